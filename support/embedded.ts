@@ -1,0 +1,65 @@
+import { MongoMemoryReplSet, MongoMemoryServer } from 'mongodb-memory-server';
+import { mongo } from 'mongoose';
+import type { Database } from './database';
+import { Member } from './member';
+import { findMongod } from './mongod';
+
+const LAUNCH_TIMEOUT_MS = 60_000;
+
+const SERVER_OPTIONS = {
+  ip: '127.0.0.1',
+  // The default engine follows the version that mongodb-memory-server would download, not the binary it is given.
+  storageEngine: 'wiredTiger' as const,
+  args: [
+    '--setParameter=enableTestCommands=1',
+    // Dropped collections keep their files open for this long, and the default five minutes can use up descriptors.
+    '--setParameter=minSnapshotHistoryWindowInSeconds=5',
+  ],
+};
+
+/** Starts servers on loopback with their data in a temporary folder. No members means one standalone server. */
+export async function startEmbedded(members: number): Promise<Database> {
+  // Any supported server will do, so a version other than mongodb-memory-server's default deserves no warning.
+  process.env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK ??= 'false';
+  const binary = { systemBinary: await findMongod() };
+
+  if (members === 0) {
+    const instance = { ...SERVER_OPTIONS, launchTimeout: LAUNCH_TIMEOUT_MS };
+    const server = await MongoMemoryServer.create({ binary, instance });
+    return asDatabase(server, [server]);
+  }
+
+  const replicaSet = await MongoMemoryReplSet.create({
+    binary,
+    replSet: { ...SERVER_OPTIONS, count: members },
+    instanceOpts: Array.from({ length: members }, () => ({ launchTimeout: LAUNCH_TIMEOUT_MS })),
+  });
+  try {
+    if (members > 1) await waitForSecondaries(replicaSet.getUri(), members);
+  } catch (error) {
+    await replicaSet.stop();
+    throw error;
+  }
+  return asDatabase(replicaSet, replicaSet.servers);
+}
+
+function asDatabase(deployment: MongoMemoryServer | MongoMemoryReplSet, servers: MongoMemoryServer[]): Database {
+  return {
+    members: servers.map((server) => new Member(server)),
+    uri: (databaseName = 'ties') => deployment.getUri(databaseName),
+    async stop() {
+      await deployment.stop();
+    },
+  };
+}
+
+/** A set has a primary before its other members have synced, and until then none of them could take over. */
+async function waitForSecondaries(uri: string, members: number): Promise<void> {
+  const client = new mongo.MongoClient(uri);
+  try {
+    const writeConcern = { w: members, wtimeout: LAUNCH_TIMEOUT_MS };
+    await client.db('admin').command({ appendOplogNote: 1, data: { ready: true }, writeConcern });
+  } finally {
+    await client.close();
+  }
+}
