@@ -1,0 +1,6 @@
+export { defer } from './cleanup';
+export { commandsDuring, failCommand, type Failure, type SentCommand } from './commands';
+export { openConnection } from './connection';
+export { rejectsWith } from './rejects-with';
+export { freshDatabaseUri } from './server';
+export { legacy, replicaSet } from './stack';
