@@ -1,0 +1,90 @@
+import js from '@eslint/js';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+const SHIPPED = ['index.ts', '{lib,plugins,middleware,bin}/**/*.ts'];
+const SOURCE = [...SHIPPED, '{examples,support,bench}/**/*.ts'];
+
+// What each folder of lib/ may import besides itself. `responses` and `maintenance` may import any of them.
+const LIB_IMPORTS = {
+  core: [],
+  flags: ['core'],
+  ownership: ['core'],
+  roles: ['core'],
+  policies: ['core', 'ownership', 'roles'],
+};
+
+const zones = [
+  {
+    target: './lib',
+    from: ['./index.ts', './plugins', './middleware', './bin'],
+    message: 'Imports point from the edges to lib, never back.',
+  },
+  {
+    target: ['./index.ts', './lib', './plugins', './middleware', './bin'],
+    from: ['./examples', './support', './bench', './test'],
+    message: 'That folder is not part of the published package.',
+  },
+  ...Object.entries(LIB_IMPORTS).map(([folder, allowed]) => ({
+    target: `./lib/${folder}`,
+    from: './lib',
+    except: [folder, ...allowed].map((name) => `./${name}`),
+    message: `Within lib, ${folder} may import only ${['itself', ...allowed].join(', ')}.`,
+  })),
+];
+
+export default defineConfig(
+  globalIgnores(['dist', 'coverage']),
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: SOURCE,
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/resolver-next': [
+        createNodeResolver({ extensions: ['.ts', '.js', '.json'], extensionAlias: { '.js': ['.ts', '.js'] } }),
+      ],
+    },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      // The cycle rule can exempt an import of types only if it is marked as one.
+      '@typescript-eslint/consistent-type-imports': ['error', { fixStyle: 'inline-type-imports' }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
+    },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            { regex: '^express($|[-/4])', message: 'lib knows Mongoose, not Express. Move this to middleware.' },
+            { regex: '^mongoose-ties$', message: 'Import the file that defines it.' },
+          ],
+        },
+      ],
+    },
+  },
+  {
+    files: ['test/**'],
+    extends: [tseslint.configs.recommended],
+    languageOptions: { globals: globals.mocha },
+    rules: {
+      // Chai asserts through property access, as in `expect(list).to.be.empty`.
+      '@typescript-eslint/no-unused-expressions': 'off',
+      // Tests pass wrong values on purpose, and use methods that plugins add at run time.
+      '@typescript-eslint/no-explicit-any': 'off',
+      'no-restricted-properties': [
+        'error',
+        ...['describe', 'it'].map((object) => ({ object, property: 'only', message: 'It hides every other test.' })),
+      ],
+    },
+  },
+);
