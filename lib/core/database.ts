@@ -1,0 +1,51 @@
+import type { Connection, mongo } from 'mongoose';
+import { config } from './config';
+import type { Context } from './context';
+import { TiesError } from './errors';
+import { type AnyModel, bufferTimeOf } from './mongoose';
+
+const waiting = new WeakMap<Connection, Promise<mongo.Db>>();
+
+function waitForOpen(connection: Connection): Promise<mongo.Db> {
+  return new Promise((resolve, reject) => {
+    const settle = (): void => {
+      clearTimeout(timer);
+      connection.off('connected', settle);
+      waiting.delete(connection);
+      if (connection.db) resolve(connection.db);
+      else reject(new TiesError('NOT_CONNECTED', 'The database connection is not open. Connect Mongoose first.'));
+    };
+    const timer = setTimeout(settle, bufferTimeOf(connection));
+    connection.on('connected', settle);
+  });
+}
+
+/** The driver's database. A connection that has never been open gets as long to open as Mongoose would give it. */
+export async function databaseOf(connection: Connection): Promise<mongo.Db> {
+  if (connection.db) return connection.db;
+  const opened = waiting.get(connection) ?? waitForOpen(connection);
+  waiting.set(connection, opened);
+  return opened;
+}
+
+/**
+ * A driver collection, which no hook, global plugin or Mongoose setting reaches. The concerns are on the handle because
+ * a transaction refuses them on a single command.
+ */
+export async function collectionOf(connection: Connection, name: string): Promise<mongo.Collection> {
+  const database = connection.db ?? (await databaseOf(connection));
+  return database.collection(name, { writeConcern: config().writeConcern, readConcern: { level: 'local' } });
+}
+
+/** The collection of one of the application's models, for facts that its hooks must not hide. */
+export function rawCollectionOf(model: AnyModel): Promise<mongo.Collection> {
+  return collectionOf(model.db, model.collection.name);
+}
+
+/**
+ * Options for a read. A secondary may still show a revoked grant, and the server's first batch of 101 rows would turn
+ * one query into two round trips.
+ */
+export function readOptions({ session }: Context): Pick<mongo.FindOptions, 'session' | 'readPreference' | 'batchSize'> {
+  return { session, readPreference: 'primary', batchSize: 1_000_000 };
+}

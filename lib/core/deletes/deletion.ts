@@ -1,0 +1,101 @@
+import type { mongo } from 'mongoose';
+import { type Context, followUp } from '../context';
+import { rawCollectionOf, readOptions } from '../database';
+import { storedKeys } from '../documents';
+import { discriminatorKeyOf } from '../models';
+import type { AnyModel } from '../mongoose';
+import { type Identity, type Ref, refOfRow } from '../subjects';
+import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, toList } from '../values';
+
+/** What one tie does about deleted documents. */
+export interface Cleaner {
+  /** Whether `assertDeletable` has anything to say about this model. */
+  guards?: (model: AnyModel) => boolean;
+  /** Throws to refuse the whole delete. `goesToo` tells which documents of the same model it also removes. */
+  assertDeletable?: (
+    context: Context,
+    subjects: Ref[],
+    goesToo: (others: Identity[]) => Promise<Set<string>>,
+  ) => Promise<void>;
+  cleanUp: (context: Context, subjects: Ref[]) => Promise<void>;
+}
+
+export type Options = Pick<mongo.FindOptions, 'session' | 'collation' | 'hint' | 'let' | 'sort' | 'limit'>;
+
+/** The documents that a delete command is aimed at. */
+export interface Selection {
+  filter: Filter;
+  options: Options;
+}
+
+export function restricted(filter: Filter, clause: Filter): Filter {
+  return { ...filter, $and: [...toList(filter.$and ?? []), clause] };
+}
+
+/** One call that deletes documents of one model, with the clean-up of their ties. */
+export class Deletion {
+  readonly #cleaners: readonly Cleaner[];
+  readonly #model: AnyModel;
+  readonly #context: Context;
+
+  constructor(cleaners: readonly Cleaner[], model: AnyModel, context: Context) {
+    this.#cleaners = cleaners;
+    this.#model = model;
+    this.#context = context;
+  }
+
+  /** Reads past the application's find hooks, which may hide documents that the delete still removes. */
+  async *matches({
+    filter,
+    options: { collation, hint, sort, limit, let: variables },
+  }: Selection): AsyncGenerator<Dictionary[]> {
+    const collection = await rawCollectionOf(this.#model);
+    const projection = { _id: 1, [discriminatorKeyOf(this.#model)]: 1 };
+    const options = { ...readOptions(this.#context), batchSize: BATCH_SIZE, projection, collation, hint, sort, limit };
+    yield* batchesFrom(collection.find(filter, { ...options, let: variables }));
+  }
+
+  async first(selection: Selection): Promise<Dictionary[]> {
+    for await (const rows of this.matches({ ...selection, options: { ...selection.options, limit: 1 } })) return rows;
+    return [];
+  }
+
+  async assertAllowed(selections: readonly Selection[]): Promise<void> {
+    const guards = this.#cleaners.filter((cleaner) => cleaner.guards?.(this.#model));
+    if (guards.length === 0) return;
+    const goesToo = async (others: Identity[]): Promise<Set<string>> => {
+      const keys = new Set<string>();
+      const theirs = { _id: { $in: others.map(({ id }) => id) } };
+      for (const { filter, options } of selections) {
+        for await (const rows of this.matches({ filter: restricted(filter, theirs), options })) {
+          for (const { key } of this.#subjects(rows)) keys.add(key);
+        }
+      }
+      return keys;
+    };
+    for (const selection of selections) {
+      for await (const rows of this.matches(selection)) {
+        for (const guard of guards) await guard.assertDeletable?.(this.#context, this.#subjects(rows), goesToo);
+      }
+    }
+  }
+
+  /** @param deleted How many of the rows the delete is known to have removed. */
+  async cleanUp(rows: readonly Dictionary[], deleted?: number): Promise<void> {
+    let gone = this.#subjects(rows);
+    if (deleted === 0 || gone.length === 0) return;
+    await followUp(this.#context, async () => {
+      if (deleted !== rows.length) {
+        const ids = gone.map(({ id }) => id);
+        const left = await storedKeys(this.#context, this.#model, ids);
+        gone = gone.filter(({ key }) => !left.has(key));
+      }
+      if (gone.length === 0) return;
+      for (const cleaner of this.#cleaners) await followUp(this.#context, () => cleaner.cleanUp(this.#context, gone));
+    });
+  }
+
+  #subjects(rows: readonly Dictionary[]): Ref[] {
+    return rows.flatMap((row) => refOfRow(this.#model, row) ?? []);
+  }
+}

@@ -1,0 +1,79 @@
+const STATUSES = {
+  INVALID_JSON: 400,
+  UNAUTHENTICATED: 401,
+  FORBIDDEN: 403,
+  NOT_FOUND: 404,
+  NOT_OWNER: 409,
+  ALREADY_OWNED: 409,
+  STILL_OWNS: 409,
+  IN_USE: 409,
+  BODY_TOO_LARGE: 413,
+  UNSUPPORTED_MEDIA_TYPE: 415,
+  INVALID_ID: 422,
+  INVALID_INPUT: 422,
+  UNKNOWN_FLAG_TYPE: 422,
+  FLAG_NOT_ALLOWED: 422,
+  UNKNOWN_ROLE: 422,
+  UNKNOWN_PERMISSION: 422,
+  LIMIT_EXCEEDED: 422,
+  INVALID_SUBJECT: 500,
+  INVALID_SETUP: 500,
+  NOT_CONNECTED: 503,
+} as const;
+
+/** Every code that a {@link TiesError} can carry. */
+export type ErrorCode = keyof typeof STATUSES;
+
+/** The facts that an error carries beside its message. */
+export interface ErrorFacts {
+  /** What is wrong with each field of the input. */
+  errors?: Record<string, string[]>;
+  /** What a refused user would have needed. For the developer: it is never in the message. */
+  required?: { roles?: string[]; permissions?: string[]; action?: string; model?: string };
+  cause?: unknown;
+}
+
+/** The class of every error that this library raises. */
+export class TiesError extends Error {
+  /** A stable name for the kind of failure. */
+  readonly code: ErrorCode;
+  /** The HTTP status that fits it, which Express's default error handler uses. */
+  readonly status: number;
+  /** What is wrong with each field of the input, when the failure lies in named fields. */
+  declare readonly errors?: ErrorFacts['errors'];
+  /** What a refused user would have needed. */
+  declare readonly required?: ErrorFacts['required'];
+
+  constructor(code: ErrorCode, message: string, { cause, ...facts }: ErrorFacts = {}) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    this.status = STATUSES[code];
+    Object.assign(this, facts);
+  }
+}
+TiesError.prototype.name = 'TiesError';
+
+/** An error that lies in one named field, so that a form or a JSON answer can show it there. */
+export function fieldError(field: string, message: string, code: ErrorCode = 'INVALID_INPUT'): TiesError {
+  return new TiesError(code, message, { errors: { [field]: [message] } });
+}
+
+/** The answer to someone who may not: 401 for a guest, otherwise 403. */
+export function refusal(user: unknown, required?: ErrorFacts['required']): TiesError {
+  const facts = required ? { required } : {};
+  return user == null
+    ? new TiesError('UNAUTHENTICATED', 'You need to sign in first.', facts)
+    : new TiesError('FORBIDDEN', 'You are not allowed to do this.', facts);
+}
+
+export function hasCode(error: unknown, code: ErrorCode): error is TiesError {
+  return error instanceof TiesError && error.code === code;
+}
+
+export function warn(message: string): void {
+  process.emitWarning(message, 'TiesWarning');
+}
+
+export function notFound(what: string): TiesError {
+  return new TiesError('NOT_FOUND', `There is no such ${what}.`);
+}

@@ -1,0 +1,55 @@
+import { EventEmitter } from 'node:events';
+import type { Connection } from 'mongoose';
+import { afterCommit } from './commit';
+import { report } from './config';
+import type { Context } from './context';
+import type { FlagRecord, GrantRecord, OwnershipRecord } from './records';
+
+/** What a listener is given. */
+export interface TiesEvent<Record> {
+  /** The tie that began or ended. */
+  record: Record;
+  /** The tie that it replaced: the other vote, the former ownership, the grant with its former expiry. */
+  previous: Record | null;
+  connection: Connection;
+}
+
+/** The events by name. */
+export interface TiesEvents {
+  flagged: [TiesEvent<FlagRecord>];
+  unflagged: [TiesEvent<FlagRecord>];
+  ownershipAssigned: [TiesEvent<OwnershipRecord>];
+  ownershipTransferred: [TiesEvent<OwnershipRecord>];
+  ownershipRevoked: [TiesEvent<OwnershipRecord>];
+  roleAdded: [TiesEvent<GrantRecord>];
+  roleRemoved: [TiesEvent<GrantRecord>];
+  /** A permission that a holder was given directly. */
+  permissionAdded: [TiesEvent<GrantRecord>];
+  permissionRemoved: [TiesEvent<GrantRecord>];
+}
+
+/** Announces each real change made by this process, after its commit. A failing listener goes to `onError`. */
+export const events = new EventEmitter<TiesEvents>();
+
+type RecordOf<Name extends keyof TiesEvents> = TiesEvents[Name][0]['record'];
+
+export function announce<Name extends keyof TiesEvents>(
+  context: Context,
+  name: Name,
+  record: RecordOf<Name>,
+  previous: RecordOf<Name> | null = null,
+): void {
+  afterCommit(context, () => {
+    const event = { record, previous, connection: context.connection };
+    for (const listener of (events as EventEmitter).rawListeners(name)) {
+      new Promise((resolve) => {
+        resolve(listener.call(events, event));
+      }).catch(report);
+    }
+  });
+}
+
+/** Bulk changes read back what they changed only for someone who listens. */
+export function isHeard(...names: (keyof TiesEvents)[]): boolean {
+  return names.some((name) => events.listenerCount(name) > 0);
+}

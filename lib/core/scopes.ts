@@ -1,0 +1,106 @@
+import type { ClientSession } from 'mongoose';
+import { ignoringCollation, isCollated } from './collation';
+import { type Context, contextOf, type SessionOptions } from './context';
+import { TiesError } from './errors';
+import { toFilter, trusted, type Verdict } from './filters';
+import { type AnyModel, type AnyQuery, unskippable } from './mongoose';
+import type { Ref } from './subjects';
+import { TRACKED } from './traits';
+import { type Filter, isList, isPlainObject, toList } from './values';
+
+/** Finds, when the query runs, which documents it may touch. A filter must be cast already: a cursor casts too early. */
+export type Scope = (context: Context, model: AnyModel) => Promise<Verdict>;
+
+interface Marks {
+  /** Keyed by a serial number, so that `merge()` joins the marks of two queries. */
+  tiesScopes?: Record<string, (query: AnyQuery) => Promise<Verdict>>;
+}
+
+export const FILTERED_OPERATIONS = [
+  'find',
+  'findOne',
+  'countDocuments',
+  'estimatedDocumentCount',
+  'distinct',
+  'updateOne',
+  'updateMany',
+  'replaceOne',
+  'findOneAndUpdate',
+  'findOneAndReplace',
+  'deleteOne',
+  'deleteMany',
+  'findOneAndDelete',
+] as const;
+
+let serial = 0;
+
+/** A scope's place in `$and`. The nesting means nothing to MongoDB, and lets us find it again after any copying. */
+function slot(verdict: Verdict): Filter {
+  const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
+  return { $and: [{ $and: [{ $and: [trusted(filter)] }] }] };
+}
+
+function isSlot(clause: unknown, depth = 3): boolean {
+  if (depth === 0) return true;
+  if (!isPlainObject(clause) || Object.keys(clause).length !== 1) return false;
+  return isList(clause.$and) && clause.$and.length === 1 && isSlot(clause.$and[0], depth - 1);
+}
+
+/**
+ * Narrows a query by something that has to be looked up first. It leaves a mark, which {@link applyScopes} resolves, and
+ * a clause that matches nothing until then: so a query that loses either one never runs unfiltered.
+ */
+export function narrow(
+  query: AnyQuery,
+  subjects: readonly (Ref | null)[],
+  options: SessionOptions,
+  scope: Scope,
+): void {
+  if (!TRACKED.of(query.model)) {
+    throw new TiesError(
+      'INVALID_SETUP',
+      `Queries on ${query.model.modelName} cannot be narrowed. Add schema.plugin(tracked) before compiling the model.`,
+    );
+  }
+  contextOf(subjects, options, query.model.db);
+  if (options.session !== undefined) query.session(options.session);
+  const marks = query.mongooseOptions() as Marks;
+  marks.tiesScopes = {
+    ...marks.tiesScopes,
+    [`scope${String(++serial)}`]: (running) => {
+      const { session } = running.getOptions() as { session?: ClientSession | null };
+      return scope(contextOf(subjects, { session }, running.model.db), running.model);
+    },
+  };
+  query.and([slot(false)]);
+}
+
+function assertNarrowable(query: AnyQuery): void {
+  if ((query as { op?: string }).op === 'estimatedDocumentCount') {
+    throw new TiesError('INVALID_INPUT', 'estimatedDocumentCount() ignores filters. Use countDocuments() here.');
+  }
+  if (query.getOptions().upsert) {
+    throw new TiesError(
+      'INVALID_INPUT',
+      'A narrowed query cannot upsert: it would insert whenever the document is merely out of reach.',
+    );
+  }
+}
+
+/** The pre hook that turns a query's marks into conditions. */
+export const applyScopes = unskippable(async function (this: AnyQuery): Promise<void> {
+  const { tiesScopes } = this.mongooseOptions() as Marks;
+  if (!tiesScopes) return;
+  assertNarrowable(this);
+  const collated = isCollated(this.getOptions().collation ?? this.model.schema.get('collation'));
+  const slots: Filter[] = [];
+  for (const resolve of Object.values(tiesScopes)) {
+    const verdict = await resolve(this);
+    slots.push(slot(collated && typeof verdict !== 'boolean' ? ignoringCollation(verdict) : verdict));
+  }
+  // One slot is taken out for each mark. Any further one came without its mark, and has to stay as it is.
+  let spare = slots.length;
+  const filter = this.getFilter() as Filter;
+  const others = toList(filter.$and ?? []).filter((clause) => !(isSlot(clause) && spare-- > 0));
+  filter.$and = [...others, ...slots];
+});

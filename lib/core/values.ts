@@ -1,0 +1,80 @@
+export type Dictionary = Record<string, unknown>;
+
+/** A MongoDB query filter. */
+export type Filter = Record<string, unknown>;
+
+/** How many rows one command reads or writes when work of any size is done in steps. */
+export const BATCH_SIZE = 1000;
+
+export function isObject(value: unknown): value is Dictionary {
+  return typeof value === 'object' && value !== null;
+}
+
+/** Tests the shape of the prototype chain, not its identity, so that objects of another realm (Jest) pass. */
+export function isPlainObject(value: unknown): value is Dictionary {
+  if (!isObject(value)) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+export function isList(value: unknown): value is readonly unknown[] {
+  return Array.isArray(value);
+}
+
+export function toList<Item>(value: Item | readonly Item[]): readonly Item[] {
+  return Array.isArray(value) ? (value as readonly Item[]) : [value as Item];
+}
+
+/** A short account of a bad value for an error message. It never shows what an object holds. */
+export function describe(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  if (typeof value === 'function') return 'a function';
+  if (isList(value)) return 'a list';
+  if (!isObject(value)) return String(value);
+  return Object.keys(value).some((key) => key.startsWith('$')) && isPlainObject(value)
+    ? 'a query operator'
+    : 'an object';
+}
+
+/** Assigns an own property, even one named `__proto__`. */
+export function setOwn(target: object, key: string, value: unknown): void {
+  if (key === '__proto__') {
+    Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
+  } else {
+    (target as Dictionary)[key] = value;
+  }
+}
+
+export function valueAt(source: unknown, path: string): unknown {
+  return path.split('.').reduce((value, key) => (isObject(value) ? value[key] : undefined), source);
+}
+
+export function unique<Item>(items: Iterable<Item>): Item[] {
+  return [...new Set(items)];
+}
+
+export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, [Item, ...Item[]]> {
+  const groups = new Map<Key, [Item, ...Item[]]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}
+
+export function* batches<Item>(items: readonly Item[], size = BATCH_SIZE): Generator<Item[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}
+
+export async function* batchesFrom<Item>(items: AsyncIterable<Item>, size = BATCH_SIZE): AsyncGenerator<Item[]> {
+  let batch: Item[] = [];
+  for await (const item of items) {
+    if (batch.push(item) === size) {
+      yield batch;
+      batch = [];
+    }
+  }
+  if (batch.length > 0) yield batch;
+}
