@@ -1,0 +1,57 @@
+import mongoose, { type Connection } from 'mongoose';
+import type { SessionOptions } from '../core/context';
+import type { DocumentOptions } from '../core/documents';
+import type { ItemOf, Listing } from '../core/listing';
+import { boundConnection } from '../core/models';
+import type { AnyModel } from '../core/mongoose';
+import type { FlagRecord } from '../core/records';
+import type { MaybeUser, Subject } from '../core/subjects';
+import { otherEnds } from './lists';
+import { addFlagType, flagTypes, removeFlagType, type RemoveFlagTypeOptions } from './manage-types';
+import { flagCount, isFlaggedBy } from './read';
+import type { FlagType, FlagTypeOptions } from './types';
+import { flag, type FlagOptions, unflag } from './write';
+
+/** The calls of {@link Flag}. */
+export interface FlagFacade {
+  /** Sets a flag. Setting it again gives the same record, with its first `meta`. */
+  flag(flagger: Subject, target: Subject, type: string, options?: FlagOptions): Promise<FlagRecord>;
+  /** Removes a flag, and tells whether there was one. */
+  unflag(flagger: Subject, target: Subject, type: string, options?: SessionOptions): Promise<boolean>;
+  /** Whether the flagger has set this type on the target, or any type. */
+  isFlaggedBy(target: Subject, flagger: MaybeUser, type?: string, options?: SessionOptions): Promise<boolean>;
+  /** How many flags of this type the target has, or of all types. */
+  getFlagCount(target: Subject, type?: string, options?: SessionOptions): Promise<number>;
+  /** The documents of one model that have set this type on the target. */
+  getFlaggers<Model extends AnyModel | string>(
+    target: Subject,
+    type: string,
+    model: Model,
+    options?: DocumentOptions,
+  ): Listing<ItemOf<Model>>;
+  /** Adds a type while running, or changes one that no flag uses yet. */
+  addFlagType(name: string, options?: FlagTypeOptions & SessionOptions): Promise<FlagType>;
+  /** Removes a type that was added while running, and tells whether there was one. */
+  removeFlagType(name: string, options?: RemoveFlagTypeOptions): Promise<boolean>;
+  /** The default types, those that the connection's models declare, and those added while running. */
+  flagTypes(options?: SessionOptions): Promise<FlagType[]>;
+  /** The same calls, with the flag types of another connection. */
+  using(connection: Connection): FlagFacade;
+}
+
+function facadeOn(connection: Connection): FlagFacade {
+  return {
+    flag,
+    unflag,
+    isFlaggedBy,
+    getFlagCount: flagCount,
+    getFlaggers: (target, type, model, options) => otherEnds('target', target, type, model, options),
+    addFlagType: (name, options) => addFlagType(connection, name, options),
+    removeFlagType: (name, options) => removeFlagType(connection, name, options),
+    flagTypes: (options) => flagTypes(connection, options),
+    using: (other) => facadeOn(boundConnection(other)),
+  };
+}
+
+/** Flags between any subjects, with or without plugins. */
+export const Flag = facadeOn(mongoose.connection);

@@ -1,0 +1,94 @@
+import { type Context, contextOf } from '../core/context';
+import { DOCUMENT_OPTIONS, type DocumentOptions, findDocuments, loadFrom } from '../core/documents';
+import { type Id, keyOf } from '../core/ids';
+import { readCount, readDate, readPageSize, readText } from '../core/input';
+import { typeOf } from '../core/models';
+import type { AnyDocument, AnyModel } from '../core/mongoose';
+import { anything, checkOptions } from '../core/options';
+import { refOfRow } from '../core/subjects';
+import { BATCH_SIZE, type Dictionary, type Filter, valueAt } from '../core/values';
+import { countersOf, countPath } from './counter-paths';
+import { flags } from './rows';
+
+/** What `mostFlagged()` takes. */
+export interface MostFlaggedOptions extends DocumentOptions {
+  /** Leaves out documents with fewer flags. */
+  min?: number;
+  /** Counts only the flags set at or after this time. */
+  since?: Date | string | number;
+  /** 10 by default. */
+  limit?: number;
+}
+
+/** A document and how many flags it has. */
+export interface Ranked<Item = AnyDocument> {
+  document: Item;
+  count: number;
+}
+
+interface Tally {
+  _id: Id;
+  count: number;
+}
+
+async function* fromCounters(
+  context: Context,
+  model: AnyModel,
+  path: string,
+  min: number,
+  limit: number,
+  where?: Filter,
+): AsyncGenerator<Tally[]> {
+  const query = findDocuments(context, model, { [path]: { $gte: min } }, { where, select: [path], lean: true });
+  const rows = (await query.sort({ [path]: -1, _id: -1 }).limit(limit)) as Dictionary[];
+  yield rows.flatMap((row) => {
+    const subject = refOfRow(model, row);
+    return subject ? [{ _id: subject.id, count: Number(valueAt(row, path)) }] : [];
+  });
+}
+
+function fromFlags(context: Context, filter: Filter, min: number): AsyncGenerator<Tally[]> {
+  const pipeline = [
+    { $match: filter },
+    { $group: { _id: '$target_id', count: { $sum: 1 } } },
+    { $match: { count: { $gte: min } } },
+    { $sort: { count: -1, _id: -1 } },
+  ];
+  return flags.stream<Tally>(context, pipeline, BATCH_SIZE);
+}
+
+export async function mostFlagged(model: AnyModel, name: unknown, options?: MostFlaggedOptions): Promise<Ranked[]> {
+  const expectations = { ...DOCUMENT_OPTIONS, min: anything, since: anything, limit: anything };
+  const checked = checkOptions('mostFlagged()', options, expectations);
+  const context = contextOf([], checked, model.db);
+  const type = readText('type', name);
+  const min = Math.max(1, readCount('min', checked.min ?? 1, 0));
+  const limit = readPageSize(checked.limit, 10);
+  const recent = checked.since === undefined ? undefined : { created_at: { $gte: readDate('since', checked.since) } };
+
+  const path = countPath(type);
+  const tallies =
+    !recent && countersOf(model.schema)?.paths.includes(path)
+      ? fromCounters(context, model, path, min, limit, checked.where)
+      : fromFlags(context, { type, target_type: typeOf(model), ...recent }, min);
+
+  const ranked: Ranked[] = [];
+  let step = limit;
+  for await (const batch of tallies) {
+    // Usually the first few are all there is to load. Where `where` hides many, the steps grow.
+    for (; batch.length > 0; step = Math.min(step * 4, BATCH_SIZE)) {
+      const next = batch.splice(0, step);
+      const found = await loadFrom(
+        context,
+        model,
+        next.map(({ _id }) => _id),
+        checked,
+      );
+      for (const { _id, count } of next) {
+        const document = found.get(keyOf(typeOf(model), _id));
+        if (document && ranked.push({ document, count }) === limit) return ranked;
+      }
+    }
+  }
+  return ranked;
+}

@@ -1,0 +1,93 @@
+import { type Context, plainContext, type SessionOptions } from '../core/context';
+import { IDS_PER_QUERY } from '../core/documents';
+import type { AnyModel } from '../core/mongoose';
+import {
+  anyPair,
+  type Identity,
+  keyIn,
+  type Pair,
+  pair,
+  type Ref,
+  subjectOf,
+  subjectsOf,
+  userOf,
+} from '../core/subjects';
+import { batches, type Filter } from '../core/values';
+import { ANY_TYPE, flags, ofType } from './rows';
+
+type TargetAndType = Pair<'target'> & { type: string };
+
+/** How many flags of each type a target has. A type with none is left out. */
+export type FlagCounts = Record<string, number>;
+
+export async function isFlaggedBy(
+  what: unknown,
+  who: unknown,
+  type?: unknown,
+  options?: SessionOptions,
+): Promise<boolean> {
+  const [target, flagger] = [subjectOf(what, 'target'), userOf(who, 'flagger')];
+  const context = plainContext('isFlaggedBy()', [target, flagger], options);
+  const typed = ofType(type);
+  return (
+    flagger !== null && flags.exists(context, { ...pair('target', target), ...pair('flagger', flagger), ...typed })
+  );
+}
+
+export async function flagCount(what: unknown, type?: unknown, options?: SessionOptions): Promise<number> {
+  const target = subjectOf(what, 'target');
+  return flags.count(plainContext('flagCount()', [target], options), { ...pair('target', target), ...ofType(type) });
+}
+
+/** The types that one flagger set, by target key. */
+export async function loadStatus(
+  context: Context,
+  flagger: Ref,
+  targets: readonly Identity[],
+): Promise<Map<string, string[]>> {
+  const status = new Map<string, string[]>();
+  const projection = { _id: 0, target_type: 1, target_id: 1, type: 1 };
+  for (const batch of batches(targets, IDS_PER_QUERY)) {
+    // `slot` and no `type`, so that only the unique index fits: the flagger's own would read all that she ever flagged.
+    const filter = anyPair('target', batch, { ...pair('flagger', flagger), slot: { $not: /^removed:/ } });
+    for (const row of await flags.find<TargetAndType>(context, filter, { projection })) {
+      const key = keyIn('target', row);
+      status.set(key, [...new Set(status.get(key)).add(row.type)].sort());
+    }
+  }
+  return status;
+}
+
+/** Live counts by target key, from an index alone. */
+export async function loadCounts(
+  context: Context,
+  targets: readonly Identity[],
+  types?: readonly string[],
+): Promise<Map<string, FlagCounts>> {
+  const counts = new Map<string, FlagCounts>();
+  const typed: Filter = types ? { type: { $in: types } } : ANY_TYPE;
+  const _id = { target_type: '$target_type', target_id: '$target_id', type: '$type' };
+  for (const batch of batches(targets, IDS_PER_QUERY)) {
+    const rows = await flags.aggregate<{ _id: TargetAndType; count: number }>(context, [
+      { $match: anyPair('target', batch, typed) },
+      { $group: { _id, count: { $sum: 1 } } },
+    ]);
+    for (const row of rows) {
+      const key = keyIn('target', row._id);
+      counts.set(key, { ...counts.get(key), [row._id.type]: row.count });
+    }
+  }
+  return counts;
+}
+
+export async function flagStatus(who: unknown, what: unknown, options?: SessionOptions): Promise<string[][]> {
+  const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
+  const status = await loadStatus(plainContext('flagStatus()', [flagger, ...targets], options), flagger, targets);
+  return targets.map(({ key }) => [...(status.get(key) ?? [])]);
+}
+
+export async function flagCounts(model: AnyModel, what: unknown, options?: SessionOptions): Promise<FlagCounts[]> {
+  const targets = subjectsOf(what, 'target');
+  const counts = await loadCounts(plainContext('flagCounts()', targets, options, model.db), targets);
+  return targets.map(({ key }) => ({ ...counts.get(key) }));
+}

@@ -1,0 +1,64 @@
+import { mongo } from 'mongoose';
+import { type Context, followUp } from '../core/context';
+import type { Cleaner } from '../core/deletes/deletion';
+import { isHeard } from '../core/events';
+import { baseModelsOf } from '../core/models';
+import type { AnyModel } from '../core/mongoose';
+import { anyPair, type Identity } from '../core/subjects';
+import { BATCH_SIZE, type Filter } from '../core/values';
+import { settle } from './changes';
+import { countersIn } from './counter-paths';
+import { ANY_TYPE, type FlagRow, flags } from './rows';
+
+interface ClaimedRow extends FlagRow {
+  removed_type: string;
+}
+
+/** Rows that a removal claimed and did not get to delete. No read sees them. */
+export const CLAIMED = { type: null };
+
+/**
+ * `deleteMany` does not tell which rows it removed, and two racing calls must not both count one. So each row is first
+ * claimed, which takes it out of every read and frees its slot, and is then read back.
+ */
+async function removeBatch(context: Context, filter: Filter, ids: mongo.ObjectId[]): Promise<number> {
+  const claim = new mongo.ObjectId();
+  const batch = { _id: { $in: ids } };
+  await flags.changeAll(context, { ...filter, ...batch }, [
+    { $set: { claim, removed_type: '$type', type: null, slot: { $concat: ['removed:', { $toString: '$_id' }] } } },
+  ]);
+  const rows = await flags.find<ClaimedRow>(context, { ...batch, claim });
+  const changes = rows.map((row) => ({ removed: { ...row, type: row.removed_type } }));
+  await settle(context, changes);
+  await followUp(context, () => flags.removeAll(context, { ...batch, claim }));
+  return rows.length;
+}
+
+/**
+ * Removes any number of flags, and says how many.
+ * @param filter Must name a type, or else hold `ANY_TYPE`.
+ * @param targets The base models whose counters it may have to correct.
+ */
+export async function removeFlags(
+  context: Context,
+  filter: Filter,
+  targets: readonly AnyModel[] = baseModelsOf(context.connection),
+): Promise<number> {
+  if (!isHeard('unflagged') && targets.every((model) => countersIn(model).length === 0)) {
+    return flags.removeAll(context, filter);
+  }
+  let removed = 0;
+  for (;;) {
+    const rows = await flags.find(context, filter, { projection: { _id: 1 }, limit: BATCH_SIZE });
+    const ids = rows.map(({ _id }) => _id);
+    if (ids.length > 0) removed += await removeBatch(context, filter, ids);
+    if (ids.length < BATCH_SIZE) return removed;
+  }
+}
+
+export async function removeFlagsOf(context: Context, gone: readonly Identity[]): Promise<void> {
+  await removeFlags(context, anyPair('target', gone, ANY_TYPE), []);
+  await removeFlags(context, anyPair('flagger', gone, ANY_TYPE));
+}
+
+export const flagCleaner: Cleaner = { cleanUp: removeFlagsOf };

@@ -1,0 +1,39 @@
+import type { mongo } from 'mongoose';
+import { readText } from '../core/input';
+import type { FlagRecord } from '../core/records';
+import { Table } from '../core/table';
+import type { Filter } from '../core/values';
+
+export interface FlagRow extends Omit<FlagRecord, 'id'> {
+  _id: mongo.ObjectId;
+  /** What a flagger can have only one of on a target: the type's exclusive group, or else the type. */
+  slot: string;
+}
+
+export const flags = new Table<FlagRow>('flags', [
+  { name: 'slot', key: { target_type: 1, target_id: 1, flagger_type: 1, flagger_id: 1, slot: 1 }, unique: true },
+  { name: 'received', key: { target_type: 1, target_id: 1, type: 1, flagger_type: 1, created_at: 1, _id: 1 } },
+  { name: 'given', key: { flagger_type: 1, flagger_id: 1, type: 1, target_type: 1, created_at: 1, _id: 1 } },
+  { name: 'ranking', key: { type: 1, target_type: 1, created_at: 1, target_id: 1 } },
+]);
+
+/** Leaves out rows that a bulk removal has claimed, whose type is `null`. */
+export const ANY_TYPE = { type: { $gte: '' } };
+
+export function ofType(type: unknown): Filter {
+  return type === undefined ? ANY_TYPE : { type: readText('type', type) };
+}
+
+export function toRecord(row: FlagRow): FlagRecord {
+  return {
+    id: String(row._id),
+    type: row.type,
+    flagger_type: row.flagger_type,
+    flagger_id: row.flagger_id,
+    target_type: row.target_type,
+    target_id: row.target_id,
+    meta: (row.meta as unknown) ?? null,
+    created_at: row.created_at,
+    updated_at: row.updated_at,
+  };
+}

@@ -1,0 +1,154 @@
+import { mongo } from 'mongoose';
+import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { fieldError } from '../core/errors';
+import { type Meta, readMeta } from '../core/input';
+import { baseModelOf } from '../core/models';
+import { anything, checkOptions, type Expectations } from '../core/options';
+import type { FlagRecord } from '../core/records';
+import { anyPair, distinct, keyIn, pair, type Ref, subjectOf, subjectsOf } from '../core/subjects';
+import type { RowUpdate } from '../core/table';
+import { batches, describe, unique } from '../core/values';
+import { settle } from './changes';
+import { removeFlags } from './removal';
+import { type FlagRow, flags, toRecord } from './rows';
+import { FLAGABLE, type FlagType, knownType, slotOf } from './types';
+
+/** What setting a flag takes. */
+export interface FlagOptions extends SessionOptions {
+  /** The application's own data, kept on a new flag. */
+  meta?: Meta;
+}
+
+const FLAG_OPTIONS: Expectations<FlagOptions> = { ...SESSION_OPTIONS, meta: anything };
+
+function assertAllowed(flagger: Ref, target: Ref, { name }: FlagType): void {
+  const { types, allowSelf = true } = FLAGABLE.of(target.model) ?? {};
+  if (types && !types.has(name)) {
+    const message = `${target.model.modelName} does not take the flag ${describe(name)}.`;
+    throw fieldError('type', message, 'FLAG_NOT_ALLOWED');
+  }
+  if (!allowSelf && flagger.key === target.key) {
+    throw fieldError('type', `A ${target.model.modelName} cannot flag itself.`, 'FLAG_NOT_ALLOWED');
+  }
+}
+
+function newRow(flagger: Ref, target: Ref, type: FlagType, meta: unknown): FlagRow {
+  const now = new Date();
+  return {
+    _id: new mongo.ObjectId(),
+    target_type: target.type,
+    target_id: target.id,
+    flagger_type: flagger.type,
+    flagger_id: flagger.id,
+    slot: slotOf(type),
+    type: type.name,
+    meta,
+    created_at: now,
+    updated_at: now,
+  };
+}
+
+/** Stores the row if its slot is free. */
+function insertion(row: FlagRow): RowUpdate {
+  const { target_type, target_id, flagger_type, flagger_id, slot, ...rest } = row;
+  const filter = { target_type, target_id, flagger_type, flagger_id, slot };
+  return { filter, update: { $setOnInsert: rest }, upsert: true };
+}
+
+/** Stores the row unless its slot has that type already. */
+function replacement(row: FlagRow): RowUpdate {
+  const replaced = { $mergeObjects: [{ $literal: row }, { _id: { $ifNull: ['$_id', row._id] } }] };
+  const isSame = { $eq: ['$type', { $literal: row.type }] };
+  return { ...insertion(row), update: [{ $replaceWith: { $cond: [isSame, '$$ROOT', replaced] } }] };
+}
+
+async function set(context: Context, type: FlagType, row: FlagRow): Promise<{ row: FlagRow; changed: boolean }> {
+  const before = await flags.change(context, type.group === null ? insertion(row) : replacement(row), 'before');
+  if (before?.type === type.name) return { row: before, changed: false };
+  const added = before ? { ...row, _id: before._id } : row;
+  await settle(context, [{ added, removed: before }]);
+  return { row: added, changed: true };
+}
+
+async function clear(context: Context, flagger: Ref, target: Ref, { name }: FlagType): Promise<boolean> {
+  const removed = await flags.remove(context, { ...pair('target', target), ...pair('flagger', flagger), type: name });
+  if (removed) await settle(context, [{ removed }]);
+  return removed !== undefined;
+}
+
+export async function flag(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<FlagRecord> {
+  const [flagger, target] = [subjectOf(who, 'flagger'), subjectOf(what, 'target')];
+  const checked = checkOptions('flag()', options, FLAG_OPTIONS);
+  const context = contextOf([flagger, target], checked);
+  const meta = readMeta(checked.meta);
+  const type = await knownType(context, name);
+  assertAllowed(flagger, target, type);
+  const { row } = await set(context, type, newRow(flagger, target, type, meta));
+  return toRecord(row);
+}
+
+/** A type that the model no longer allows can still be removed. */
+export async function unflag(who: unknown, what: unknown, name: unknown, options?: SessionOptions): Promise<boolean> {
+  const [flagger, target] = [subjectOf(who, 'flagger'), subjectOf(what, 'target')];
+  const context = plainContext('unflag()', [flagger, target], options);
+  return clear(context, flagger, target, await knownType(context, name));
+}
+
+export async function toggleFlag(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<boolean> {
+  const checked = checkOptions('toggleFlag()', options, FLAG_OPTIONS);
+  readMeta(checked.meta);
+  if (await unflag(who, what, name, { session: checked.session })) return false;
+  await flag(who, what, name, checked);
+  return true;
+}
+
+/** A bulk write tells which rows it inserted but not which it changed, so switches within a group go one by one. */
+async function setBatch(
+  context: Context,
+  flagger: Ref,
+  targets: Ref[],
+  type: FlagType,
+  meta: unknown,
+): Promise<number> {
+  const rows = targets.map((target) => newRow(flagger, target, type, meta));
+  const insertions = rows.map((added) => ({ ...insertion(added), added }));
+  const { inserted } = await flags.changeEach(context, insertions);
+  await settle(context, inserted);
+  let changed = inserted.length;
+  if (type.group === null || changed === rows.length) return changed;
+
+  const others = { ...pair('flagger', flagger), slot: slotOf(type), type: { $ne: type.name } };
+  const rivals = await flags.find(context, anyPair('target', targets, others));
+  const taken = new Set(rivals.map((row) => keyIn('target', row)));
+  for (const row of rows) {
+    if (taken.has(keyIn('target', row)) && (await set(context, type, row)).changed) changed++;
+  }
+  return changed;
+}
+
+export async function flagMany(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<number> {
+  const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
+  const checked = checkOptions('flagMany()', options, FLAG_OPTIONS);
+  const context = contextOf([flagger, ...targets], checked);
+  const meta = readMeta(checked.meta);
+  const type = await knownType(context, name);
+  for (const target of targets) assertAllowed(flagger, target, type);
+  let changed = 0;
+  for (const batch of batches(distinct(targets))) changed += await setBatch(context, flagger, batch, type, meta);
+  return changed;
+}
+
+export async function unflagMany(
+  who: unknown,
+  what: unknown,
+  name: unknown,
+  options?: SessionOptions,
+): Promise<number> {
+  const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
+  const context = plainContext('unflagMany()', [flagger, ...targets], options);
+  const theirs = { ...pair('flagger', flagger), type: (await knownType(context, name)).name };
+  const models = unique(targets.map(({ model }) => baseModelOf(model)));
+  let changed = 0;
+  for (const batch of batches(targets)) changed += await removeFlags(context, anyPair('target', batch, theirs), models);
+  return changed;
+}
