@@ -1,0 +1,62 @@
+import { type Context, followUp } from '../core/context';
+import { anyPair, type Identity, identityIn, keyIn, pair } from '../core/subjects';
+import type { Filter } from '../core/values';
+import { latestOf, latestRows, type OwnershipRow, ownerships, type Tenure } from './rows';
+
+/** Matches the latest rows whose outbox is not empty. */
+export const UNFINISHED = { 'outbox.owner_id': { $exists: true } };
+
+/** Gives each tenure in these rows' outboxes a row of its own, then takes it out. Safe to repeat and to race. */
+export async function archive(context: Context, rows: readonly OwnershipRow[]): Promise<void> {
+  const copies = rows.flatMap(({ outbox = [] }) =>
+    outbox.map(({ ownable_type, ownable_id, ...rest }) => ({
+      filter: { ownable_type, ownable_id, _id: rest.id },
+      update: { $setOnInsert: rest },
+      upsert: true,
+    })),
+  );
+  await ownerships.changeEach(context, copies);
+  const pulls = rows.flatMap(({ outbox = [], ...row }) => {
+    const update = { $pull: { outbox: { id: { $in: outbox.map(({ id }) => id) } } } };
+    return outbox.length > 0 ? [{ filter: latestOf(identityIn('ownable', row)), update }] : [];
+  });
+  await ownerships.changeEach(context, pulls);
+}
+
+/** Archives after a change or a read that is whole without it. What is left undone, a later call finishes. */
+export async function archiveIfPossible(context: Context, rows: readonly OwnershipRow[]): Promise<void> {
+  if (rows.some(({ outbox }) => outbox?.length)) await followUp(context, () => archive(context, rows));
+}
+
+export async function archiveWhere(context: Context, filter: Filter): Promise<void> {
+  for await (const rows of ownerships.stream(context, [{ $match: filter }])) await archive(context, rows);
+}
+
+export function finishHistoryOf(context: Context, thing: Identity): Promise<void> {
+  return archiveWhere(context, latestOf(thing));
+}
+
+export function finishHistoryBy(context: Context, owner: Identity): Promise<void> {
+  return archiveWhere(context, { outbox: { $elemMatch: pair('owner', owner) } });
+}
+
+/**
+ * The tenures of some things, wherever each lies, newest first. The latest rows are read first: a tenure leaves an outbox
+ * only once it has a row, so in this order none can slip between the two reads.
+ * @param archived Narrows the tenures that have rows of their own. The others all come.
+ */
+export async function tenuresOf(
+  context: Context,
+  things: readonly Identity[],
+  archived: Filter = {},
+): Promise<Tenure[]> {
+  const latest = await latestRows(context, things);
+  const past = await ownerships.find(context, anyPair('ownable', things, { latest: { $exists: false }, ...archived }));
+  await archiveIfPossible(context, latest);
+  const seenLast = new Map(latest.map((row) => [keyIn('ownable', row), row.created_at]));
+  // Changes made between the two reads are left out, so that the result shows one moment.
+  const older = past.filter((row) => row.created_at < (seenLast.get(keyIn('ownable', row)) ?? Infinity));
+  const all = [...older, ...latest.flatMap((row) => [...(row.outbox ?? []), row])];
+  const distinct = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));
+  return [...distinct.values()].sort((one, other) => other.created_at.getTime() - one.created_at.getTime());
+}

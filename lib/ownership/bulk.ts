@@ -1,0 +1,132 @@
+import { mongo } from 'mongoose';
+import { type Context, followUp } from '../core/context';
+import { storedKeys } from '../core/documents';
+import { TiesError } from '../core/errors';
+import { announce, isHeard } from '../core/events';
+import { discriminatorFilterOf, resolveModel, typeOf } from '../core/models';
+import type { AnyModel } from '../core/mongoose';
+import { anything, checkOptions } from '../core/options';
+import {
+  anyPair,
+  distinct,
+  type Identity,
+  identityIn,
+  keyFor,
+  type Pair,
+  pair,
+  type Ref,
+  subjectOf,
+  subjectsOf,
+} from '../core/subjects';
+import { batches, type Filter } from '../core/values';
+import { archiveWhere, tenuresOf } from './archive';
+import { beginning, ending, NO_CAUSE, NOT_ENDED } from './pipelines';
+import { CURRENT, heldBy, LATEST, latestOf, ownerships, toRecord } from './rows';
+import { announceBeginning, assertDifferent, type Call, callOf, CHANGE_OPTIONS, type ChangeOptions } from './write';
+
+/** What `Owner.transferAll()` takes. */
+export interface TransferAllOptions extends ChangeOptions {
+  /** Transfers only the things of this model. */
+  model?: AnyModel | string;
+}
+
+/** A bulk write does not tell which rows it changed, so the tenures are found again by the ids that it gave them. */
+async function announceBatch(context: Context, things: Identity[], ids: mongo.ObjectId[]): Promise<void> {
+  const tenures = await tenuresOf(context, things, { $or: [{ id: { $in: ids } }, { ended_in: { $in: ids } }] });
+  const begun = new Map(tenures.map((tenure) => [String(tenure.id), tenure]));
+  const replaced = new Map(tenures.map((tenure) => [String(tenure.ended_in), tenure]));
+  for (const id of ids.map(String)) {
+    const tenure = begun.get(id);
+    if (tenure)
+      announceBeginning(context, { ...tenure, ...NOT_ENDED, updated_at: tenure.created_at }, replaced.get(id));
+  }
+}
+
+/** @param from If given, only the things that it still owns are given. */
+async function giveBatch({ context, cause }: Call, owner: Ref, things: Identity[], from?: Ref): Promise<number> {
+  const changes = things.map((thing) => {
+    const id = new mongo.ObjectId();
+    const filter = from ? heldBy(from, thing) : latestOf(thing);
+    return { id, filter, update: beginning(id, owner, thing, cause), upsert: !from };
+  });
+  const { inserted, modified } = await ownerships.changeEach(context, changes);
+  await followUp(context, () =>
+    isHeard('ownershipAssigned', 'ownershipTransferred')
+      ? announceBatch(
+          context,
+          things,
+          changes.map(({ id }) => id),
+        )
+      : archiveWhere(context, anyPair('ownable', things, { ...LATEST, 'outbox.0': { $exists: true } })),
+  );
+  return inserted.length + modified;
+}
+
+export async function giveMany(who: unknown, what: unknown, options?: ChangeOptions): Promise<number> {
+  const [owner, things] = [subjectOf(who, 'owner'), subjectsOf(what, 'ownable')];
+  const call = callOf([owner, ...things], checkOptions('giveMany()', options, CHANGE_OPTIONS));
+  for (const thing of things) assertDifferent(owner, thing);
+  let changed = 0;
+  for (const batch of batches(distinct(things))) changed += await giveBatch(call, owner, batch);
+  return changed;
+}
+
+/** The things in the matching rows, in batches. */
+export async function* thingsIn(context: Context, filter: Filter): AsyncGenerator<Identity[]> {
+  const pipeline = [{ $match: filter }, { $project: { _id: 0, ownable_type: 1, ownable_id: 1 } }];
+  for await (const rows of ownerships.stream<Pair<'ownable'>>(context, pipeline)) {
+    yield rows.map((row) => identityIn('ownable', row));
+  }
+}
+
+/** Rows name only the base model, so which things belong to a discriminator is asked of their own collection. */
+async function ofModel(context: Context, things: Identity[], model: AnyModel | undefined): Promise<Identity[]> {
+  if (model?.baseModelName === undefined) return things;
+  const keys = await storedKeys(
+    context,
+    model,
+    things.map(({ id }) => id),
+    discriminatorFilterOf(model),
+  );
+  return things.filter((thing) => keys.has(keyFor(thing)));
+}
+
+/** If `from` owns `to`, that one ownership stays, since nothing can own itself. */
+export async function transferAll(from: unknown, to: unknown, options?: TransferAllOptions): Promise<number> {
+  const [giver, owner] = [subjectOf(from, 'current owner'), subjectOf(to, 'new owner')];
+  const checked = checkOptions('transferAll()', options, { ...CHANGE_OPTIONS, model: anything });
+  const call = callOf([giver, owner], checked);
+  const { context } = call;
+  if ('model' in checked && checked.model == null) {
+    throw new TiesError(
+      'INVALID_INPUT',
+      'transferAll() was given an empty "model". To transfer everything, leave it out.',
+    );
+  }
+  const model = checked.model === undefined ? undefined : resolveModel(context.connection, checked.model);
+  if (giver.key === owner.key) return 0;
+  const holdings = { ...pair('owner', giver), ...CURRENT, ...(model && { ownable_type: typeOf(model) }) };
+  let changed = 0;
+  for await (const batch of thingsIn(context, holdings)) {
+    const things = (await ofModel(context, batch, model)).filter((thing) => keyFor(thing) !== owner.key);
+    if (things.length > 0) changed += await giveBatch(call, owner, things, giver);
+  }
+  return changed;
+}
+
+/** Ends every current ownership that matches, with the events of single calls. */
+export async function endAll(context: Context, filter: Filter): Promise<void> {
+  const change = new mongo.ObjectId();
+  const update = ending(change, NO_CAUSE);
+  const current = { $and: [filter, CURRENT] };
+  if (!isHeard('ownershipRevoked')) {
+    await ownerships.changeAll(context, current, update);
+    return;
+  }
+  for await (const things of thingsIn(context, current)) {
+    await ownerships.changeAll(context, { $and: [anyPair('ownable', things, LATEST), current] }, update);
+    for (const tenure of await tenuresOf(context, things, { ended_in: change })) {
+      if (tenure.ended_in?.equals(change)) announce(context, 'ownershipRevoked', toRecord(tenure));
+    }
+  }
+}

@@ -1,0 +1,51 @@
+import { report } from '../core/config';
+import { type Context, inTransaction } from '../core/context';
+import { rawCollectionOf } from '../core/database';
+import { TiesError } from '../core/errors';
+import { assertSameDatabase } from '../core/models';
+import type { AnyDocument, AnyModel } from '../core/mongoose';
+import { checkOptions } from '../core/options';
+import { pair, recognise, subjectOf } from '../core/subjects';
+import { describe, type Filter, isPlainObject } from '../core/values';
+import { ownerships } from './rows';
+import { callOf, CHANGE_OPTIONS, type ChangeOptions, give } from './write';
+
+/** A failed command may still have been carried out, so the record is removed too. An unsaved document has left nothing. */
+async function undo(context: Context, document: AnyDocument): Promise<void> {
+  const thing = recognise(document);
+  if (!thing) return;
+  const filter: Filter = { _id: thing.id };
+  await (await rawCollectionOf(thing.model)).deleteOne(filter, { session: context.session });
+  await ownerships.removeAll(context, pair('ownable', thing));
+}
+
+export async function createOwnedBy(
+  model: AnyModel,
+  who: unknown,
+  fields: unknown,
+  options?: ChangeOptions,
+): Promise<AnyDocument> {
+  const owner = subjectOf(who, 'owner');
+  const checked = checkOptions('createOwnedBy()', options, CHANGE_OPTIONS);
+  const { context } = callOf([owner], checked);
+  assertSameDatabase(context.connection, model.db);
+  if (fields !== undefined && !isPlainObject(fields)) {
+    throw new TiesError(
+      'INVALID_INPUT',
+      `createOwnedBy() needs the fields of one document, but got ${describe(fields)}.`,
+    );
+  }
+  const session = context.session ?? null;
+  const document = new model(fields) as AnyDocument;
+  try {
+    await document.save({ session });
+    await give(owner, document, { ...checked, session });
+    return document;
+  } catch (error) {
+    await undo(context, document).catch((failure: unknown) => {
+      // In a transaction that the first failure aborted, there is nothing to undo.
+      if (!inTransaction(context)) report(failure);
+    });
+    throw error;
+  }
+}

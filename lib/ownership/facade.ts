@@ -1,0 +1,59 @@
+import type { Connection } from 'mongoose';
+import type { SessionOptions } from '../core/context';
+import { boundConnection } from '../core/models';
+import type { AnyDocument } from '../core/mongoose';
+import type { OwnershipRecord } from '../core/records';
+import type { MaybeUser, Subject } from '../core/subjects';
+import { giveMany, transferAll, type TransferAllOptions } from './bulk';
+import { chain, type ChainOptions, check, currentOwner, history, loadOwners, ownerAt } from './read';
+import { type ChangeOptions, give, type GiveOptions, remove, revoke, transfer } from './write';
+
+/** The calls of {@link Owner}. */
+export interface OwnerFacade {
+  /** Makes `owner` the owner, in place of any other. Giving a thing to its owner changes nothing. */
+  give(owner: Subject, ownable: Subject, options?: GiveOptions): Promise<OwnershipRecord>;
+  /** Moves a thing to a new owner. `NOT_OWNER` unless `from` owns it at the moment of the write. */
+  transfer(from: Subject, to: Subject, ownable: Subject, options?: ChangeOptions): Promise<OwnershipRecord>;
+  /** Whether `owner` owns it now. */
+  check(owner: MaybeUser, ownable: Subject, options?: ChainOptions): Promise<boolean>;
+  /** The current owner's document. */
+  currentOwner(ownable: Subject, options?: SessionOptions): Promise<AnyDocument | null>;
+  /** The document of whoever owned it at a time. */
+  ownerAt(ownable: Subject, date: Date | string | number, options?: SessionOptions): Promise<AnyDocument | null>;
+  /** Ends the current ownership, and tells whether there was one. History stays. */
+  remove(ownable: Subject, options?: ChangeOptions): Promise<boolean>;
+  /** As `remove`, but only if `owner` has it. */
+  revoke(owner: Subject, ownable: Subject, options?: ChangeOptions): Promise<boolean>;
+  /** Its records, newest first, each with `owner` loaded. */
+  history(ownable: Subject, options?: SessionOptions): Promise<OwnershipRecord[]>;
+  /** Its owner, that one's owner and so on, nearest first. It stops at a cycle. */
+  chain(ownable: Subject, options?: SessionOptions): Promise<AnyDocument[]>;
+  /** Gives many things, and tells how many changed owner. */
+  giveMany(owner: Subject, ownables: readonly Subject[], options?: ChangeOptions): Promise<number>;
+  /** Transfers all that `from` owns, in batches, and tells how many. After an interruption, call it again. */
+  transferAll(from: Subject, to: Subject, options?: TransferAllOptions): Promise<number>;
+  /** For each thing, in order, its owner's document. One query, and one for each owner model. */
+  loadOwners(ownables: readonly Subject[], options?: SessionOptions): Promise<(AnyDocument | null)[]>;
+  /** The same calls. Each has subjects, and uses their database. */
+  using(connection: Connection): OwnerFacade;
+}
+
+/** Ownership between any subjects, with or without plugins. */
+export const Owner: OwnerFacade = {
+  give: async (owner, ownable, options) => (await give(owner, ownable, options)).record,
+  transfer,
+  check,
+  currentOwner,
+  ownerAt,
+  remove,
+  revoke,
+  history,
+  chain,
+  giveMany,
+  transferAll,
+  loadOwners,
+  using(connection) {
+    boundConnection(connection);
+    return Owner;
+  },
+};

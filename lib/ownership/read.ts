@@ -1,0 +1,78 @@
+import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { loadDocuments } from '../core/documents';
+import { readDate } from '../core/input';
+import type { AnyDocument } from '../core/mongoose';
+import { aBoolean, checkOptions, type Expectations } from '../core/options';
+import type { OwnershipRecord } from '../core/records';
+import { type Identity, identityIn, keyFor, subjectOf, subjectsOf, userOf } from '../core/subjects';
+import { tenuresOf } from './archive';
+import { chainsOf, ownedAmong, ownersOf } from './chains';
+import { toRecord, withOwner } from './rows';
+
+/** What a question about ownership takes. */
+export interface ChainOptions extends SessionOptions {
+  /** Also accepts the owner's owner, and so on. */
+  chain?: boolean;
+}
+
+export const CHAIN_OPTIONS: Expectations<ChainOptions> = { ...SESSION_OPTIONS, chain: aBoolean };
+
+/** For each subject, in order, its document. `null` where there is no subject, or its document is gone or hidden. */
+async function documentsOf(context: Context, subjects: (Identity | undefined)[]): Promise<(AnyDocument | null)[]> {
+  const found = await loadDocuments(
+    context,
+    subjects.filter((subject) => subject !== undefined),
+  );
+  return subjects.map((subject) => (subject && found.get(keyFor(subject))) ?? null);
+}
+
+export async function check(who: unknown, what: unknown, options?: ChainOptions): Promise<boolean> {
+  const [owner, thing] = [userOf(who, 'owner'), subjectOf(what, 'ownable')];
+  const checked = checkOptions('check()', options, CHAIN_OPTIONS);
+  const context = contextOf([owner, thing], checked);
+  return (await ownedAmong(context, owner ? [owner] : [], [thing], checked.chain ?? false)).length > 0;
+}
+
+export async function loadOwners(what: unknown, options?: SessionOptions): Promise<(AnyDocument | null)[]> {
+  const things = subjectsOf(what, 'ownable');
+  const context = plainContext('loadOwners()', things, options);
+  const owners = await ownersOf(context, things);
+  return documentsOf(
+    context,
+    things.map(({ key }) => owners.get(key)),
+  );
+}
+
+export async function currentOwner(what: unknown, options?: SessionOptions): Promise<AnyDocument | null> {
+  const [owner = null] = await loadOwners([what], options);
+  return owner;
+}
+
+/** A tenure includes the moment it began and not the one it ended, so a transfer's moment is the new owner's. */
+export async function ownerAt(what: unknown, when: unknown, options?: SessionOptions): Promise<AnyDocument | null> {
+  const thing = subjectOf(what, 'ownable');
+  const context = plainContext('ownerAt()', [thing], options);
+  const date = readDate('date', when);
+  const tenures = await tenuresOf(context, [thing], { created_at: { $lte: date }, ended_at: { $gt: date } });
+  const tenure = tenures.find(({ created_at, ended_at }) => created_at <= date && (!ended_at || ended_at > date));
+  const [owner = null] = await documentsOf(context, [tenure && identityIn('owner', tenure)]);
+  return owner;
+}
+
+export async function history(what: unknown, options?: SessionOptions): Promise<OwnershipRecord[]> {
+  const thing = subjectOf(what, 'ownable');
+  const context = plainContext('history()', [thing], options);
+  const tenures = await tenuresOf(context, [thing]);
+  const owners = await documentsOf(
+    context,
+    tenures.map((tenure) => identityIn('owner', tenure)),
+  );
+  return tenures.map((tenure, index) => withOwner(toRecord(tenure), owners[index] ?? null));
+}
+
+export async function chain(what: unknown, options?: SessionOptions): Promise<AnyDocument[]> {
+  const thing = subjectOf(what, 'ownable');
+  const context = plainContext('chain()', [thing], options);
+  const [owners = []] = await chainsOf(context, [thing]);
+  return (await documentsOf(context, owners)).filter((owner) => owner !== null);
+}

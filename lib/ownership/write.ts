@@ -1,0 +1,142 @@
+import { mongo } from 'mongoose';
+import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { TiesError } from '../core/errors';
+import { announce } from '../core/events';
+import { type Meta, readMeta } from '../core/input';
+import { aBoolean, anything, checkOptions, type Expectations } from '../core/options';
+import type { OwnershipRecord } from '../core/records';
+import { keyIn, type MaybeUser, type Ref, subjectOf, userOf } from '../core/subjects';
+import type { RowUpdate } from '../core/table';
+import { archive, archiveIfPossible } from './archive';
+import { beginning, type Cause, ending } from './pipelines';
+import { heldBy, latestOf, ownerships, type Tenure, toRecord } from './rows';
+
+/** What every change of ownership takes. Both are kept on the record that it begins and on the one that it ends. */
+export interface ChangeOptions extends SessionOptions {
+  /** Who made the change. */
+  by?: MaybeUser;
+  /** The application's own data, such as the reason. */
+  meta?: Meta;
+}
+
+/** What giving a thing takes. */
+export interface GiveOptions extends ChangeOptions {
+  /** Refuses with `ALREADY_OWNED` where it would replace another owner. */
+  ifUnowned?: boolean;
+}
+
+export const CHANGE_OPTIONS: Expectations<ChangeOptions> = { ...SESSION_OPTIONS, by: anything, meta: anything };
+
+export interface Call {
+  context: Context;
+  cause: Cause;
+}
+
+/** The record after a call, and whether that call began it. */
+interface Outcome {
+  record: OwnershipRecord;
+  changed: boolean;
+}
+
+export function callOf(subjects: readonly (Ref | undefined)[], options: ChangeOptions): Call {
+  const by = userOf(options.by, 'option "by"');
+  return { context: contextOf([...subjects, by], options), cause: { by, meta: readMeta(options.meta) } };
+}
+
+export function assertDifferent(owner: Ref, thing: Ref): void {
+  if (owner.key === thing.key) throw new TiesError('INVALID_INPUT', `A ${thing.type} cannot be given to itself.`);
+}
+
+export function announceBeginning(context: Context, tenure: Tenure, replaced: Tenure | undefined): void {
+  if (tenure.action === 'assigned') announce(context, 'ownershipAssigned', toRecord(tenure));
+  else announce(context, 'ownershipTransferred', toRecord(tenure), replaced && toRecord(replaced));
+}
+
+async function begin(context: Context, id: mongo.ObjectId, change: RowUpdate): Promise<Outcome | undefined> {
+  const row = await ownerships.change(context, change, 'after');
+  if (!row) return undefined;
+  await archiveIfPossible(context, [row]);
+  const changed = row.id.equals(id);
+  if (changed) announceBeginning(context, row, row.outbox?.at(-1));
+  return { record: toRecord(row), changed };
+}
+
+export async function give(who: unknown, what: unknown, options?: GiveOptions): Promise<Outcome> {
+  const [owner, thing] = [subjectOf(who, 'owner'), subjectOf(what, 'ownable')];
+  const checked = checkOptions('give()', options, { ...CHANGE_OPTIONS, ifUnowned: aBoolean });
+  const { context, cause } = callOf([owner, thing], checked);
+  assertDifferent(owner, thing);
+  const id = new mongo.ObjectId();
+  const update = beginning(id, owner, thing, cause, checked.ifUnowned);
+  const outcome = await begin(context, id, { filter: latestOf(thing), update, upsert: true });
+  if (outcome && keyIn('owner', outcome.record) === owner.key) return outcome;
+  throw new TiesError('ALREADY_OWNED', `This ${thing.type} has an owner already.`);
+}
+
+/** The record, or `undefined` unless `from` owns the thing at the moment of the write. */
+export async function tryTransfer(
+  from: unknown,
+  to: unknown,
+  what: unknown,
+  options?: ChangeOptions,
+): Promise<OwnershipRecord | undefined> {
+  const [giver, owner, thing] = [
+    subjectOf(from, 'current owner'),
+    subjectOf(to, 'new owner'),
+    subjectOf(what, 'ownable'),
+  ];
+  const { context, cause } = callOf([giver, owner, thing], checkOptions('transfer()', options, CHANGE_OPTIONS));
+  assertDifferent(owner, thing);
+  const id = new mongo.ObjectId();
+  return (await begin(context, id, { filter: heldBy(giver, thing), update: beginning(id, owner, thing, cause) }))
+    ?.record;
+}
+
+export async function transfer(
+  from: unknown,
+  to: unknown,
+  what: unknown,
+  options?: ChangeOptions,
+): Promise<OwnershipRecord> {
+  const record = await tryTransfer(from, to, what, options);
+  if (!record) throw new TiesError('NOT_OWNER', 'Only the current owner can transfer it. Nothing was changed.');
+  return record;
+}
+
+async function end(owner: Ref | undefined, thing: Ref, options: ChangeOptions): Promise<boolean> {
+  const { context, cause } = callOf([owner, thing], options);
+  const update = ending(new mongo.ObjectId(), cause);
+  const row = await ownerships.change(context, { filter: heldBy(owner, thing), update }, 'after');
+  if (!row) return false;
+  await archiveIfPossible(context, [row]);
+  announce(context, 'ownershipRevoked', toRecord(row));
+  return true;
+}
+
+export async function remove(what: unknown, options?: ChangeOptions): Promise<boolean> {
+  return end(undefined, subjectOf(what, 'ownable'), checkOptions('remove()', options, CHANGE_OPTIONS));
+}
+
+export async function revoke(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
+  return end(subjectOf(who, 'owner'), subjectOf(what, 'ownable'), checkOptions('revoke()', options, CHANGE_OPTIONS));
+}
+
+/** Ends an ownership and leaves no record of it. */
+export async function erase(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
+  const [owner, thing] = [subjectOf(who, 'owner'), subjectOf(what, 'ownable')];
+  const { context, cause } = callOf([owner, thing], checkOptions('takeOwnershipFrom()', options, CHANGE_OPTIONS));
+  for (;;) {
+    // The row may go only while it holds no tenure but its own.
+    const erased = await ownerships.remove(context, { ...heldBy(owner, thing), 'outbox.0': { $exists: false } });
+    if (erased) {
+      const now = new Date(Math.max(Date.now(), erased.updated_at.getTime() + 1));
+      const by = { ended_by_type: cause.by?.type ?? null, ended_by_id: cause.by?.id ?? null };
+      const ended = { is_current: false, updated_at: now, ended_at: now, ...by, ended_meta: cause.meta };
+      announce(context, 'ownershipRevoked', toRecord({ ...erased, ...ended }));
+      return true;
+    }
+    const row = await ownerships.findOne(context, heldBy(owner, thing));
+    if (!row) return false;
+    await archive(context, [row]);
+  }
+}
