@@ -1,0 +1,90 @@
+import { ignoringCollation, isCollated } from '../core/collation';
+import type { Context } from '../core/context';
+import { storedKeys } from '../core/documents';
+import { refusal } from '../core/errors';
+import type { Verdict } from '../core/filters';
+import { isModel } from '../core/models';
+import type { AnyModel } from '../core/mongoose';
+import type { Ref } from '../core/subjects';
+import { unique } from '../core/values';
+import { type HoldingsSource, loadHoldings } from '../roles/holdings';
+import { fold, type Side } from './fold';
+import { type Question, truthOnModel, truthOnRecords } from './leaves';
+import { judgingModelOf, ruleFor } from './policy';
+import { leavesOf, type Rule } from './rules';
+
+/** One user, in one call or request. */
+export interface Asker {
+  context: Context;
+  user: Ref | null;
+  holdings?: HoldingsSource;
+}
+
+export function modelOf(target: Ref | AnyModel): AnyModel {
+  return isModel(target) ? target : target.model;
+}
+
+export async function questionOf(
+  { context, user, holdings = loadHoldings }: Asker,
+  model: AnyModel,
+): Promise<Question> {
+  return { context, user, model: judgingModelOf(model), holdings: await holdings(context, user) };
+}
+
+/** A schema's collation becomes its collection's, where it reaches even the driver's queries. */
+export function exactIn(model: AnyModel, verdict: Verdict): Verdict {
+  return typeof verdict !== 'boolean' && isCollated(model.schema.get('collation'))
+    ? ignoringCollation(verdict)
+    : verdict;
+}
+
+/** The database says which records match the same filter that a list would use, so the two cannot disagree. */
+async function passing(question: Question, rule: Rule, records: readonly Ref[], side?: Side): Promise<readonly Ref[]> {
+  const { context, model } = question;
+  const verdict = exactIn(model, await fold({ ...question, records }, rule, truthOnRecords, side));
+  if (typeof verdict === 'boolean') return verdict ? records : [];
+  const keys = await storedKeys(
+    context,
+    model,
+    records.map(({ id }) => id),
+    verdict,
+  );
+  return records.filter(({ key }) => keys.has(key));
+}
+
+export async function passes(question: Question, rule: Rule, target: Ref | AnyModel, side?: Side): Promise<boolean> {
+  if (isModel(target)) return (await fold(question, rule, truthOnModel, side)) === true;
+  return (await passing(question, rule, [target], side)).length > 0;
+}
+
+export async function allows(asker: Asker, action: unknown, target: Ref | AnyModel): Promise<boolean> {
+  const rule = ruleFor(modelOf(target), action);
+  const question = await questionOf(asker, modelOf(target));
+  return question.holdings.isAdministrator || passes(question, rule, target);
+}
+
+export async function assertAllows(asker: Asker, action: string, target: Ref | AnyModel): Promise<void> {
+  if (await allows(asker, action, target)) return;
+  const model = modelOf(target);
+  const leaves = leavesOf(ruleFor(model, action));
+  const idsOf = (kind: 'role' | 'permission'): string[] =>
+    unique(leaves.flatMap((leaf) => (leaf.kind === kind ? leaf.id : [])));
+  throw refusal(asker.user, { action, model: model.modelName, roles: idsOf('role'), permissions: idsOf('permission') });
+}
+
+export async function allowedAmong(
+  asker: Asker,
+  action: unknown,
+  model: AnyModel,
+  records: readonly Ref[],
+): Promise<readonly Ref[]> {
+  const rule = ruleFor(model, action);
+  const question = await questionOf(asker, model);
+  return question.holdings.isAdministrator ? records : passing(question, rule, records);
+}
+
+export async function allowedIn(asker: Asker, action: unknown, model: AnyModel): Promise<Verdict> {
+  const rule = ruleFor(model, action);
+  const question = await questionOf(asker, model);
+  return question.holdings.isAdministrator || fold(question, rule, truthOnRecords);
+}

@@ -1,0 +1,113 @@
+import mongoose from 'mongoose';
+import { type AppUser, config, type OwnerAuthorizer, type OwnerPaths } from '../core/config';
+import { plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { storedFields } from '../core/documents';
+import { refusal, warn } from '../core/errors';
+import { any, toFilter } from '../core/filters';
+import { idKey, parseId } from '../core/ids';
+import type { AnyQuery } from '../core/mongoose';
+import { aFunction, aPath, checkArgument, checkOptions, expecting, given } from '../core/options';
+import { narrow } from '../core/scopes';
+import { type Ref, type Subject, subjectOf } from '../core/subjects';
+import { groupBy, valueAt } from '../core/values';
+import { matching, readFilter, readSubjects } from './leaves';
+import type { SubjectsOf } from './rules';
+
+/** The owner that a record or a request names. Either half may be missing. */
+export interface OwnerPair {
+  type: unknown;
+  id: unknown;
+}
+
+/** Allows everything. It is the default, so that a package can adopt the contract before its host does. */
+export const allowAllAuthorizer: OwnerAuthorizer = Object.freeze({ authorize: () => true, scope: () => ({}) });
+
+/** An authorizer that allows exactly the owners in a user's list, such as herself and her teams. A guest has none. */
+export function membershipAuthorizer(subjectsOf: SubjectsOf): OwnerAuthorizer {
+  checkArgument('membershipAuthorizer()', 'its argument', subjectsOf, aFunction);
+  const membershipsOf = async (user: unknown): Promise<Ref[]> =>
+    user == null ? [] : readSubjects('The function of membershipAuthorizer()', await subjectsOf(user));
+  return {
+    async authorize(user, ownerType, ownerId) {
+      return (await membershipsOf(user)).some(({ type, model, id }) => {
+        const asked = type === ownerType ? parseId(model, ownerId) : undefined;
+        return asked !== undefined && idKey(asked) === idKey(id);
+      });
+    },
+    async scope(user, { typePath, idPath }) {
+      const branches = [...groupBy(await membershipsOf(user), ({ type }) => type)].map(([type, owners]) => ({
+        [typePath]: type,
+        // A Mixed path may hold an id or its text, and `authorize` takes both.
+        [idPath]: { $in: owners.flatMap(({ id }) => [id, id.toString()]) },
+      }));
+      return toFilter(any(branches));
+    },
+  };
+}
+
+let warned = false;
+
+function boundAuthorizer(): OwnerAuthorizer {
+  const { ownerAuthorizer } = config();
+  if (!ownerAuthorizer && !warned) {
+    warned = true;
+    warn(
+      'No owner authorizer is bound, so owner access allows everything. Bind one with configure({ ownerAuthorizer }).',
+    );
+  }
+  return ownerAuthorizer ?? allowAllAuthorizer;
+}
+
+export function readPaths(caller: string, paths?: Partial<OwnerPaths>): OwnerPaths {
+  const checked = checkOptions(caller, paths, { typePath: aPath, idPath: aPath });
+  return { typePath: 'owner_type', idPath: 'owner_id', ...given(checked) };
+}
+
+/** Half a pair names no owner, so no authorizer is asked about it. */
+export async function assertOwnerAllowed(user: unknown, { type, id }: OwnerPair): Promise<void> {
+  const authorizer = boundAuthorizer();
+  if (authorizer === allowAllAuthorizer) return;
+  const answer: unknown =
+    typeof type === 'string' && id != null && (await authorizer.authorize(user ?? null, type, id));
+  if (answer !== true) throw refusal(user);
+}
+
+export async function storedOwnerOf(
+  document: unknown,
+  { typePath, idPath }: OwnerPaths,
+  options?: SessionOptions,
+): Promise<OwnerPair> {
+  const record = subjectOf(document, 'record');
+  const context = plainContext('authorizeAccessTo()', [record], options);
+  const stored = await storedFields(context, record.model, record.id, [typePath, idPath]);
+  return { type: valueAt(stored, typePath), id: valueAt(stored, idPath) };
+}
+
+/** Throws unless the user may reach the owner that is stored on the document: 401 for a guest, otherwise 403. */
+export async function authorizeAccessTo(
+  document: Subject,
+  user: AppUser,
+  paths?: Partial<OwnerPaths>,
+  options?: SessionOptions,
+): Promise<void> {
+  await assertOwnerAllowed(user, await storedOwnerOf(document, readPaths('authorizeAccessTo()', paths), options));
+}
+
+const aQuery = expecting('a Mongoose query', (value) => value instanceof mongoose.Query);
+
+/** Narrows a query to the records whose owner the user may reach, and returns it. */
+export function scopeAccessibleOwners<Query extends AnyQuery>(
+  query: Query,
+  user: AppUser,
+  paths?: Partial<OwnerPaths>,
+  options?: SessionOptions,
+): Query {
+  const caller = 'scopeAccessibleOwners()';
+  checkArgument(caller, 'its first argument', query, aQuery);
+  const where = readPaths(caller, paths);
+  narrow(query, [], checkOptions(caller, options, SESSION_OPTIONS), async (_, model) => {
+    const filter = await boundAuthorizer().scope(user ?? null, where);
+    return matching(model, readFilter("The owner authorizer's scope()", filter)).holds;
+  });
+  return query;
+}

@@ -1,0 +1,102 @@
+import type { AppUser } from '../core/config';
+import { TiesError } from '../core/errors';
+import { copyFilter } from '../core/filters';
+import { aBoolean, aFunction, anObject, aPath, checkArgument, checkOptions, either, expecting } from '../core/options';
+import type { MaybeUser } from '../core/subjects';
+import { type Filter, isList } from '../core/values';
+
+/** Names subjects for a user, such as herself and her teams. */
+export type SubjectsOf = (user: AppUser) => Subjects | PromiseLike<Subjects>;
+type Subjects = MaybeUser | readonly MaybeUser[];
+
+/** A rule with no rule inside it. */
+export type Leaf =
+  | { kind: 'permission'; id: string; scopePath?: string }
+  | { kind: 'role'; id: string }
+  | { kind: 'author'; path: string }
+  | { kind: 'owner'; chain: boolean; as?: SubjectsOf }
+  | { kind: 'sameClient'; path: string; opensModel?: true }
+  | { kind: 'where'; filter: Filter | ((user: AppUser) => Filter | PromiseLike<Filter>) };
+
+/** A condition on a user and a record. Build one with {@link rule}. */
+export type Rule = Readonly<Leaf | { kind: 'anyOf' | 'allOf'; parts: readonly Rule[] } | { kind: 'not'; part: Rule }>;
+
+const made = new WeakSet<object>();
+
+export const aRule = expecting('a rule, such as rule.permission(id)', (value) => made.has(value as object));
+export const anId = expecting('one id', (value) => typeof value === 'string' && /^[^\s|]+$/.test(value));
+
+export function makeRule(node: Rule): Rule {
+  made.add(Object.freeze(node));
+  return node;
+}
+
+function joined(kind: 'anyOf' | 'allOf', given: readonly (Rule | readonly Rule[])[]): Rule {
+  const parts = given.flatMap((part) => (isList(part) ? part : [part]));
+  for (const part of parts) checkArgument(`rule.${kind}()`, 'each part', part, aRule);
+  if (kind === 'allOf' && parts.length === 0) {
+    throw new TiesError('INVALID_SETUP', 'rule.allOf() needs at least one rule: an empty one would allow everyone.');
+  }
+  return makeRule({ kind, parts });
+}
+
+/** The parts that policies are built from. A missing value matches nothing, under `not` too. */
+export const rule = {
+  /** The user holds a permission: everywhere, or `in` the subject that the record's `scopePath` refers to. */
+  permission(id: string, options?: { scopePath?: string }): Rule {
+    checkArgument('rule.permission()', 'the permission', id, anId);
+    const { scopePath } = checkOptions('rule.permission()', options, { scopePath: aPath });
+    return makeRule({ kind: 'permission', id, scopePath });
+  },
+
+  /** The user holds a role everywhere. */
+  role(id: string): Rule {
+    checkArgument('rule.role()', 'the role', id, anId);
+    return makeRule({ kind: 'role', id });
+  },
+
+  /** The record's path holds the user's id, and the user is of that path's `ref`, or else of `ownerModel`. */
+  author(path = 'author_id'): Rule {
+    checkArgument('rule.author()', 'the path', path, aPath);
+    return makeRule({ kind: 'author', path });
+  },
+
+  /** The user owns the record now, or one of the subjects that `as` names does. */
+  owner(options?: { chain?: boolean; as?: SubjectsOf }): Rule {
+    const { chain = false, as } = checkOptions('rule.owner()', options, { chain: aBoolean, as: aFunction });
+    return makeRule({ kind: 'owner', chain, as });
+  },
+
+  /** The path is set, and equal, on the user and on the record. */
+  sameClient(path = 'client_id'): Rule {
+    checkArgument('rule.sameClient()', 'the path', path, aPath);
+    return makeRule({ kind: 'sameClient', path });
+  },
+
+  /** The stored record matches a filter, or the filter that a function makes for the user. */
+  where(filter: Filter | ((user: AppUser) => Filter | PromiseLike<Filter>)): Rule {
+    checkArgument('rule.where()', 'the filter', filter, either(anObject, aFunction));
+    return makeRule({ kind: 'where', filter: typeof filter === 'function' ? filter : copyFilter(filter) });
+  },
+
+  /** At least one of the rules holds. With none, nobody but an administrator is allowed. */
+  anyOf(...parts: (Rule | readonly Rule[])[]): Rule {
+    return joined('anyOf', parts);
+  },
+
+  /** All of the rules hold. */
+  allOf(...parts: (Rule | readonly Rule[])[]): Rule {
+    return joined('allOf', parts);
+  },
+
+  /** The rule is known not to hold. */
+  not(part: Rule): Rule {
+    checkArgument('rule.not()', 'its argument', part, aRule);
+    return makeRule({ kind: 'not', part });
+  },
+};
+
+export function leavesOf(node: Rule): Leaf[] {
+  if (node.kind === 'not') return leavesOf(node.part);
+  return 'parts' in node ? node.parts.flatMap(leavesOf) : [node];
+}

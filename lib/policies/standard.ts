@@ -1,0 +1,160 @@
+import type { AnyModel } from '../core/mongoose';
+import {
+  aFunction,
+  anObject,
+  aPath,
+  checkArgument,
+  checkOptions,
+  either,
+  type Expectations,
+  expecting,
+  given,
+} from '../core/options';
+import { OWNABLE } from '../ownership/rows';
+import type { Policy } from './policy';
+import { anId, aRule, makeRule, type Rule, rule } from './rules';
+
+const PREFIXES = {
+  administer: 'administer_',
+  view: 'view_',
+  search: 'search_',
+  create: 'create_',
+  update: 'update_',
+  delete: 'delete_',
+  administerClient: 'administer_client_',
+  viewClient: 'view_client_',
+  searchClient: 'search_client_',
+  updateClient: 'update_client_',
+  deleteClient: 'delete_client_',
+};
+
+/** What comes before the policy's name in the id of each permission. */
+export type Prefixes = typeof PREFIXES;
+
+/** What every standard policy takes. */
+export interface StandardPolicyOptions {
+  /** The end of each permission's id. The collection's name by default. */
+  name?: string;
+  prefixes?: Partial<Prefixes>;
+  /** Adds or replaces actions. A function is given the standard rule to build on; for a new action, that of `administer`. */
+  rules?: Record<string, Rule | ((standard: Rule) => Rule)>;
+}
+
+/** What a policy with authors takes. */
+export interface AuthorPolicyOptions extends StandardPolicyOptions {
+  /** `author_id` by default. On an `isOwnable` model without this path, the current owner counts as the author. */
+  authorPath?: string;
+}
+
+/** What a policy with clients takes. */
+export interface ClientPolicyOptions extends StandardPolicyOptions {
+  /** The path on both the user and the record. `client_id` by default. */
+  clientPath?: string;
+}
+
+type AllOptions = AuthorPolicyOptions & ClientPolicyOptions;
+
+interface Features {
+  authors?: true;
+  clients?: true;
+}
+
+/** The actions that concern a model as a whole, and no one record. */
+export const MODEL_ACTIONS = [
+  'create',
+  'search',
+  'administer',
+  'viewCrud',
+  'viewUserCrud',
+  'administerClient',
+  'viewClientCrud',
+  'searchClient',
+];
+
+const aPrefix = expecting('text without a space or a "|"', (value) => value === '' || anId.test(value));
+
+function standardRules(model: AnyModel, options: AllOptions, { authors, clients }: Features): Map<string, Rule> {
+  const { name = model.collection.name, authorPath = 'author_id', clientPath = 'client_id' } = options;
+  const prefixes = { ...PREFIXES, ...given(options.prefixes) };
+  const may = (...keys: (keyof Prefixes)[]): Rule =>
+    rule.anyOf(keys.map((key) => rule.permission(prefixes[key] + name)));
+  const author =
+    OWNABLE.of(model) && model.schema.pathType(authorPath) === 'adhocOrUndefined'
+      ? rule.owner()
+      : rule.author(authorPath);
+  const onRecord = (action: 'view' | 'update' | 'delete'): Rule =>
+    rule.anyOf(
+      may('administer', action),
+      authors ? [author] : [],
+      clients ? [rule.allOf(may('administerClient', `${action}Client`), rule.sameClient(clientPath))] : [],
+    );
+  const ownClient = makeRule({ kind: 'sameClient', path: clientPath, opensModel: true });
+  const inClient = (...keys: (keyof Prefixes)[]): Rule =>
+    rule.anyOf(may('administer'), rule.allOf(may('administerClient', ...keys), ownClient));
+  return new Map(
+    Object.entries({
+      administer: may('administer'),
+      viewCrud: may('administer'),
+      search: may('administer', 'search'),
+      create: may('administer', 'create'),
+      viewUserCrud: may('administer', 'view'),
+      view: onRecord('view'),
+      update: onRecord('update'),
+      delete: onRecord('delete'),
+      ...(clients && {
+        administerClient: inClient(),
+        viewClientCrud: inClient('viewClient'),
+        searchClient: inClient('searchClient'),
+      }),
+    }),
+  );
+}
+
+function standard(caller: string, options: AllOptions | undefined, features: Features): Policy {
+  const expectations = {
+    name: anId,
+    prefixes: anObject,
+    rules: anObject,
+    ...(features.authors && { authorPath: aPath }),
+    ...(features.clients && { clientPath: aPath }),
+  };
+  const checked = checkOptions(caller, options, expectations as Expectations<AllOptions>);
+  const prefixes = Object.fromEntries(Object.keys(PREFIXES).map((key) => [key, aPrefix]));
+  checkOptions(`The option "prefixes" of ${caller}`, checked.prefixes, prefixes as Expectations<Prefixes>);
+  const entries = Object.entries(checked.rules ?? {});
+  for (const [action, entry] of entries)
+    checkArgument(caller, `the action "${action}"`, entry, either(aRule, aFunction));
+  return {
+    rulesFor(model) {
+      const base = standardRules(model, checked, features);
+      const rules = new Map(base);
+      for (const [action, entry] of entries) {
+        const own =
+          typeof entry === 'function' ? entry(base.get(action) ?? rule.anyOf(base.get('administer') ?? [])) : entry;
+        checkArgument(caller, `what the function for "${action}" returns`, own, aRule);
+        rules.set(action, own);
+      }
+      return rules;
+    },
+  };
+}
+
+/** Each action is allowed by its own permission, such as `update_posts`, and all by `administer_posts`. */
+export function standardPolicy(options?: StandardPolicyOptions): Policy {
+  return standard('standardPolicy()', options, {});
+}
+
+/** As {@link standardPolicy}, and the author may view, update and delete. */
+export function standardAuthorPolicy(options?: AuthorPolicyOptions): Policy {
+  return standard('standardAuthorPolicy()', options, { authors: true });
+}
+
+/** As {@link standardPolicy}, with permissions such as `update_client_posts` that hold within the user's client. */
+export function standardClientPolicy(options?: ClientPolicyOptions): Policy {
+  return standard('standardClientPolicy()', options, { clients: true });
+}
+
+/** Allows what either {@link standardAuthorPolicy} or {@link standardClientPolicy} does. */
+export function standardAuthorOrClientPolicy(options?: AuthorPolicyOptions & ClientPolicyOptions): Policy {
+  return standard('standardAuthorOrClientPolicy()', options, { authors: true, clients: true });
+}

@@ -1,0 +1,46 @@
+import { fieldError } from '../core/errors';
+import { readName } from '../core/input';
+import { describe, isList, isObject, toList, unique } from '../core/values';
+
+/** A role or a permission, or its id. */
+export type IdOrRecord = string | { id: string };
+
+/** An id, a list of them, or `'a|b'`. */
+export type Ids = IdOrRecord | readonly IdOrRecord[];
+
+/** `'Edit Posts'` gives `edit_posts`, whatever its spacing, letter case or Unicode composition. */
+export function machineName(name: string): string {
+  const folded = name.normalize('NFKC').toLowerCase().normalize('NFKC');
+  return (folded.match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).join('_');
+}
+
+/** An id to store. */
+export function readNewId(field: string, value: unknown): string {
+  const id = readName(field, value);
+  if (/[\s|]/.test(id)) throw fieldError(field, `The id ${describe(id)} cannot hold a space or a "|".`);
+  return id;
+}
+
+export function idFromName(field: string, name: string): string {
+  const id = machineName(name);
+  if (id === '') throw fieldError(field, `${describe(name)} has no letter or digit to make an id from.`);
+  return readNewId(field, id);
+}
+
+/** An id to look up. */
+export function readId(field: string, value: unknown): string {
+  const id = isObject(value) ? value.id : value;
+  if (typeof id !== 'string') throw fieldError(field, `"${field}" must be an id, but got ${describe(value)}.`);
+  return id;
+}
+
+export function readIdList(field: string, values: unknown): string[] {
+  if (!isList(values)) throw fieldError(field, `"${field}" must be a list of ids, but got ${describe(values)}.`);
+  return unique(Array.from(values, (value) => readId(field, value)));
+}
+
+/** The ids that a check asks about. */
+export function readIds(field: string, value: unknown): string[] {
+  const ids = typeof value === 'string' ? value.split('|').map((id) => id.trim()) : readIdList(field, toList(value));
+  return ids.filter((id) => id !== '');
+}

@@ -1,0 +1,69 @@
+import type { mongo } from 'mongoose';
+import type { GrantRecord } from '../core/records';
+import type { Identity } from '../core/subjects';
+import { Table } from '../core/table';
+import type { Filter } from '../core/values';
+
+export const ADMINISTRATOR = 'administrator';
+export const AUTHENTICATED = 'authenticated';
+export const ANONYMOUS = 'anonymous';
+
+/** These exist with or without a row, by these names. */
+export const BUILT_IN: ReadonlyMap<string, string> = new Map([
+  [ADMINISTRATOR, 'Administrator'],
+  [AUTHENTICATED, 'Authenticated'],
+  [ANONYMOUS, 'Anonymous'],
+]);
+
+/** What a grant gives. */
+export type Kind = 'role' | 'permission';
+
+export interface PermissionRow {
+  _id: string;
+  name: string;
+}
+
+export interface RoleRow extends PermissionRow {
+  permissions: string[];
+  inherits: string[];
+  /** Set by `Role.define()`: the application's code says what this role is. */
+  defined: boolean;
+}
+
+export interface GrantRow extends Omit<GrantRecord, 'id'> {
+  _id: mongo.ObjectId;
+}
+
+export const permissions = new Table<PermissionRow>('permissions', []);
+export const roles = new Table<RoleRow>('roles', []);
+export const grants = new Table<GrantRow>('grants', [
+  {
+    name: 'held',
+    key: { holder_type: 1, holder_id: 1, role: 1, permission: 1, scope_type: 1, scope_id: 1 },
+    unique: true,
+  },
+  { name: 'holders', key: { role: 1, permission: 1, scope_type: 1, scope_id: 1 } },
+  { name: 'scope', key: { scope_type: 1, scope_id: 1 } },
+]);
+
+export function newRole(id: string): RoleRow {
+  return { _id: id, name: BUILT_IN.get(id) ?? id, permissions: [], inherits: [], defined: false };
+}
+
+/** Matches the grants of a role or a permission. Both fields are named, since the index begins with both. */
+export function granting(kind: Kind, id: unknown): Filter {
+  return { role: null, permission: null, [kind]: id };
+}
+
+/** Matches the grants made in exactly this place. `null` is everywhere. */
+export function placedIn(scope: Identity | null): Pick<GrantRow, 'scope_type' | 'scope_id'> {
+  return { scope_type: scope?.type ?? null, scope_id: scope?.id ?? null };
+}
+
+export function unexpired(): Filter {
+  return { expires_at: { $not: { $lte: new Date() } } };
+}
+
+export function toRecord({ _id, ...fields }: GrantRow): GrantRecord {
+  return { id: String(_id), ...fields };
+}
