@@ -1,0 +1,95 @@
+import type { SessionOptions } from '../lib/core/context';
+import type { DocumentOptions } from '../lib/core/documents';
+import { TiesError } from '../lib/core/errors';
+import type { ItemOf, Listing } from '../lib/core/listing';
+import type { AnyDocument, AnyModel } from '../lib/core/mongoose';
+import type { RecordQuery } from '../lib/core/record-queries';
+import type { FlagRecord } from '../lib/core/records';
+import type { Subject } from '../lib/core/subjects';
+import { flagRecords, otherEnds } from '../lib/flags/lists';
+import { flagStatus, isFlaggedBy } from '../lib/flags/read';
+import { flag, flagMany, type FlagOptions, toggleFlag, unflag, unflagMany } from '../lib/flags/write';
+import { definePlugin, offers, type Plugin, type PluginOptions } from './define';
+import { tracked } from './tracked';
+
+/** The methods that {@link canFlag} adds. */
+export interface CanFlagMethods {
+  /** Sets a flag. Setting it again gives the same record, with its first `meta`. */
+  flag(target: Subject, type: string, options?: FlagOptions): Promise<FlagRecord>;
+  /** Removes a flag, and tells whether there was one. */
+  unflag(target: Subject, type: string, options?: SessionOptions): Promise<boolean>;
+  /** Sets or removes a flag, and tells whether it is now set. */
+  toggleFlag(target: Subject, type: string, options?: FlagOptions): Promise<boolean>;
+  /** Whether this document has set this type on the target, or any type. */
+  hasFlagged(target: Subject, type?: string, options?: SessionOptions): Promise<boolean>;
+  /** Flags many targets, and tells how many changed. */
+  flagMany(targets: readonly Subject[], type: string, options?: FlagOptions): Promise<number>;
+  /** Unflags many targets, and tells how many changed. */
+  unflagMany(targets: readonly Subject[], type: string, options?: SessionOptions): Promise<number>;
+  /** For each target, in order, the types that this document has set. One query. */
+  flagStatus(targets: readonly Subject[], options?: SessionOptions): Promise<string[][]>;
+  /** The documents of one model on which this document has set a type. */
+  flaggedItems<Model extends AnyModel | string>(
+    type: string,
+    model: Model,
+    options?: DocumentOptions,
+  ): Listing<ItemOf<Model>>;
+  /** The records of the flags that this document has set. */
+  flagsGiven(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+  /** `flagsGiven()`, on a model that is not also `flagable`. */
+  flags(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+}
+
+/** The method `flags()` of both flag plugins. */
+export function eitherFlags(this: object, type?: string, options?: SessionOptions): RecordQuery<FlagRecord> {
+  const { schema } = this as AnyDocument;
+  const gives = offers(schema, 'canFlag', 'flags');
+  if (gives && offers(schema, 'flagable', 'flags')) {
+    throw new TiesError(
+      'INVALID_SETUP',
+      'This model both gives and receives flags. Call flagsGiven() or flagsReceived().',
+    );
+  }
+  return flagRecords(gives ? 'flagger' : 'target', this, type, options);
+}
+
+const methods: CanFlagMethods = {
+  flag(target, type, options) {
+    return flag(this, target, type, options);
+  },
+  unflag(target, type, options) {
+    return unflag(this, target, type, options);
+  },
+  toggleFlag(target, type, options) {
+    return toggleFlag(this, target, type, options);
+  },
+  hasFlagged(target, type, options) {
+    return isFlaggedBy(target, this, type, options);
+  },
+  flagMany(targets, type, options) {
+    return flagMany(this, targets, type, options);
+  },
+  unflagMany(targets, type, options) {
+    return unflagMany(this, targets, type, options);
+  },
+  flagStatus(targets, options) {
+    return flagStatus(this, targets, options);
+  },
+  flaggedItems(type, model, options) {
+    return otherEnds('flagger', this, type, model, options);
+  },
+  flagsGiven(type, options) {
+    return flagRecords('flagger', this, type, options);
+  },
+  flags: eitherFlags,
+};
+
+/** For documents that like, follow, vote and bookmark. */
+export const canFlag: Plugin<PluginOptions, { methods: CanFlagMethods }> = definePlugin({
+  name: 'canFlag',
+  options: {},
+  members: { methods },
+  apply(schema) {
+    tracked(schema);
+  },
+});

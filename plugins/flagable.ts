@@ -1,0 +1,139 @@
+import type { SessionOptions } from '../lib/core/context';
+import type { DocumentOptions } from '../lib/core/documents';
+import type { ItemOf, Listing } from '../lib/core/listing';
+import type { AnyModel, AnyQuery } from '../lib/core/mongoose';
+import type { RecordQuery } from '../lib/core/record-queries';
+import type { FlagRecord } from '../lib/core/records';
+import type { MaybeUser, Subject } from '../lib/core/subjects';
+import { guardInserts, guardOperations, guardSave, guardUpdate, UPDATE_OPERATIONS } from '../lib/flags/counter-guards';
+import { addCounterPaths, COUNTED, COUNTS, SCORE } from '../lib/flags/counter-paths';
+import { flagRecords, narrowByFlags, otherEnds } from '../lib/flags/lists';
+import { mostFlagged, type MostFlaggedOptions, type Ranked } from '../lib/flags/ranking';
+import { flagCount, type FlagCounts, flagCounts, isFlaggedBy } from '../lib/flags/read';
+import { recountFlags } from '../lib/flags/recount';
+import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/setup';
+import { FLAGABLE } from '../lib/flags/types';
+import { eitherFlags } from './can-flag';
+import { definePlugin, type Plugin, type PluginOptions, warnOfClash } from './define';
+import { QUERIES_ONLY, tracked } from './tracked';
+import { wrap } from './wrap';
+
+/** What {@link flagable} takes. */
+export interface FlagableOptions extends FlagableSetup, PluginOptions {}
+
+/** The fields that the option `counters` adds. */
+export interface FlagCounterFields {
+  /** How many flags of each counted type the document had when it was loaded. */
+  flag_counts: Record<string, number>;
+  /** The sum of their weights. */
+  flag_score: number;
+}
+
+/** The methods that {@link flagable} adds. */
+export interface FlagableMethods {
+  /** Whether the flagger has set this type on this document, or any type. */
+  isFlaggedBy(flagger: MaybeUser, type?: string, options?: SessionOptions): Promise<boolean>;
+  /** How many flags of this type it has, or of all types. */
+  flagCount(type?: string, options?: SessionOptions): Promise<number>;
+  /** The documents of one model that have set a type on it. */
+  flaggers<Model extends AnyModel | string>(
+    type: string,
+    model: Model,
+    options?: DocumentOptions,
+  ): Listing<ItemOf<Model>>;
+  /** The records of the flags on this document. */
+  flagsReceived(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+  /** `flagsReceived()`, on a model that does not also have `canFlag`. */
+  flags(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+}
+
+/** The statics that {@link flagable} adds. */
+export interface FlagableStatics {
+  /** For each target, in order, its counts by type. One query. */
+  flagCounts(targets: readonly Subject[], options?: SessionOptions): Promise<FlagCounts[]>;
+  /** The documents with the most flags of a type, most first. */
+  mostFlagged<Model>(this: Model, type: string, options?: MostFlaggedOptions): Promise<Ranked<ItemOf<Model>>[]>;
+  /** Sets the counters from the stored flags, and tells how many documents it corrected. */
+  recountFlags(options?: SessionOptions): Promise<number>;
+}
+
+/** The query helpers that {@link flagable} adds. */
+export interface FlagableQueryHelpers {
+  /** Keeps the documents on which the flagger has set this type, or any type. */
+  whereFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: SessionOptions): Query;
+  /** Keeps the others. */
+  whereNotFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: SessionOptions): Query;
+}
+
+const methods: FlagableMethods = {
+  isFlaggedBy(flagger, type, options) {
+    return isFlaggedBy(this, flagger, type, options);
+  },
+  flagCount(type, options) {
+    return flagCount(this, type, options);
+  },
+  flaggers(type, model, options) {
+    return otherEnds('target', this, type, model, options);
+  },
+  flagsReceived(type, options) {
+    return flagRecords('target', this, type, options);
+  },
+  flags: eitherFlags,
+};
+
+const statics: FlagableStatics & ThisType<AnyModel> = {
+  flagCounts(targets, options) {
+    return flagCounts(this, targets, options);
+  },
+  mostFlagged(type, options) {
+    return mostFlagged(this as AnyModel, type, options) as Promise<Ranked<never>[]>;
+  },
+  recountFlags(options) {
+    return recountFlags(this, options);
+  },
+};
+
+const query: FlagableQueryHelpers = {
+  whereFlaggedBy(flagger, type, options) {
+    narrowByFlags(this as AnyQuery, true, flagger, type, options);
+    return this;
+  },
+  whereNotFlaggedBy(flagger, type, options) {
+    narrowByFlags(this as AnyQuery, false, flagger, type, options);
+    return this;
+  },
+};
+
+interface Added {
+  methods: FlagableMethods;
+  statics: FlagableStatics;
+  query: FlagableQueryHelpers;
+}
+
+/** For documents that are liked, followed, voted on and bookmarked. */
+export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOptions, Added>({
+  name: 'flagable',
+  options: FLAGABLE_OPTIONS,
+  members: { methods, statics, query },
+  paths: [COUNTS, SCORE],
+  apply(schema, options) {
+    const { settings, counted } = readSetup(options);
+    tracked(schema);
+    FLAGABLE.set(schema, settings);
+    if (counted.length === 0) return;
+    if (!COUNTED.on(schema)) {
+      schema.pre('save', guardSave);
+      schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, guardUpdate);
+    }
+    for (const taken of addCounterPaths(schema, counted, options.omit ?? [])) warnOfClash(schema, 'flagable', taken);
+  },
+  compile(model) {
+    if (!COUNTED.of(model)) return;
+    wrap(model, model, 'insertMany', (self, [documents, ...rest], inner) =>
+      inner.call(self, guardInserts(self.schema, documents), ...rest),
+    );
+    wrap(model, model, 'bulkWrite', (self, [operations, ...rest], inner) =>
+      inner.call(self, guardOperations(self.schema, operations), ...rest),
+    );
+  },
+});

@@ -1,0 +1,76 @@
+import type { SessionOptions } from '../lib/core/context';
+import type { DocumentOptions } from '../lib/core/documents';
+import type { ItemOf, Listing } from '../lib/core/listing';
+import type { AnyModel } from '../lib/core/mongoose';
+import { oneOf } from '../lib/core/options';
+import type { RecordQuery } from '../lib/core/record-queries';
+import type { OwnershipRecord } from '../lib/core/records';
+import type { Subject } from '../lib/core/subjects';
+import { ownables, recordsBy } from '../lib/ownership/lists';
+import { type ChainOptions, check } from '../lib/ownership/read';
+import { OWNER } from '../lib/ownership/rows';
+import { type ChangeOptions, erase, give, type GiveOptions, revoke, tryTransfer } from '../lib/ownership/write';
+import { definePlugin, type Plugin, type PluginOptions } from './define';
+import { tracked } from './tracked';
+
+/** What {@link hasOwnables} takes. */
+export interface HasOwnablesOptions extends PluginOptions {
+  /** Deleting an owner ends its ownerships (`release`, the default), or is refused while it has any (`restrict`). */
+  onDelete?: 'release' | 'restrict';
+}
+
+/** The methods that {@link hasOwnables} adds. */
+export interface HasOwnablesMethods {
+  /** Whether this document owns the thing now. */
+  owns(ownable: Subject, options?: ChainOptions): Promise<boolean>;
+  /** Makes this document the thing's owner. `false` if it was already. */
+  giveOwnershipTo(ownable: Subject, options?: GiveOptions): Promise<boolean>;
+  /** Hands the thing to a new owner. `false` if this document is not its owner. */
+  transferOwnership(ownable: Subject, newOwner: Subject, options?: ChangeOptions): Promise<boolean>;
+  /** Ends its ownership of the thing and keeps the history. `false` if it is not the owner. */
+  revokeOwnershipOf(ownable: Subject, options?: ChangeOptions): Promise<boolean>;
+  /** As `revokeOwnershipOf`, and erases that one record from history. */
+  takeOwnershipFrom(ownable: Subject, options?: ChangeOptions): Promise<boolean>;
+  /** What it owns now: of one model, or of every model. */
+  ownables<Model extends AnyModel | string | undefined = undefined>(
+    model?: Model,
+    options?: DocumentOptions,
+  ): Listing<ItemOf<Model>>;
+  /** Its ownership records, past and current. */
+  possessions(options?: SessionOptions): RecordQuery<OwnershipRecord>;
+}
+
+const methods: HasOwnablesMethods = {
+  owns(ownable, options) {
+    return check(this, ownable, options);
+  },
+  async giveOwnershipTo(ownable, options) {
+    return (await give(this, ownable, options)).changed;
+  },
+  async transferOwnership(ownable, newOwner, options) {
+    return (await tryTransfer(this, newOwner, ownable, options)) !== undefined;
+  },
+  revokeOwnershipOf(ownable, options) {
+    return revoke(this, ownable, options);
+  },
+  takeOwnershipFrom(ownable, options) {
+    return erase(this, ownable, options);
+  },
+  ownables(model, options) {
+    return ownables(this, model, options);
+  },
+  possessions(options) {
+    return recordsBy(this, options);
+  },
+};
+
+/** For documents that own others. */
+export const hasOwnables: Plugin<HasOwnablesOptions, { methods: HasOwnablesMethods }> = definePlugin({
+  name: 'hasOwnables',
+  options: { onDelete: oneOf('release', 'restrict') },
+  members: { methods },
+  apply(schema, { onDelete = 'release' }) {
+    tracked(schema);
+    OWNER.set(schema, { onDelete });
+  },
+});

@@ -1,0 +1,37 @@
+import type { SessionOptions } from '../lib/core/context';
+import { TiesError } from '../lib/core/errors';
+import type { AnyQuery } from '../lib/core/mongoose';
+import { aFunction } from '../lib/core/options';
+import type { MaybeUser } from '../lib/core/subjects';
+import { narrowByPolicy } from '../lib/policies/checks';
+import { POLICY, type Policy, rulesOf } from '../lib/policies/policy';
+import { definePlugin, type Plugin, type PluginOptions } from './define';
+import { tracked } from './tracked';
+
+/** The query helpers that {@link hasPolicy} adds. */
+export interface HasPolicyQueryHelpers {
+  /** Keeps exactly the documents for which `can(user, action, document)` is true. The action is `view` by default. */
+  accessibleBy<Query>(this: Query, user: MaybeUser, action?: string, options?: SessionOptions): Query;
+}
+
+const query: HasPolicyQueryHelpers = {
+  accessibleBy(user, action, options) {
+    narrowByPolicy(this as AnyQuery, user, action, options);
+    return this;
+  },
+};
+
+/** Gives a model its policy: `schema.plugin(hasPolicy, standardPolicy())`. */
+export const hasPolicy: Plugin<Policy & PluginOptions, { query: HasPolicyQueryHelpers }> = definePlugin({
+  name: 'hasPolicy',
+  options: { rulesFor: aFunction },
+  members: { query },
+  apply(schema, { rulesFor }) {
+    if (!rulesFor) throw new TiesError('INVALID_SETUP', 'hasPolicy needs a policy, such as standardPolicy().');
+    tracked(schema);
+    POLICY.set(schema, rulesFor);
+  },
+  compile(model) {
+    rulesOf(model);
+  },
+});

@@ -1,0 +1,96 @@
+import type { SessionOptions } from '../lib/core/context';
+import type { DocumentOptions } from '../lib/core/documents';
+import type { ItemOf, Listing } from '../lib/core/listing';
+import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose';
+import type { RecordQuery } from '../lib/core/record-queries';
+import type { OwnershipRecord } from '../lib/core/records';
+import type { MaybeUser, Subject } from '../lib/core/subjects';
+import { createOwnedBy } from '../lib/ownership/create';
+import { narrowByOwner, owners, recordsOf } from '../lib/ownership/lists';
+import { type ChainOptions, check, currentOwner } from '../lib/ownership/read';
+import { OWNABLE } from '../lib/ownership/rows';
+import { type ChangeOptions, give, type GiveOptions, remove } from '../lib/ownership/write';
+import { definePlugin, type Plugin, type PluginOptions } from './define';
+import { tracked } from './tracked';
+
+/** The methods that {@link isOwnable} adds. */
+export interface IsOwnableMethods {
+  /** Gives this document to `owner`, and resolves to the document. To ask who owns it, use `isOwnedBy`. */
+  ownedBy<Self>(this: Self, owner: Subject, options?: GiveOptions): Promise<Self>;
+  /** The same as `ownedBy`. */
+  transferOwnershipTo<Self>(this: Self, newOwner: Subject, options?: GiveOptions): Promise<Self>;
+  /** Whether `owner` owns it now. */
+  isOwnedBy(owner: MaybeUser, options?: ChainOptions): Promise<boolean>;
+  /** Ends the current ownership, and tells whether there was one. History stays. */
+  revokeOwnership(options?: ChangeOptions): Promise<boolean>;
+  /** The current owner's document. */
+  currentOwner(options?: SessionOptions): Promise<AnyDocument | null>;
+  /** Every owner that it has had, each once. */
+  owners(options?: DocumentOptions): Listing;
+  /** Its ownership records. `.populate('owner')` loads the owners. */
+  ownerships(options?: SessionOptions): RecordQuery<OwnershipRecord>;
+}
+
+/** The statics that {@link isOwnable} adds. */
+export interface IsOwnableStatics {
+  /** Creates a document and gives it to `owner`. On failure neither it nor a record is left. */
+  createOwnedBy<Model>(this: Model, owner: Subject, fields?: object, options?: ChangeOptions): Promise<ItemOf<Model>>;
+}
+
+/** The query helpers that {@link isOwnable} adds. */
+export interface IsOwnableQueryHelpers {
+  /** Keeps the documents of one owner, or of any in a list. */
+  whereOwnedBy<Query>(this: Query, owners: MaybeUser | readonly MaybeUser[], options?: ChainOptions): Query;
+}
+
+async function giveTo<Self>(this: Self, owner: Subject, options?: GiveOptions): Promise<Self> {
+  await give(owner, this, options);
+  return this;
+}
+
+const methods: IsOwnableMethods = {
+  ownedBy: giveTo,
+  transferOwnershipTo: giveTo,
+  isOwnedBy(owner, options) {
+    return check(owner, this, options);
+  },
+  revokeOwnership(options) {
+    return remove(this, options);
+  },
+  currentOwner(options) {
+    return currentOwner(this, options);
+  },
+  owners(options) {
+    return owners(this, options);
+  },
+  ownerships(options) {
+    return recordsOf(this, options);
+  },
+};
+
+const statics: IsOwnableStatics = {
+  createOwnedBy(owner, fields, options) {
+    return createOwnedBy(this as AnyModel, owner, fields, options) as Promise<never>;
+  },
+};
+
+const query: IsOwnableQueryHelpers = {
+  whereOwnedBy(holders, options) {
+    narrowByOwner(this as AnyQuery, holders, options);
+    return this;
+  },
+};
+
+/** For documents that have an owner. */
+export const isOwnable: Plugin<
+  PluginOptions,
+  { methods: IsOwnableMethods; statics: IsOwnableStatics; query: IsOwnableQueryHelpers }
+> = definePlugin({
+  name: 'isOwnable',
+  options: {},
+  members: { methods, statics, query },
+  apply(schema) {
+    tracked(schema);
+    OWNABLE.set(schema, true);
+  },
+});

@@ -1,0 +1,50 @@
+import { tagCopy } from '../lib/core/copies';
+import { cascadeBulk } from '../lib/core/deletes/bulk';
+import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/query';
+import { DOCUMENT_OPERATIONS, tagLeanResults } from '../lib/core/lean';
+import type { AnyQuery } from '../lib/core/mongoose';
+import { applyScopes, FILTERED_OPERATIONS } from '../lib/core/scopes';
+import { TRACKED } from '../lib/core/traits';
+import { flagCleaner } from '../lib/flags/removal';
+import { ownershipCleaner } from '../lib/ownership/cleaner';
+import { grantCleaner } from '../lib/roles/removal';
+import { definePlugin, type Plugin } from './define';
+import { wrap } from './wrap';
+
+const CLEANERS = [grantCleaner, ownershipCleaner, flagCleaner];
+
+export const QUERIES_ONLY = { query: true, document: false } as const;
+
+function cleanUpAfter(this: AnyQuery): void {
+  cascadeQuery(CLEANERS, this);
+}
+
+/**
+ * Adds no methods, only the hooks that every other plugin includes: lean and `toObject()` results are recognised, queries
+ * can be narrowed, and deletes clean up their ties. `mongoose.plugin(tracked)` covers every model.
+ */
+export const tracked: Plugin = definePlugin({
+  name: 'tracked',
+  options: {},
+  members: {},
+  apply(schema) {
+    if (TRACKED.on(schema)) return;
+    TRACKED.set(schema, true);
+    // The same functions on every schema, so that Mongoose merges a discriminator's hooks with its base's.
+    schema.pre([...FILTERED_OPERATIONS], QUERIES_ONLY, applyScopes);
+    schema.pre([...DELETE_OPERATIONS], QUERIES_ONLY, cleanUpAfter);
+    schema.post([...DOCUMENT_OPERATIONS], tagLeanResults);
+  },
+  compile(model) {
+    wrap(model, model, 'bulkWrite', (self, args, inner) =>
+      cascadeBulk(CLEANERS, self, args, () => inner.apply(self, args)),
+    );
+    for (const method of ['toObject', 'toJSON']) {
+      wrap(model, model.prototype as object, method, (document, args, inner) => {
+        const copy = inner.apply(document, args);
+        tagCopy(document, copy);
+        return copy;
+      });
+    }
+  },
+});
