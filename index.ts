@@ -1,0 +1,105 @@
+export { canFlag, type CanFlagMethods } from './plugins/can-flag';
+export type { Plugin, PluginOptions } from './plugins/define';
+export {
+  flagable,
+  type FlagableMethods,
+  type FlagableOptions,
+  type FlagableQueryHelpers,
+  type FlagableStatics,
+  type FlagCounterFields,
+} from './plugins/flagable';
+export { hasOwnables, type HasOwnablesMethods, type HasOwnablesOptions } from './plugins/has-ownables';
+export { hasPolicy, type HasPolicyQueryHelpers } from './plugins/has-policy';
+export { hasRoles, type HasRolesMethods, type HasRolesQueryHelpers } from './plugins/has-roles';
+export {
+  isOwnable,
+  type IsOwnableMethods,
+  type IsOwnableQueryHelpers,
+  type IsOwnableStatics,
+} from './plugins/is-ownable';
+export { tracked } from './plugins/tracked';
+export { type Extended, withPlugins } from './plugins/with-plugins';
+
+export type { RouterAction, RouterDetails, RouterOptions } from './middleware/api/router';
+export { attachFlags, type AttachFlagsOptions } from './middleware/attach-flags';
+export { attachOwnership, type AttachOwnershipOptions } from './middleware/attach-ownership';
+export { flagRouter, type FlagRouterOptions } from './middleware/flag-router';
+export {
+  authorize,
+  type AuthorizeOptions,
+  type RequireOptions,
+  requireOwner,
+  type RequireOwnerOptions,
+  requirePermission,
+  requireRole,
+} from './middleware/guards';
+export { authorizeOwnerInRequest, authorizeOwnerOfBoundModel } from './middleware/owner-access';
+export { ownershipRouter, type OwnershipRouterOptions } from './middleware/ownership-router';
+export type { ConnectionSource } from './middleware/request';
+export { viewHelpers, type ViewHelpersOptions } from './middleware/view-helpers';
+
+export {
+  type Collections,
+  configure,
+  type Limits,
+  type OwnerAuthorizer,
+  type OwnerFields,
+  type OwnerPaths,
+  type TiesOptions,
+} from './lib/core/config';
+export type { SessionOptions } from './lib/core/context';
+export type { Page, PageOptions } from './lib/core/cursors';
+export type { DocumentOptions } from './lib/core/documents';
+export { type ErrorCode, TiesError } from './lib/core/errors';
+export { events, type TiesEvent, type TiesEvents } from './lib/core/events';
+export type { Id } from './lib/core/ids';
+export { type ConnectionOptions, migrate } from './lib/core/indexes';
+export type { Listing } from './lib/core/listing';
+export type { RecordQuery } from './lib/core/record-queries';
+export type { FlagRecord, GrantRecord, OwnershipRecord } from './lib/core/records';
+export { asModel, type MaybeUser, type Ref, ref, type Subject } from './lib/core/subjects';
+export type { Filter } from './lib/core/values';
+
+export { Flag, type FlagFacade } from './lib/flags/facade';
+export type { RemoveFlagTypeOptions } from './lib/flags/manage-types';
+export type { MostFlaggedOptions, Ranked } from './lib/flags/ranking';
+export type { FlagCounts } from './lib/flags/read';
+export type { FlagTypeDeclaration } from './lib/flags/setup';
+export type { FlagState } from './lib/flags/states';
+export type { FlagType, FlagTypeOptions } from './lib/flags/types';
+export type { FlagOptions } from './lib/flags/write';
+
+export type { TransferAllOptions } from './lib/ownership/bulk';
+export { Owner, type OwnerFacade } from './lib/ownership/facade';
+export type { ChainOptions } from './lib/ownership/read';
+export type { ChangeOptions, GiveOptions } from './lib/ownership/write';
+
+export type { Access, PermissionCheckOptions, RoleCheckOptions } from './lib/roles/access';
+export { type RoleDefinition, seed } from './lib/roles/define';
+export { Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facades';
+export type { GrantOptions, PlaceOptions } from './lib/roles/grants';
+export type { PermissionFields, PermissionRecord } from './lib/roles/permissions';
+export type { RoleRecord } from './lib/roles/role-record';
+export type { RoleFields } from './lib/roles/roles';
+
+export { accessFilter, assertCan, can, permitted, type Target } from './lib/policies/checks';
+export { explain, type Explanation } from './lib/policies/explain';
+export {
+  allowAllAuthorizer,
+  authorizeAccessTo,
+  membershipAuthorizer,
+  scopeAccessibleOwners,
+} from './lib/policies/owner-access';
+export { type Policy, policy } from './lib/policies/policy';
+export { type Rule, rule } from './lib/policies/rules';
+export {
+  type AuthorPolicyOptions,
+  type ClientPolicyOptions,
+  standardAuthorOrClientPolicy,
+  standardAuthorPolicy,
+  standardClientPolicy,
+  standardPolicy,
+  type StandardPolicyOptions,
+} from './lib/policies/standard';
+
+export type { ViewHelpers } from './lib/responses/view-helpers';

@@ -1,0 +1,36 @@
+import { Ref } from '../core/subjects';
+import { tagOf } from '../core/tags';
+import type { Dictionary } from '../core/values';
+
+/** A cycle always gets this deep, and the snapshot reports it. */
+const MAX_DEPTH = 100;
+
+function isScalar(value: object): boolean {
+  return value instanceof Date || '_bsontype' in value || value instanceof Uint8Array;
+}
+
+function scan(value: object, depth: number): boolean {
+  if (depth > MAX_DEPTH) return true;
+  if (typeof (value as Dictionary).toJSON === 'function') return !isScalar(value);
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length; index++) {
+      const item: unknown = value[index];
+      if (typeof item === 'object' && item !== null && scan(item, depth + 1)) return true;
+    }
+    return false;
+  }
+  if (tagOf(value) || value instanceof Ref) return true;
+  for (const key in value) {
+    const item = (value as Dictionary)[key];
+    if (typeof item === 'object' && item !== null && scan(item, depth + 1)) return true;
+  }
+  return false;
+}
+
+/**
+ * Whether a payload needs a snapshot. Every response passes through here, so it only reads. Any `toJSON` but a scalar's
+ * counts, a document's or another, since only calling it would show what it holds.
+ */
+export function mayHoldSubjects(payload: unknown): boolean {
+  return typeof payload === 'object' && payload !== null && scan(payload, 0);
+}

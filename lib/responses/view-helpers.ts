@@ -1,0 +1,82 @@
+import { type Context, withoutSession } from '../core/context';
+import { TiesError } from '../core/errors';
+import { idKey, parseId } from '../core/ids';
+import { isSameDatabase } from '../core/models';
+import { distinct, keyFor, type MaybeUser, recognise, Ref, type Subject, subjectOf, userOf } from '../core/subjects';
+import { groupBy, isObject, toList } from '../core/values';
+import { ownersOf } from '../ownership/chains';
+import { Access } from '../roles/access';
+import type { HoldingsSource } from '../roles/holdings';
+import type { Ids } from '../roles/names';
+import { subjectsAmong } from './locals';
+
+/** What `viewHelpers()` gives a template. All are synchronous, since an un-awaited promise would be truthy. */
+export interface ViewHelpers {
+  /** Whether `user` owns the document, which must be among the template's locals. */
+  owns(user: MaybeUser, document: Subject): boolean;
+  /** Whether the current user holds any of the permissions. */
+  userCan(permissions: Ids): boolean;
+  /** Whether the current user has one of these ids: an id, a document, a list or `'1|2'`. */
+  userIs(ids: unknown): boolean;
+  /** Both `userIs` and `userCan`. */
+  userIsAndCan(ids: unknown, permissions: Ids): boolean;
+  /** `userIsAndCan(ids, ownPermissions)`, or else `userCan(anyPermissions)`. */
+  authorOrCan(ids: unknown, ownPermissions: Ids, anyPermissions: Ids): boolean;
+}
+
+function isUser(user: Ref, candidate: unknown): boolean {
+  const subject = candidate instanceof Ref || !isObject(candidate) ? candidate : recognise(candidate);
+  if (subject instanceof Ref) return subject.key === user.key;
+  const id = parseId(user.model, candidate);
+  return id !== undefined && idKey(id) === idKey(user.id);
+}
+
+async function loadOwns(locals: object): Promise<ViewHelpers['owns']> {
+  const databases = await Promise.all(
+    Array.from(
+      groupBy(subjectsAmong(locals), ({ model }) => model.db),
+      async ([connection, things]) => ({
+        connection,
+        keys: new Set(things.map(keyFor)),
+        owners: await ownersOf(withoutSession(connection), distinct(things)),
+      }),
+    ),
+  );
+  return (who, what) => {
+    const [user, thing] = [userOf(who), subjectOf(what, 'document')];
+    const database = databases.find(
+      ({ connection, keys }) => keys.has(thing.key) && isSameDatabase(connection, thing.model.db),
+    );
+    if (!database) {
+      throw new TiesError(
+        'INVALID_SETUP',
+        `owns() was asked about a ${thing.type} that is not among the template's locals. Pass it to res.render().`,
+      );
+    }
+    const owner = database.owners.get(thing.key);
+    return owner !== undefined && user?.key === keyFor(owner) && isSameDatabase(user.model.db, database.connection);
+  };
+}
+
+export async function loadViewHelpers(
+  context: Context,
+  user: Ref | null,
+  holdings: HoldingsSource,
+  locals: object,
+): Promise<ViewHelpers> {
+  const [held, owns] = await Promise.all([holdings(context, user), loadOwns(locals)]);
+  const access = new Access(context.connection, held);
+  const userCan = (permissions: Ids): boolean => access.hasPermission(permissions);
+  const userIs = (ids: unknown): boolean => {
+    const candidates = typeof ids === 'string' ? ids.split('|').map((id) => id.trim()) : toList(ids);
+    return user !== null && candidates.some((candidate) => isUser(user, candidate));
+  };
+  const userIsAndCan = (ids: unknown, permissions: Ids): boolean => userIs(ids) && userCan(permissions);
+  return {
+    owns,
+    userCan,
+    userIs,
+    userIsAndCan,
+    authorOrCan: (ids, own, any) => userIsAndCan(ids, own) || userCan(any),
+  };
+}

@@ -1,0 +1,54 @@
+// Reads the `x_type` and `x_id` pairs of the ownership routes.
+import Joi from 'joi';
+import { config } from '../../lib/core/config';
+import { loadById } from '../../lib/core/documents';
+import { fieldError, hasCode, notFound } from '../../lib/core/errors';
+import type { AnyModel } from '../../lib/core/mongoose';
+import { type Ref, ref } from '../../lib/core/subjects';
+import { describe, type Dictionary } from '../../lib/core/values';
+import { readBody } from './body';
+import { anId, validate } from './input';
+import type { ApiCall } from './router';
+
+export type Part = 'ownable' | 'owner' | 'from_owner' | 'to_owner';
+
+export function modelIn({ registry }: ApiCall, fields: Dictionary, part: Part): AnyModel {
+  const field = `${part}_type`;
+  const name = (fields[field] as string | undefined) ?? config().ownerModel;
+  const model = registry.resolve(name, (candidate) =>
+    registry[part === 'ownable' ? 'isOwnable' : 'isOwner'](candidate),
+  );
+  if (model) return model;
+  throw fieldError(field, `${describe(name)} is not ${part === 'ownable' ? 'an ownable type' : 'a type of owner'}.`);
+}
+
+export function subjectIn(call: ApiCall, fields: Dictionary, part: Part): Ref {
+  const model = modelIn(call, fields, part);
+  try {
+    return ref(model, fields[`${part}_id`]);
+  } catch (error) {
+    throw hasCode(error, 'INVALID_ID') ? fieldError(`${part}_id`, error.message, error.code) : error;
+  }
+}
+
+/** Makes a reader for a body that holds just these pairs. An owner's type may be left out. */
+export function bodyOf<Name extends Part>(...parts: Name[]): (call: ApiCall) => Promise<Record<Name, Ref>> {
+  const schema = Joi.object<Dictionary>(
+    Object.fromEntries(
+      parts.flatMap((part): [string, Joi.Schema][] => [
+        [`${part}_id`, anId.required()],
+        [`${part}_type`, part === 'ownable' ? Joi.string().required() : Joi.string().empty(null)],
+      ]),
+    ),
+  );
+  return async (call) => {
+    const fields = validate(schema, await readBody(call.req, call.res));
+    return Object.fromEntries(parts.map((part) => [part, subjectIn(call, fields, part)])) as Record<Name, Ref>;
+  };
+}
+
+export async function assertExist({ context, registry }: ApiCall, ...subjects: Ref[]): Promise<void> {
+  for (const { model, type, id } of subjects) {
+    if (!(await loadById(context, model, id, { select: '_id', lean: true }))) throw notFound(registry.shown(type));
+  }
+}

@@ -1,0 +1,52 @@
+import type { Router } from 'express';
+import Joi from 'joi';
+import {
+  createEntry,
+  deleteEntry,
+  type EntryFields,
+  findEntry,
+  pageOfEntries,
+  updateEntry,
+} from '../../lib/ownership/registry-entries';
+import { readBody } from './body';
+import { aFlag, PAGE_QUERY, validate } from './input';
+import { type ApiCall, assertMay, holdsAny, listOf, type Route } from './router';
+
+const CHANGES = Joi.object<EntryFields>({
+  name: Joi.string(),
+  model_class: Joi.string(),
+  description: Joi.string().allow('', null),
+  is_active: aFlag,
+});
+const NEW_ENTRY = CHANGES.fork(['name', 'model_class'], (field) => field.required());
+
+export function addRegistryRoutes(router: Router, route: Route): void {
+  const managed = (answer: (call: ApiCall, id: string) => Promise<object>, status?: number): ReturnType<Route> =>
+    route(async (call) => {
+      await assertMay(call, 'manageModels', { allowedByDefault: await holdsAny(call, 'administer_ownerships') });
+      return answer(call, String(call.req.params.id));
+    }, status);
+
+  const update = managed(async ({ context, req, res }, id) => {
+    const data = await updateEntry(context, id, validate(CHANGES, await readBody(req, res)));
+    return { message: 'Ownable model updated.', data };
+  });
+
+  router
+    .route('/ownable-models')
+    .get(managed(async ({ context, req }) => listOf(await pageOfEntries(context, validate(PAGE_QUERY, req.query)))))
+    .post(
+      managed(async ({ context, req, res }) => {
+        const data = await createEntry(context, validate(NEW_ENTRY, await readBody(req, res)));
+        return { message: 'Ownable model registered.', data };
+      }, 201),
+    );
+  router
+    .route('/ownable-models/:id')
+    .get(managed(async ({ context }, id) => ({ data: await findEntry(context, id) })))
+    .put(update)
+    .patch(update)
+    .delete(
+      managed(async ({ context }, id) => ({ message: 'Ownable model removed.', data: await deleteEntry(context, id) })),
+    );
+}

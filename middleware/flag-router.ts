@@ -1,0 +1,127 @@
+import type { Router } from 'express';
+import { loadById } from '../lib/core/documents';
+import { fieldError, notFound, refusal } from '../lib/core/errors';
+import { parseId } from '../lib/core/ids';
+import type { AnyModel } from '../lib/core/mongoose';
+import { checkOptions } from '../lib/core/options';
+import { Ref, subjectOf } from '../lib/core/subjects';
+import { describe } from '../lib/core/values';
+import { pageOfFlags } from '../lib/flags/lists';
+import { flagCount } from '../lib/flags/read';
+import { declaredTypeNames, someTypeNames } from '../lib/flags/setup';
+import { loadStates } from '../lib/flags/states';
+import { DEFAULT_TYPES, FLAGABLE, knownType, PUBLIC_TYPES } from '../lib/flags/types';
+import { flag, unflag } from '../lib/flags/write';
+import { allows } from '../lib/policies/decide';
+import { judgingModelOf, rulesOf } from '../lib/policies/policy';
+import { assertJson } from './api/body';
+import { PAGE_QUERY, validate } from './api/input';
+import {
+  type ApiCall,
+  apiRouter,
+  assertMay,
+  listOf,
+  ROUTER_OPTIONS,
+  type RouterAction,
+  type RouterOptions,
+} from './api/router';
+
+/** What {@link flagRouter} takes. */
+export interface FlagRouterOptions extends RouterOptions {
+  /** The types that it serves. The six default types when left out. */
+  types?: readonly string[];
+}
+
+interface FlagCall extends ApiCall {
+  settings: FlagRouterOptions & { types: readonly string[] };
+}
+
+/** The target that a route names. */
+interface Located {
+  target: Ref;
+  exists: boolean;
+  /** Whether it exists and its model's policy, if any, lets the user flag it. */
+  visible: boolean;
+}
+
+function modelOf({ req, registry }: FlagCall): AnyModel {
+  const model = registry.resolve(String(req.params.model), (candidate) => FLAGABLE.of(candidate) !== undefined);
+  if (!model) throw notFound('model');
+  return model;
+}
+
+async function typeOf({ req, context, settings }: FlagCall): Promise<string> {
+  const { name } = await knownType(context, req.params.type);
+  if (settings.types.includes(name)) return name;
+  throw fieldError('type', `The flag ${describe(name)} is not served here.`, 'FLAG_NOT_ALLOWED');
+}
+
+async function locate(call: FlagCall): Promise<Located> {
+  const model = modelOf(call);
+  const id = parseId(model, call.req.params.id);
+  if (id === undefined) throw notFound(model.modelName);
+  const document = await loadById(call.context, model, id, { select: '_id', lean: true });
+  if (!document) return { target: new Ref(model, id), exists: false, visible: false };
+  const target = subjectOf(document, 'target');
+  const rules = rulesOf(judgingModelOf(target.model));
+  const action = ['flag', 'view'].find((name) => rules?.has(name));
+  return { target, exists: true, visible: !rules || (action !== undefined && (await allows(call, action, target))) };
+}
+
+/** A hidden target and a missing one get the same answer. */
+async function reach(call: FlagCall, action: RouterAction, type?: string): Promise<Ref> {
+  const { target, exists, visible } = await locate(call);
+  const allowed = await call.may(action, { target, type, allowedByDefault: visible });
+  if (!allowed && call.settings.authorize) throw refusal(call.user, { action });
+  if (!allowed || !exists) throw notFound(modelOf(call).modelName);
+  return target;
+}
+
+async function countOf(target: Ref, type: string): Promise<{ count?: number }> {
+  return PUBLIC_TYPES.includes(type) ? { count: await flagCount(target, type) } : {};
+}
+
+async function answerSet(call: FlagCall): Promise<object> {
+  assertJson(call.req);
+  const type = await typeOf(call);
+  const target = await reach(call, 'flag', type);
+  await flag(call.user, target, type);
+  return { data: { ...(await countOf(target, type)), flagged: true } };
+}
+
+async function answerClear(call: FlagCall): Promise<object> {
+  assertJson(call.req);
+  const type = await typeOf(call);
+  const { target, visible } = await locate(call);
+  await assertMay(call, 'unflag', { target, type, allowedByDefault: true });
+  await unflag(call.user, target, type);
+  return { data: { ...(visible && (await countOf(target, type))), flagged: false } };
+}
+
+async function answerStates(call: FlagCall): Promise<object> {
+  const target = await reach(call, 'viewFlags');
+  const types = PUBLIC_TYPES.filter((type) => call.settings.types.includes(type));
+  const statesOf = await loadStates(call.context.connection, call.user, [target], types);
+  return { data: statesOf(target) };
+}
+
+async function answerMine(call: FlagCall): Promise<object> {
+  const model = modelOf(call);
+  const type = await typeOf(call);
+  const page = validate(PAGE_QUERY, call.req.query);
+  await assertMay(call, 'viewFlags', { type, allowedByDefault: true });
+  return listOf(await pageOfFlags(call.context, call.user, type, model, page));
+}
+
+/** The REST routes with which the current user sets, clears and reads flags. */
+export function flagRouter(options?: FlagRouterOptions): Router {
+  const checked = checkOptions('flagRouter()', options, { ...ROUTER_OPTIONS, types: someTypeNames });
+  const settings = { ...checked, types: declaredTypeNames('flagRouter()', checked.types ?? [...DEFAULT_TYPES.keys()]) };
+  return apiRouter(checked, (router, route) => {
+    const answering = (answer: (call: FlagCall) => Promise<object>): ReturnType<typeof route> =>
+      route((call) => answer({ ...call, settings }));
+    router.get('/mine/:model/:type', answering(answerMine));
+    router.get('/:model/:id', answering(answerStates));
+    router.route('/:model/:id/:type').put(answering(answerSet)).delete(answering(answerClear));
+  });
+}

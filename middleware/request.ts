@@ -1,0 +1,65 @@
+// What every middleware and router needs to know of a request.
+import type { Request, RequestHandler, Response } from 'express';
+import type { Connection } from 'mongoose';
+import { config } from '../lib/core/config';
+import { type Context, contextOf } from '../lib/core/context';
+import { aConnection, aFunction, checkArgument, either } from '../lib/core/options';
+import { type Ref, userOf } from '../lib/core/subjects';
+import { type HoldingsSource, sharedHoldings } from '../lib/roles/holdings';
+
+/** A connection, or a function that finds it for a request. */
+export type ConnectionSource = Connection | ((req: Request) => Connection | PromiseLike<Connection>);
+
+export const aConnectionSource = either(aConnection, aFunction);
+
+/** Who makes a request, and in which database. */
+export interface Caller {
+  user: Ref | null;
+  context: Context;
+  /** Loads a user's grants once for the whole request. */
+  holdings: HoldingsSource;
+}
+
+const loads = new WeakMap<Request, HoldingsSource>();
+
+export function currentUser(req: Request): unknown {
+  return config().currentUser(req);
+}
+
+/** @param source Without one, the database is the user's, or Mongoose's default for a guest. */
+export async function callerOf(req: Request, source?: ConnectionSource): Promise<Caller> {
+  const user = userOf(await currentUser(req), 'current user');
+  const connection = typeof source === 'function' ? await source(req) : source;
+  if (source) checkArgument('The option "connection"', 'what it returns', connection, aConnection);
+  const holdings = loads.get(req) ?? sharedHoldings();
+  loads.set(req, holdings);
+  return { user, context: contextOf([user], {}, connection), holdings };
+}
+
+/** `next` takes nothing, and `'route'`, as leave to go on, so a failure must always be an error. */
+export function asError(failure: unknown): object {
+  return typeof failure === 'object' && failure !== null ? failure : new Error(`A callback threw ${String(failure)}.`);
+}
+
+/** A handler that answers the request. Express 4 would not notice its rejection. */
+export function handler(answer: (req: Request, res: Response) => Promise<unknown>): RequestHandler {
+  return (req, res, next) => {
+    answer(req, res).catch((failure: unknown) => {
+      next(asError(failure));
+    });
+  };
+}
+
+/** A handler that lets the request go on unless the check throws. */
+export function guard(check: (req: Request, res: Response) => Promise<void>): RequestHandler {
+  return (req, res, next) => {
+    check(req, res).then(
+      () => {
+        next();
+      },
+      (failure: unknown) => {
+        next(asError(failure));
+      },
+    );
+  };
+}
