@@ -1,0 +1,97 @@
+import { parseArgs } from 'node:util';
+
+export const HELP = `Usage: mongoose-ties <command> --uri <uri> --require <module>
+
+Commands:
+  migrate                      Build the collections and indexes
+  seed                         Add the permissions that the routers and the admin pages use
+  grant <role> <Model> <id>    Give a role, such as the first "administrator"
+  revoke <role> <Model> <id>   Take a role away
+  doctor                       Report missing indexes, orphan rows, unfinished history and wrong counters
+
+Options:
+  --uri <uri>          The database. MONGODB_URI by default
+  --require <module>   A module that defines the models on Mongoose's default connection. May be repeated
+  --by <path>          grant, revoke: find the holder by this path, such as email, and not by its id
+  --fix                doctor: mend what it finds
+  --json               doctor: print the report as JSON
+  --help, -h           Show this text
+
+Exit codes:
+  0  done
+  1  it failed, or doctor found damage and was not told to mend it
+  2  the command line is wrong
+  3  the database cannot be reached
+`;
+
+export const EXIT = { done: 0, failed: 1, usage: 2, unreachable: 3 } as const;
+
+/** A failure that needs no stack trace. */
+export class CommandError extends Error {
+  constructor(
+    message: string,
+    readonly exitCode: number = EXIT.failed,
+  ) {
+    super(message);
+  }
+}
+
+const HOLDER = { operands: ['<role>', '<Model>', '<id>'], options: ['by'] };
+
+const COMMANDS: Record<'migrate' | 'seed' | 'grant' | 'revoke' | 'doctor', { operands: string[]; options: string[] }> =
+  {
+    migrate: { operands: [], options: [] },
+    seed: { operands: [], options: [] },
+    grant: HOLDER,
+    revoke: HOLDER,
+    doctor: { operands: [], options: ['fix', 'json'] },
+  };
+
+const OPTIONS = {
+  uri: { type: 'string' },
+  require: { type: 'string', multiple: true },
+  by: { type: 'string' },
+  fix: { type: 'boolean' },
+  json: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
+
+export interface Invocation {
+  command: keyof typeof COMMANDS;
+  operands: string[];
+  uri: string;
+  modules: string[];
+  by?: string;
+  fix?: boolean;
+  json?: boolean;
+}
+
+function usage(problem: string): CommandError {
+  return new CommandError(`${problem}\nRun "mongoose-ties --help" for the commands and options.`, EXIT.usage);
+}
+
+function parse(args: string[]): ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true }>> {
+  try {
+    return parseArgs({ args, options: OPTIONS, allowPositionals: true });
+  } catch (error) {
+    throw usage((error as Error).message);
+  }
+}
+
+/** What to run, or `undefined` if help was asked for. */
+export function readArguments(args: string[]): Invocation | undefined {
+  const { values, positionals } = parse(args);
+  const { help, uri = process.env.MONGODB_URI, require: modules = [], ...rest } = values;
+  const [name, ...operands] = positionals;
+  if (help) return undefined;
+  if (name === undefined) throw usage('Name a command.');
+  if (!Object.hasOwn(COMMANDS, name)) throw usage(`There is no command "${name}".`);
+  const command = name as Invocation['command'];
+  const expected = COMMANDS[command];
+  if (operands.length !== expected.operands.length)
+    throw usage(`Expected: mongoose-ties ${[command, ...expected.operands].join(' ')}`);
+  const stray = Object.keys(rest).find((option) => !expected.options.includes(option));
+  if (stray !== undefined) throw usage(`${command} does not take --${stray}.`);
+  if (!uri) throw usage('Name the database with --uri or MONGODB_URI.');
+  return { command, operands, uri, modules, ...rest };
+}

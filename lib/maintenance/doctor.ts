@@ -1,0 +1,112 @@
+import type { Connection } from 'mongoose';
+import { type Context, withoutSession } from '../core/context';
+import { migrate, missingIndexes } from '../core/indexes';
+import { baseModelsOf } from '../core/models';
+import { checkCounters, correctCounters } from '../flags/recount';
+import { CLAIMED } from '../flags/removal';
+import { flags } from '../flags/rows';
+import { archiveWhere, UNFINISHED } from '../ownership/archive';
+import { ownerships } from '../ownership/rows';
+import { removeGrants } from '../roles/removal';
+import { BUILT_IN, granting, grants, permissions, roles } from '../roles/rows';
+import { checkReference, referencesIn } from './orphans';
+
+/** One kind of damage in one place. */
+export interface Finding {
+  kind: 'missing_index' | 'orphan_rows' | 'unfinished_history' | 'wrong_counters';
+  where: string;
+  count: number;
+}
+
+export interface Diagnosis {
+  findings: Finding[];
+  /** The types that rows name and that have no model here. Their rows are left alone. */
+  unchecked: string[];
+}
+
+export interface DoctorOptions {
+  fix: boolean;
+  /** Told what is being checked, and how many of those have been. */
+  onProgress?: (step: string, checked: number) => void;
+}
+
+class Examination {
+  readonly findings = new Map<string, Finding>();
+  readonly unchecked = new Set<string>();
+  readonly #context: Context;
+  readonly #options: DoctorOptions;
+
+  constructor(context: Context, options: DoctorOptions) {
+    this.#context = context;
+    this.#options = options;
+  }
+
+  async indexes(): Promise<void> {
+    const { connection } = this.#context;
+    const missing = await missingIndexes(connection);
+    for (const index of missing) await this.#found('missing_index', index, 1, () => migrate({ connection }));
+  }
+
+  async history(): Promise<void> {
+    const count = await ownerships.count(this.#context, UNFINISHED);
+    await this.#found('unfinished_history', ownerships.name, count, () => archiveWhere(this.#context, UNFINISHED));
+  }
+
+  async goneDocuments(): Promise<void> {
+    for (const reference of referencesIn(this.#context)) {
+      const step = `${reference.table.name}.${reference.part}`;
+      let total = 0;
+      for await (const { type, checked, gone } of checkReference(this.#context, reference)) {
+        this.#options.onProgress?.(step, (total += checked));
+        if (!gone) this.unchecked.add(type);
+        const count = gone?.reduce((sum, { rows }) => sum + rows, 0) ?? 0;
+        await this.#found('orphan_rows', `${step} ${type}`, count, () => reference.mend(gone ?? []));
+      }
+    }
+  }
+
+  async leftovers(): Promise<void> {
+    const context = this.#context;
+    const claimed = await flags.count(context, CLAIMED);
+    await this.#found('orphan_rows', `${flags.name} half removed`, claimed, () => flags.removeAll(context, CLAIMED));
+    for (const kind of ['role', 'permission'] as const) {
+      // The grants are read first, so that one for a role created a moment ago is not taken for an orphan.
+      const used = await grants.aggregate<{ _id: string | null }>(context, [{ $group: { _id: `$${kind}` } }]);
+      const rows = await (kind === 'role' ? roles : permissions).find(context, {});
+      const known = new Set([null, ...(kind === 'role' ? BUILT_IN.keys() : []), ...rows.map(({ _id }) => _id)]);
+      const filter = granting(kind, { $in: used.map(({ _id }) => _id).filter((id) => !known.has(id)) });
+      const count = await grants.count(context, filter);
+      await this.#found('orphan_rows', `${grants.name}.${kind}`, count, () => removeGrants(context, filter));
+    }
+  }
+
+  async counters(): Promise<void> {
+    for (const model of baseModelsOf(this.#context.connection)) {
+      let total = 0;
+      for await (const { checked, corrections } of checkCounters(this.#context, model)) {
+        this.#options.onProgress?.(`${model.modelName} counters`, (total += checked));
+        const mend = (): Promise<number> => correctCounters(this.#context, model, corrections);
+        await this.#found('wrong_counters', model.modelName, corrections.length, mend);
+      }
+    }
+  }
+
+  async #found(kind: Finding['kind'], where: string, count: number, mend: () => Promise<unknown>): Promise<void> {
+    if (count === 0) return;
+    const key = `${kind} ${where}`;
+    this.findings.set(key, { kind, where, count: count + (this.findings.get(key)?.count ?? 0) });
+    if (this.#options.fix) await mend();
+  }
+}
+
+/** Finds what crashes, races and deletes past Mongoose have left. Without `fix` it writes nothing. */
+export async function doctor(connection: Connection, options: DoctorOptions): Promise<Diagnosis> {
+  const examination = new Examination(withoutSession(connection), options);
+  await examination.indexes();
+  await examination.history();
+  await examination.goneDocuments();
+  await examination.leftovers();
+  // Last, since the other repairs remove flags.
+  await examination.counters();
+  return { findings: [...examination.findings.values()], unchecked: [...examination.unchecked].sort() };
+}

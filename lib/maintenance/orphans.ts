@@ -1,0 +1,76 @@
+import type { Context } from '../core/context';
+import { storedKeys } from '../core/documents';
+import { baseModelsOf, findModel, typeOf } from '../core/models';
+import { anyPair, type Identity, keyFor } from '../core/subjects';
+import type { Table } from '../core/table';
+import { type Filter, groupBy } from '../core/values';
+import { removeFlags } from '../flags/removal';
+import { ANY_TYPE, flags } from '../flags/rows';
+import { releaseHoldingsOf, removeRecordsOf } from '../ownership/cleaner';
+import { CURRENT, ownerships } from '../ownership/rows';
+import { removeGrants } from '../roles/removal';
+import { grants } from '../roles/rows';
+
+/** One field pair by which rows name a document. */
+export interface Reference {
+  table: Table<object>;
+  part: string;
+  /** The rows that need this document to exist. */
+  filter: Filter;
+  /** Does what deleting these documents through Mongoose would have done. */
+  mend: (gone: Identity[]) => Promise<unknown>;
+}
+
+/** How many rows name one document. */
+interface Named extends Identity {
+  rows: number;
+}
+
+export function referencesIn(context: Context): Reference[] {
+  const ofFlags = (part: string, filter: Filter): Reference => ({
+    table: flags,
+    part,
+    filter,
+    mend: (gone) => removeFlags(context, anyPair(part, gone, filter)),
+  });
+  const ofGrants = (part: string, filter: Filter): Reference => ({
+    table: grants,
+    part,
+    filter,
+    mend: (gone) => removeGrants(context, anyPair(part, gone)),
+  });
+  return [
+    ofFlags('target', ANY_TYPE),
+    // The counters of a model that is not loaded could not be corrected.
+    ofFlags('flagger', { ...ANY_TYPE, target_type: { $in: baseModelsOf(context.connection).map(typeOf) } }),
+    { table: ownerships, part: 'ownable', filter: {}, mend: (gone) => removeRecordsOf(context, gone) },
+    { table: ownerships, part: 'owner', filter: CURRENT, mend: (gone) => releaseHoldingsOf(context, gone) },
+    ofGrants('holder', {}),
+    ofGrants('scope', { scope_type: { $ne: null } }),
+  ];
+}
+
+/** Goes through the documents that a reference names, a batch of one type at a time. Without its model, none counts as gone. */
+export async function* checkReference(
+  context: Context,
+  { table, part, filter }: Reference,
+): AsyncGenerator<{ type: string; checked: number; gone?: Named[] }> {
+  const pipeline = [
+    { $match: filter },
+    { $group: { _id: { type: `$${part}_type`, id: `$${part}_id` }, rows: { $sum: 1 } } },
+    { $project: { _id: 0, type: '$_id.type', id: '$_id.id', rows: 1 } },
+  ];
+  for await (const batch of table.stream<Named>(context, pipeline)) {
+    for (const [type, named] of groupBy(batch, (entry) => entry.type)) {
+      const model = findModel(context.connection, type);
+      const stored =
+        model &&
+        (await storedKeys(
+          context,
+          model,
+          named.map(({ id }) => id),
+        ));
+      yield { type, checked: named.length, gone: stored && named.filter((entry) => !stored.has(keyFor(entry))) };
+    }
+  }
+}
