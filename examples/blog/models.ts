@@ -1,0 +1,57 @@
+import { type Connection, Schema } from 'mongoose';
+import {
+  canFlag,
+  flagable,
+  hasOwnables,
+  hasPolicy,
+  hasRoles,
+  isOwnable,
+  rule,
+  standardAuthorPolicy,
+  withPlugins,
+} from 'mongoose-ties';
+
+export const ROLES = {
+  writer: { name: 'Writer', permissions: ['create_posts'] },
+  editor: { name: 'Editor', permissions: ['view_posts', 'update_posts', 'publish_posts'], inherits: ['writer'] },
+};
+
+const userSchema = withPlugins(
+  new Schema({
+    name: { type: String, required: true },
+    email: { type: String, required: true, unique: true, lowercase: true },
+    passwordHash: { type: String, required: true, select: false },
+  }),
+  canFlag,
+  hasOwnables,
+  hasRoles,
+  [flagable, { types: ['follow'], allowSelf: false }],
+);
+
+// A post has no author field, so its current owner is the author, who may view, update and delete it.
+const postPolicy = standardAuthorPolicy({
+  rules: {
+    view: (standard) => rule.anyOf(standard, rule.where({ published: true })),
+    publish: rule.permission('publish_posts'),
+  },
+});
+
+const postSchema = withPlugins(
+  new Schema({
+    title: { type: String, required: true },
+    text: String,
+    published: { type: Boolean, default: false },
+  }).index({ flag_score: -1, _id: -1 }),
+  isOwnable,
+  [flagable, { types: ['like', 'bookmark', 'upvote', 'downvote'], counters: ['upvote', 'downvote'] }],
+  [hasPolicy, postPolicy],
+);
+
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- inferred from the schemas
+export function defineModels(connection: Connection) {
+  return { User: connection.model('User', userSchema), Post: connection.model('Post', postSchema) };
+}
+
+export type Models = ReturnType<typeof defineModels>;
+export type UserDocument = InstanceType<Models['User']>;
+export type PostDocument = InstanceType<Models['Post']>;

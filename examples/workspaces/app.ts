@@ -1,0 +1,25 @@
+import express, { type Express, type Request } from 'express';
+import type { Connection } from 'mongoose';
+import { attachOwnership, configure, Role } from 'mongoose-ties';
+import { answerMistakes } from '../support/errors';
+import { defineModels, type Models, ROLES } from './models';
+import { routes } from './routes';
+import { requireToken } from './tokens';
+
+configure({ currentUser: (req: Request): unknown => req.res?.locals.user });
+
+export interface Workspaces extends Models {
+  app: Express;
+}
+
+export async function createWorkspaces(connection: Connection): Promise<Workspaces> {
+  const models = defineModels(connection);
+  await Promise.all(Object.values(models).map((model) => model.init()));
+  await Role.using(connection).define(ROLES);
+
+  const app = express();
+  app.use(requireToken(models), express.json(), attachOwnership());
+  app.use(routes(models));
+  app.use(answerMistakes);
+  return { app, ...models };
+}
