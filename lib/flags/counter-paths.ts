@@ -33,7 +33,6 @@ export function addCounterPaths(schema: AnySchema, types: readonly string[], omi
   const taken = fields.filter(isTaken);
   for (const field of fields.filter((name) => !taken.includes(name))) {
     for (const path of field === SCORE ? [SCORE] : types.map(countPath)) {
-      // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- a class in the types alone
       schema.add({ [path]: { type: Number, default: 0, flagCounter: true } });
     }
   }
