@@ -26,9 +26,13 @@ export function currentUser(req: Request): unknown {
   return config().currentUser(req);
 }
 
+export async function userIn(req: Request): Promise<Ref | null> {
+  return userOf(await currentUser(req), 'current user');
+}
+
 /** @param source Without one, the database is the user's, or Mongoose's default for a guest. */
-export async function callerOf(req: Request, source?: ConnectionSource): Promise<Caller> {
-  const user = userOf(await currentUser(req), 'current user');
+export async function callerOf(req: Request, source?: ConnectionSource, known?: Ref): Promise<Caller> {
+  const user = known ?? (await userIn(req));
   const connection = typeof source === 'function' ? await source(req) : source;
   if (source) checkArgument('The option "connection"', 'what it returns', connection, aConnection);
   const holdings = loads.get(req) ?? sharedHoldings();
