@@ -5,6 +5,11 @@ import { startServer } from './server';
 // The first run on a machine may have to fetch a mongod.
 const START_TIMEOUT_MS = 600_000;
 
+// Mocha only passes the event on. Thrown, it fails the test that is running.
+process.on('unhandledRejection', (reason) => {
+  throw reason;
+});
+
 const eachTest = cleanupScope();
 
 export const mochaHooks: RootHookObject = {
