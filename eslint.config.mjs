@@ -14,6 +14,7 @@ const LIB_IMPORTS = {
   ownership: ['core'],
   roles: ['core'],
   policies: ['core', 'ownership', 'roles'],
+  admin: ['core', 'roles'],
 };
 
 const zones = [

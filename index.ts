@@ -20,6 +20,7 @@ export {
 export { tracked } from './plugins/tracked';
 export { type Extended, withPlugins } from './plugins/with-plugins';
 
+export { adminRouter, type AdminRouterOptions } from './middleware/admin/router';
 export type { RouterAction, RouterDetails, RouterOptions } from './middleware/api/router';
 export { attachFlags, type AttachFlagsOptions } from './middleware/attach-flags';
 export { attachOwnership, type AttachOwnershipOptions } from './middleware/attach-ownership';

@@ -1,0 +1,68 @@
+import { config } from '../core/config';
+import { TiesError } from '../core/errors';
+import { findModel, typeOf } from '../core/models';
+import type { AnyModel } from '../core/mongoose';
+import { type Identity, keyFor } from '../core/subjects';
+import { loadSummaries, type Summary } from '../core/summaries';
+import { describe, isList, isPlainObject } from '../core/values';
+import type { Visit } from './authority';
+import { writeTime } from './times';
+
+/** What the pages call a user, a team or any other subject. */
+export interface Label {
+  id: string;
+  /** The first of its fields that has a value, or else its type and id. */
+  title: string;
+  details: string[];
+  /** Whether it has a page here. */
+  isUser: boolean;
+}
+
+export function userModelOf({ context, authority }: Visit): AnyModel {
+  const name = config().ownerModel;
+  const model = findModel(context.connection, name) ?? findModel(authority.user.model.db, name);
+  if (model) return model;
+  throw new TiesError(
+    'INVALID_SETUP',
+    `adminRouter() found no model ${describe(name)}. Name the model of your users with configure({ ownerModel }).`,
+  );
+}
+
+function textOf(value: unknown): string {
+  if (isList(value) || isPlainObject(value)) {
+    return Object.values(value)
+      .map(textOf)
+      .filter(Boolean)
+      .join(isList(value) ? ', ' : ' ');
+  }
+  if (value instanceof Date) return writeTime(value);
+  return (value as { toString(): string } | null | undefined)?.toString().trim() ?? '';
+}
+
+export function bareLabel({ type, id }: Identity): Label {
+  return { id: String(id), title: `${type} ${String(id)}`, details: [], isUser: false };
+}
+
+function labelOf(subject: Identity, summary: Summary, isUser: boolean): Label {
+  const bare = bareLabel(subject);
+  const [title = bare.title, ...details] = Object.values({ ...summary, id: null })
+    .map(textOf)
+    .filter(Boolean);
+  return { ...bare, title, details, isUser };
+}
+
+/** Labels by subject key. Users show their `userFields`, others their `ownerFields`. Those that are gone or hidden have none. */
+export async function loadLabels(visit: Visit, subjects: readonly Identity[]): Promise<Map<string, Label>> {
+  const model = userModelOf(visit);
+  const context = { ...visit.context, connection: model.db };
+  const labels = new Map<string, Label>();
+  for (const isUser of [true, false]) {
+    const group = subjects.filter(({ type }) => (type === typeOf(model)) === isUser);
+    const summaries = await loadSummaries(context, group, isUser ? visit.userFields : undefined);
+    for (const subject of group) {
+      const summary = summaries.get(keyFor(subject));
+      if (summary) labels.set(keyFor(subject), labelOf(subject, summary, isUser));
+    }
+  }
+  return labels;
+}

@@ -1,0 +1,59 @@
+import type { Request } from 'express';
+import type { Kind } from '../../lib/roles/rows';
+
+/** The parameters of an address. Empty ones are left out. */
+export type Parameters = Record<string, string | number | undefined>;
+
+export const STYLESHEET = 'admin.css';
+
+/** Ids that a route or a browser would take for something else. In an address they get a `~` in front. */
+const RESERVED = /^(~|(roles|permissions|matrix|admin\.css|\.\.?)$)/i;
+
+function segmentOf(id: string): string {
+  return encodeURIComponent(RESERVED.test(id) ? `~${id}` : id);
+}
+
+/** The id in the request's address. */
+export function idIn(req: Request): string {
+  return String(req.params.id).replace(/^~/, '');
+}
+
+/** The addresses of the pages, from the root of the site. */
+export class Links {
+  readonly #base: string;
+
+  constructor({ baseUrl }: Request) {
+    // A mount path with a parameter holds the client's own text, which must not turn a link into one to another host.
+    this.#base = baseUrl.replaceAll('\\', '%5C').replace(/^\/+/, '/').replace(/\/$/, '');
+  }
+
+  get users(): string {
+    return this.#base || '/';
+  }
+
+  get matrix(): string {
+    return `${this.list('role')}/matrix`;
+  }
+
+  get stylesheet(): string {
+    return `${this.#base}/${STYLESHEET}`;
+  }
+
+  user(id: string): string {
+    return `${this.#base}/${segmentOf(id)}`;
+  }
+
+  list(kind: Kind): string {
+    return `${this.#base}/${kind}s`;
+  }
+
+  entry(kind: Kind, id: string): string {
+    return `${this.list(kind)}/${segmentOf(id)}`;
+  }
+
+  with(path: string, parameters: Parameters): string {
+    const given = Object.entries(parameters).filter(([, value]) => value !== undefined && value !== '');
+    const query = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)])).toString();
+    return query === '' ? path : `${path}${path.includes('?') ? '&' : '?'}${query}`;
+  }
+}

@@ -1,0 +1,104 @@
+// What every admin page and every change has in common: who may come in, the token, the message and the refusal.
+import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
+import { type Authority, loadAuthority, type Section, type Visit } from '../../lib/admin/authority';
+import { fieldError, refusal, TiesError } from '../../lib/core/errors';
+import { callerOf, type ConnectionSource, handler } from '../request';
+import { Fields, readForm, readQuery } from './fields';
+import { idIn, Links } from './links';
+import { render, type View } from './render';
+import { Signer } from './signer';
+
+export interface Settings {
+  secret: string;
+  userFields: readonly string[];
+  connection?: ConnectionSource;
+}
+
+/** One request of a user who may see the section. */
+export interface AdminCall extends Visit {
+  /** The id in the address, on a route that has one. */
+  id: string;
+  query: Fields;
+  /** Empty unless a form was posted. */
+  form: Fields;
+  links: Links;
+  section: Section;
+  signer: Signer;
+}
+
+/** Where to go after a change, and what to say there. */
+export interface Outcome {
+  to: string;
+  notice: string;
+}
+
+type Show = (call: AdminCall) => Promise<View> | View;
+
+/** Makes the handlers of one section. */
+export interface Pages {
+  show(show: Show): RequestHandler;
+  /** @param showForm The page to show again if the change is refused, with the reason and with the input kept. */
+  change(change: (call: AdminCall) => Promise<Outcome>, showForm: Show): RequestHandler;
+}
+
+/** Lets the page of a refusal link to the sections that its user may see. */
+const authorities = new WeakMap<Request, Authority>();
+
+function isMistake(error: unknown): error is TiesError {
+  return error instanceof TiesError && error.status < 500;
+}
+
+async function enter(req: Request, { secret, userFields, connection }: Settings, section: Section): Promise<AdminCall> {
+  const { user, context } = await callerOf(req, connection);
+  if (!user) throw refusal(user);
+  const authority = await loadAuthority(context, user);
+  authorities.set(req, authority);
+  if (!authority.opens(section)) throw refusal(user, { permissions: [`administer_${section}`] });
+  const request = { id: idIn(req), query: readQuery(req), form: new Fields(), links: new Links(req) };
+  return { context, authority, userFields, section, signer: new Signer(secret, user), ...request };
+}
+
+/** The message travels in the address. It is signed, or any link could put words on the page. */
+function noticeIn({ query, signer }: AdminCall): string | undefined {
+  const notice = query.typed('notice');
+  return signer.accepts(query.typed('signed') ?? '', 'notice', notice) ? notice : undefined;
+}
+
+function answer(res: Response, call: AdminCall, view: View, problem?: TiesError): void {
+  const { authority, links, section, form, signer } = call;
+  const frame = { authority, links, section, form, problem, token: signer.sign('form'), notice: noticeIn(call) };
+  render(res, problem?.status ?? 200, view, frame);
+}
+
+export function pagesOf(settings: Settings, section: Section): Pages {
+  return {
+    show: (show) =>
+      handler(async (req, res) => {
+        const call = await enter(req, settings, section);
+        answer(res, call, await show(call));
+      }),
+    change: (change, showForm) =>
+      handler(async (req, res) => {
+        const call = { ...(await enter(req, settings, section)), form: await readForm(req, res) };
+        if (!call.signer.accepts(call.form.typed('_csrf') ?? '', 'form')) {
+          throw new TiesError('FORBIDDEN', 'This form has expired, or is not yours. Reload its page and try again.');
+        }
+        try {
+          const { to, notice } = await change(call);
+          res.redirect(303, call.links.with(to, { notice, signed: call.signer.sign('notice', notice) }));
+        } catch (error) {
+          if (!isMistake(error)) throw error;
+          answer(res, call, await showForm(call), error);
+        }
+      }),
+  };
+}
+
+/** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
+export const answerMistake: ErrorRequestHandler = (failure: unknown, req, res, next) => {
+  const error =
+    failure instanceof URIError ? fieldError('path', 'The address is not valid percent-encoded text.') : failure;
+  if (isMistake(error))
+    render(res, error.status, ['error', { error }], { authority: authorities.get(req), links: new Links(req) });
+  else next(error);
+};

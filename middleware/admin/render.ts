@@ -1,0 +1,46 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Eta } from 'eta';
+import type { RequestHandler, Response } from 'express';
+import { writeTime } from '../../lib/admin/times';
+import { config } from '../../lib/core/config';
+import { ADMINISTRATOR, BUILT_IN } from '../../lib/roles/rows';
+import { STYLESHEET } from './links';
+
+const VIEWS = join(__dirname, 'views');
+
+/** These replace what Helmet or the application has set under the same names. */
+const HEADERS = {
+  'Content-Security-Policy':
+    "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+  'Cache-Control': 'no-store',
+  'Referrer-Policy': 'same-origin',
+  'X-Content-Type-Options': 'nosniff',
+  'X-Frame-Options': 'DENY',
+};
+
+const eta = new Eta({ views: VIEWS, cache: true, rmWhitespace: true, autoTrim: false });
+
+/** A template's name, and what it shows. */
+export type View = [template: string, data: object];
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function render(res: Response, status: number, [template, data]: View, frame: object): void {
+  const helpers = { counted, writeTime, ADMINISTRATOR, BUILT_IN, nameLength: config().limits.nameLength };
+  res
+    .status(status)
+    .set(HEADERS)
+    .type('html')
+    .send(eta.render(template, { ...helpers, ...frame, ...data }));
+}
+
+/** Open to guests, whose refusal is a page too. Browsers keep it, and check it by its ETag. */
+export function stylesheet(): RequestHandler {
+  const text = readFileSync(join(VIEWS, STYLESHEET), 'utf8');
+  return (_req, res) => {
+    res.set('Cache-Control', 'no-cache').type('css').send(text);
+  };
+}

@@ -1,0 +1,42 @@
+import type { Router } from 'express';
+import { userDetails } from '../../lib/admin/user-details';
+import { giveRole, takeGrant } from '../../lib/admin/user-grants';
+import { findUser, listUsers } from '../../lib/admin/users';
+import type { Kind } from '../../lib/roles/rows';
+import type { AdminCall, Outcome, Pages } from './pages';
+import type { View } from './render';
+
+async function showUsers(call: AdminCall): Promise<View> {
+  const query = call.query.list();
+  return ['users', { search: query.search, users: await listUsers(call, query) }];
+}
+
+async function showUser(call: AdminCall): Promise<View> {
+  const query = { ...call.query.list(), grantPage: call.query.page('grant_page') };
+  return ['user', { search: query.search, ...(await userDetails(call, await findUser(call, call.id), query)) }];
+}
+
+async function give(call: AdminCall): Promise<Outcome> {
+  const { id, form, links } = call;
+  const { name } = await giveRole(call, await findUser(call, id), form.text('role'), form.text('expires_at'));
+  return { to: links.user(id), notice: `Gave the role “${name}”.` };
+}
+
+async function take(call: AdminCall, kind: Kind): Promise<Outcome> {
+  const { id, form, links } = call;
+  const place = { type: form.text('in_type'), id: form.text('in_id') };
+  const { name } = await takeGrant(call, await findUser(call, id), kind, form.text(kind), place);
+  return { to: links.user(id), notice: `Removed the ${kind} “${name}”.` };
+}
+
+export function addUserRoutes(router: Router, pages: Pages): void {
+  router.get('/', pages.show(showUsers));
+  router.get('/:id', pages.show(showUser));
+  router.post('/:id/roles', pages.change(give, showUser));
+  for (const kind of ['role', 'permission'] as const) {
+    router.post(
+      `/:id/${kind}s/remove`,
+      pages.change((call) => take(call, kind), showUser),
+    );
+  }
+}
