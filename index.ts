@@ -1,5 +1,5 @@
 export { canFlag, type CanFlagMethods } from './plugins/can-flag';
-export type { Plugin, PluginOptions } from './plugins/define';
+export type { Members, Plugin, PluginOptions } from './plugins/define';
 export {
   flagable,
   type FlagableMethods,
@@ -50,12 +50,13 @@ export {
 } from './lib/core/config';
 export type { SessionOptions } from './lib/core/context';
 export type { Page, PageOptions } from './lib/core/cursors';
-export type { DocumentOptions } from './lib/core/documents';
+export type { DocumentOptions, LeanOption } from './lib/core/documents';
 export { type ErrorCode, TiesError } from './lib/core/errors';
 export { events, type TiesEvent, type TiesEvents } from './lib/core/events';
 export type { Id } from './lib/core/ids';
 export { type ConnectionOptions, migrate } from './lib/core/indexes';
-export type { Listing } from './lib/core/listing';
+export type { ItemOf, Listing } from './lib/core/listing';
+export type { AnyDocument, AnyModel } from './lib/core/mongoose';
 export type { RecordQuery } from './lib/core/record-queries';
 export type { FlagRecord, GrantRecord, OwnershipRecord } from './lib/core/records';
 export { asModel, type MaybeUser, type Ref, ref, type Subject } from './lib/core/subjects';
@@ -79,6 +80,7 @@ export type { Access, PermissionCheckOptions, RoleCheckOptions } from './lib/rol
 export { type RoleDefinition, seed } from './lib/roles/define';
 export { Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facades';
 export type { GrantOptions, PlaceOptions } from './lib/roles/grants';
+export type { IdOrRecord, Ids } from './lib/roles/names';
 export type { PermissionFields, PermissionRecord } from './lib/roles/permissions';
 export type { RoleRecord } from './lib/roles/role-record';
 export type { RoleFields } from './lib/roles/roles';
@@ -92,7 +94,7 @@ export {
   scopeAccessibleOwners,
 } from './lib/policies/owner-access';
 export { type Policy, policy } from './lib/policies/policy';
-export { type Rule, rule } from './lib/policies/rules';
+export { type Rule, rule, type SubjectsOf } from './lib/policies/rules';
 export {
   type AuthorPolicyOptions,
   type ClientPolicyOptions,

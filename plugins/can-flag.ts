@@ -1,5 +1,5 @@
 import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions } from '../lib/core/documents';
+import type { DocumentOptions, LeanOption } from '../lib/core/documents';
 import { TiesError } from '../lib/core/errors';
 import type { ItemOf, Listing } from '../lib/core/listing';
 import type { AnyDocument, AnyModel } from '../lib/core/mongoose';
@@ -29,11 +29,11 @@ export interface CanFlagMethods {
   /** For each target, in order, the types that this document has set. One query. */
   flagStatus(targets: readonly Subject[], options?: SessionOptions): Promise<string[][]>;
   /** The documents of one model on which this document has set a type. */
-  flaggedItems<Model extends AnyModel | string>(
+  flaggedItems<Model extends AnyModel | string, Lean extends LeanOption = false>(
     type: string,
     model: Model,
-    options?: DocumentOptions,
-  ): Listing<ItemOf<Model>>;
+    options?: DocumentOptions<Lean>,
+  ): Listing<ItemOf<Model, Lean>>;
   /** The records of the flags that this document has set. */
   flagsGiven(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
   /** `flagsGiven()`, on a model that is not also `flagable`. */

@@ -1,5 +1,5 @@
 import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions } from '../lib/core/documents';
+import type { DocumentOptions, LeanOption } from '../lib/core/documents';
 import type { ItemOf, Listing } from '../lib/core/listing';
 import type { AnyModel } from '../lib/core/mongoose';
 import { oneOf } from '../lib/core/options';
@@ -32,10 +32,10 @@ export interface HasOwnablesMethods {
   /** As `revokeOwnershipOf`, and erases that one record from history. */
   takeOwnershipFrom(ownable: Subject, options?: ChangeOptions): Promise<boolean>;
   /** What it owns now: of one model, or of every model. */
-  ownables<Model extends AnyModel | string | undefined = undefined>(
+  ownables<Model extends AnyModel | string | undefined = undefined, Lean extends LeanOption = false>(
     model?: Model,
-    options?: DocumentOptions,
-  ): Listing<ItemOf<Model>>;
+    options?: DocumentOptions<Lean>,
+  ): Listing<ItemOf<Model, Lean>>;
   /** Its ownership records, past and current. */
   possessions(options?: SessionOptions): RecordQuery<OwnershipRecord>;
 }

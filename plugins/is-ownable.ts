@@ -1,5 +1,5 @@
 import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions } from '../lib/core/documents';
+import type { DocumentOptions, LeanOption } from '../lib/core/documents';
 import type { ItemOf, Listing } from '../lib/core/listing';
 import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose';
 import type { RecordQuery } from '../lib/core/record-queries';
@@ -26,7 +26,7 @@ export interface IsOwnableMethods {
   /** The current owner's document. */
   currentOwner(options?: SessionOptions): Promise<AnyDocument | null>;
   /** Every owner that it has had, each once. */
-  owners(options?: DocumentOptions): Listing;
+  owners<Lean extends LeanOption = false>(options?: DocumentOptions<Lean>): Listing<ItemOf<undefined, Lean>>;
   /** Its ownership records. `.populate('owner')` loads the owners. */
   ownerships(options?: SessionOptions): RecordQuery<OwnershipRecord>;
 }

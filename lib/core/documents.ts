@@ -10,14 +10,17 @@ import { distinct, type Identity, recognise, refOfRow } from './subjects';
 import { setTag } from './tags';
 import { batches, type Dictionary, type Filter, groupBy, isObject } from './values';
 
+/** What Mongoose's `lean` takes. */
+export type LeanOption = boolean | Record<string, unknown>;
+
 /** How a call loads the documents that it gives. */
-export interface DocumentOptions extends SessionOptions {
+export interface DocumentOptions<Lean extends LeanOption = LeanOption> extends SessionOptions {
   /** Leaves out the documents that do not match. */
   where?: Filter;
   /** As Mongoose's `select`, except that `_id` is always there. */
   select?: string | readonly string[] | Record<string, unknown>;
   populate?: string | PopulateOptions | readonly (string | PopulateOptions)[];
-  lean?: boolean | Record<string, unknown>;
+  lean?: Lean;
 }
 
 const aNameOrObject = either(aName, anObject);

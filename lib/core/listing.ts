@@ -1,6 +1,7 @@
+import type { Default__v, FlattenMaps, Require_id } from 'mongoose';
 import type { Context } from './context';
 import { type Page, type PageOptions, type Position, readCursor, toPage } from './cursors';
-import { type DocumentOptions, loadDocuments, loadFrom } from './documents';
+import { type DocumentOptions, type LeanOption, loadDocuments, loadFrom } from './documents';
 import { keyOf } from './ids';
 import { readPageSize } from './input';
 import type { AnyDocument, AnyModel } from './mongoose';
@@ -25,7 +26,14 @@ export interface ListingSource {
 }
 
 /** The documents of a model, or of a model that is known only by its name. */
-export type ItemOf<Model> = Model extends AnyModel ? InstanceType<Model> : AnyDocument;
+export type ItemOf<Model, Lean extends LeanOption = false> = Lean extends false ? DocumentOf<Model> : RowOf<Model>;
+
+type DocumentOf<Model> = Model extends AnyModel ? InstanceType<Model> : AnyDocument;
+
+// `castObject` is the one member of a model that gives its plain shape in both Mongoose 8 and 9.
+type RowOf<Model> = Model extends { castObject(object: never): infer Row }
+  ? Default__v<Require_id<FlattenMaps<Row>>>
+  : Record<string, unknown>;
 
 interface Entry<Item> {
   item: Item;

@@ -1,6 +1,6 @@
 import mongoose, { type Connection } from 'mongoose';
 import type { SessionOptions } from '../core/context';
-import type { DocumentOptions } from '../core/documents';
+import type { DocumentOptions, LeanOption } from '../core/documents';
 import type { ItemOf, Listing } from '../core/listing';
 import { boundConnection } from '../core/models';
 import type { AnyModel } from '../core/mongoose';
@@ -23,12 +23,12 @@ export interface FlagFacade {
   /** How many flags of this type the target has, or of all types. */
   getFlagCount(target: Subject, type?: string, options?: SessionOptions): Promise<number>;
   /** The documents of one model that have set this type on the target. */
-  getFlaggers<Model extends AnyModel | string>(
+  getFlaggers<Model extends AnyModel | string, Lean extends LeanOption = false>(
     target: Subject,
     type: string,
     model: Model,
-    options?: DocumentOptions,
-  ): Listing<ItemOf<Model>>;
+    options?: DocumentOptions<Lean>,
+  ): Listing<ItemOf<Model, Lean>>;
   /** Adds a type while running, or changes one that no flag uses yet. */
   addFlagType(name: string, options?: FlagTypeOptions & SessionOptions): Promise<FlagType>;
   /** Removes a type that was added while running, and tells whether there was one. */
