@@ -1,5 +1,5 @@
 import type { Request, RequestHandler } from 'express';
-import { type OwnerFields, someOwnerFields } from '../lib/core/config';
+import { type OwnerFields, report, someOwnerFields } from '../lib/core/config';
 import { TiesError } from '../lib/core/errors';
 import { aBoolean, aFunction, checkOptions, either, type Expectations } from '../lib/core/options';
 import { isObject } from '../lib/core/values';
@@ -25,6 +25,8 @@ const OPTIONS: Expectations<AttachOwnershipOptions> = {
 function isEnabled(enabled: AttachOwnershipOptions['enabled'], req: Request): boolean {
   const answer: unknown = typeof enabled === 'function' ? enabled(req) : enabled;
   if (isObject(answer) && typeof answer.then === 'function') {
+    // Nobody else waits for it, and an unhandled rejection ends the process.
+    Promise.resolve(answer).catch(report);
     throw new TiesError(
       'INVALID_SETUP',
       'attachOwnership() needs "enabled" to answer at once, but it returned a promise.',

@@ -1,6 +1,7 @@
 import type { Application, Response } from 'express';
 import { report } from '../lib/core/config';
 import { expecting } from '../lib/core/options';
+import type { Dictionary } from '../lib/core/values';
 import { attach, type Attachment } from '../lib/responses/attachments';
 import { mayHoldSubjects } from '../lib/responses/scan';
 import { Snapshot } from '../lib/responses/snapshot';
@@ -69,7 +70,11 @@ export function attachTo(res: Response, key: string, source: Source): void {
   const wanted = new Map([[key, source]]);
   sources.set(res, wanted);
   for (const method of ['json', 'jsonp'] as const) {
-    const send = Reflect.get(res, method) as Send;
-    res[method] = (...args: unknown[]) => sendAttached(res, send, args, wanted.values());
+    const earlier: unknown = Object.hasOwn(res, method) ? Reflect.get(res, method) : undefined;
+    res[method] = (...args: unknown[]) => {
+      // A sub-application gives the response another prototype, which may have a method of its own.
+      const send = (earlier ?? (Object.getPrototypeOf(res) as Dictionary)[method]) as Send;
+      return sendAttached(res, send, args, wanted.values());
+    };
   }
 }

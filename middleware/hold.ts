@@ -29,8 +29,9 @@ const AS_IF_SENT = {
   writeHead: refuseHeaders,
   flushHeaders: () => undefined,
   write: () => false,
-  end(this: Response) {
-    return this;
+  end(this: Response, ...args: unknown[]) {
+    const callback = args.at(-1);
+    return typeof callback === 'function' ? this.once('finish', callback as () => void) : this;
   },
 };
 

@@ -1,4 +1,4 @@
-import { type Id, idKey, storedId } from './ids';
+import { type Id, idKey, keyOf, storedId } from './ids';
 import { contentOf, isDocument, populatedVirtualsOf } from './mongoose';
 import { recognise, type Ref } from './subjects';
 import { setTag, tagOf } from './tags';
@@ -20,20 +20,39 @@ function tagChildren(source: object, copy: Dictionary): void {
   }
 }
 
-/** A transform may have filtered or sorted the list, so subjects are matched by id, never by position. */
+function showsIdOf(subject: Ref, copy: unknown): boolean {
+  const id = isPlainObject(copy) ? shownId(subject, copy) : undefined;
+  return id !== undefined && idKey(id) === idKey(subject.id);
+}
+
+/** Tags each copy whose id fits just one of the subjects, which may be of several models. */
+function tagById(subjects: readonly Ref[], copies: readonly unknown[]): void {
+  const byKey = new Map(subjects.map((subject) => [subject.key, subject]));
+  const samples = [...new Map(subjects.map((subject) => [subject.type, subject])).values()];
+  for (const copy of copies.filter(isPlainObject)) {
+    const fitting = samples.flatMap((sample) => {
+      const id = shownId(sample, copy);
+      return (id === undefined ? undefined : byKey.get(keyOf(sample.type, id))) ?? [];
+    });
+    if (fitting.length === 1) tagChild(fitting[0]?.source, copy);
+  }
+}
+
+/** A transform may have filtered or sorted the list, so positions count only if every subject's id is still at its own. */
 function tagItems(sources: readonly unknown[], copies: readonly unknown[]): void {
   if (!copies.some((copy) => isList(copy) || (isPlainObject(copy) && !tagOf(copy)))) return;
-  const subjects = new Map<string, Ref>();
-  for (const source of sources) {
-    const subject = isObject(source) ? recognise(source) : undefined;
-    if (subject) subjects.set(idKey(subject.id), subject);
+  const subjects = Array.from(sources, (source) => (isObject(source) ? recognise(source) : undefined));
+  const inPlace =
+    sources.length === copies.length &&
+    subjects.every((subject, index) => !subject || showsIdOf(subject, copies[index]));
+  if (inPlace) {
+    for (const [index, copy] of copies.entries()) tagChild(sources[index], copy);
+  } else {
+    tagById(
+      subjects.filter((subject) => subject !== undefined),
+      copies,
+    );
   }
-  const [sample] = subjects.values();
-  copies.forEach((copy, index) => {
-    const id = sample && isPlainObject(copy) ? shownId(sample, copy) : undefined;
-    if (id !== undefined) tagChild(subjects.get(idKey(id))?.source, copy);
-    else if (!sample && sources.length === copies.length) tagChild(sources[index], copy);
-  });
 }
 
 function tagChild(source: unknown, copy: unknown): void {

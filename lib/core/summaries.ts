@@ -14,58 +14,82 @@ export type Summary = Dictionary & { id: unknown };
 interface Place {
   schemas: readonly AnySchema[];
   prefix: string;
+  /** In a Map, the types of its values. */
+  entries?: readonly SchemaType[];
 }
 
-interface PathFacts extends SchemaType {
-  selected?: boolean;
-}
+/** Paths, each as its keys. An empty one stands for the whole value. */
+type Wanted = readonly (readonly string[])[];
+
+/** An object at a path of such a type was populated, whether or not the path has a `ref`. */
+const ID_TYPES = new Set(['ObjectId', 'String', 'Number', 'UUID']);
 
 function withDiscriminators(schema: AnySchema): AnySchema[] {
   return [schema, ...Object.values<AnySchema>(schema.discriminators ?? {})];
 }
 
-function typesAt({ schemas, prefix }: Place, key: string): PathFacts[] {
-  return schemas.flatMap((schema) => (schema.path(prefix + key) as PathFacts | undefined) ?? []);
+/** A type and, for an array of any depth, those of its elements. */
+function withElements(type: SchemaType | undefined): SchemaType[] {
+  if (!type) return [];
+  return type.instance === 'Array' ? [type, ...withElements(type.getEmbeddedSchemaType())] : [type];
 }
 
-function isHidden(type: PathFacts): boolean {
-  const element: PathFacts | undefined = type.instance === 'Array' ? type.getEmbeddedSchemaType() : undefined;
-  return type.selected === false || element?.selected === false;
+function typesAt({ schemas, prefix, entries = [] }: Place, key: string): SchemaType[] {
+  const declared = schemas.map(({ paths }) => (Object.hasOwn(paths, prefix + key) ? paths[prefix + key] : undefined));
+  return [...entries, ...declared].flatMap(withElements);
 }
 
-function placeInside(place: Place, key: string, types: readonly PathFacts[]): Place {
-  const schemas = types.flatMap(({ schema }) => (schema ? withDiscriminators(schema) : []));
-  return schemas.length > 0 ? { schemas, prefix: '' } : { ...place, prefix: `${place.prefix}${key}.` };
+function isHidden(type: SchemaType & { selected?: boolean }): boolean {
+  return type.selected === false;
 }
 
-/** Copies the `wanted` paths of a value (all of it for an empty path), but no hidden path and no populated document. */
-function visible(value: unknown, place: Place, wanted: readonly (readonly string[])[]): unknown {
-  const whole = wanted.some((path) => path.length === 0);
-  if (isList(value)) return value.map((item) => visible(item, place, wanted));
-  if (!isPlainObject(value) && !isDocument(value)) return whole ? value : undefined;
-  const populated = place.prefix === '' ? undefined : recognise(value);
-  if (populated) return whole ? populated.id : undefined;
-  const content = isDocument(value) ? plainContent(value) : value;
-  const byKey = groupBy(wanted, ([key]) => key);
-  const copy: Dictionary = {};
-  for (const key of whole ? Object.keys(content) : (byKey.keys() as Iterable<string>)) {
-    const types = typesAt(place, key);
-    if (!Object.hasOwn(content, key) || types.some(isHidden)) continue;
-    const rest = whole ? [[]] : (byKey.get(key) ?? []).map((path) => path.slice(1));
-    const isRef = types.some(refersToModel);
-    setOwn(copy, key, visible(isRef ? idsOf(content[key]) : content[key], placeInside(place, key, types), rest));
-  }
-  return copy;
-}
-
-function refersToModel(type: SchemaType): boolean {
-  const options = type.getEmbeddedSchemaType()?.options ?? {};
-  return Boolean(type.options.ref ?? type.options.refPath ?? options.ref ?? options.refPath);
+function holdsIds({ instance, options }: SchemaType): boolean {
+  return ID_TYPES.has(instance) || (instance !== 'Map' && Boolean(options.ref ?? options.refPath));
 }
 
 function idsOf(value: unknown): unknown {
   if (isList(value)) return value.map(idsOf);
   return isPlainObject(value) ? value._id : value;
+}
+
+function placeInside(place: Place, key: string, types: readonly SchemaType[]): Place {
+  const schemas = types.flatMap(({ schema }) => (schema ? withDiscriminators(schema) : []));
+  const entries = types.flatMap((type) => (type.instance === 'Map' ? (type.getEmbeddedSchemaType() ?? []) : []));
+  return schemas.length > 0
+    ? { schemas, prefix: '', entries }
+    : { ...place, prefix: `${place.prefix}${key}.`, entries };
+}
+
+/** What may be shown of the value of one key. */
+function visibleAt(place: Place, key: string, value: unknown, wanted: Wanted): unknown {
+  const types = typesAt(place, key);
+  if (types.some(isHidden)) return undefined;
+  return visible(types.some(holdsIds) ? idsOf(value) : value, placeInside(place, key, types), wanted);
+}
+
+/** Copies the `wanted` paths of a value, but no hidden path and no populated document. */
+function visible(value: unknown, place: Place, wanted: Wanted): unknown {
+  const whole = wanted.some((path) => path.length === 0);
+  if (isList(value)) return Array.from(value, (item) => visible(item, place, wanted));
+  if (value instanceof Map) return visible(Object.fromEntries(value), place, wanted);
+  if (!isPlainObject(value) && !isDocument(value)) return whole ? value : undefined;
+  const populated = place.prefix === '' ? undefined : recognise(value);
+  if (populated) return whole ? populated.id : undefined;
+  // A virtual may give a subdocument, which is then the only one to know its schema.
+  if (isDocument(value) && place.schemas.length === 0) return visible(value, placeOf(value.schema), wanted);
+  const content = isDocument(value) ? plainContent(value) : value;
+  const byKey = groupBy(wanted, ([key]) => key);
+  const copy: Dictionary = {};
+  for (const key of whole ? Object.keys(content) : (byKey.keys() as Iterable<string>)) {
+    const rest = whole ? [[]] : (byKey.get(key) ?? []).map((path) => path.slice(1));
+    const shown = Object.hasOwn(content, key) ? visibleAt(place, key, content[key], rest) : undefined;
+    if (shown !== undefined) setOwn(copy, key, shown);
+  }
+  return copy;
+}
+
+function placeOf(schema: AnySchema): Place {
+  return { schemas: withDiscriminators(schema), prefix: '' };
 }
 
 function plainContent(document: AnyDocument): Dictionary {
@@ -83,14 +107,31 @@ function isVirtual(model: AnyModel, field: string): boolean {
   return field !== 'id' && model.schema.pathType(field) === 'virtual';
 }
 
+/** An alias is judged as the path that it stands for, and a populated virtual gives ids. */
+function visibleVirtual(document: AnyDocument, name: string): unknown {
+  const schema = document.schema as AnySchema & { aliases: Record<string, string | undefined> };
+  const value: unknown = document.get(name);
+  const aliased = schema.aliases[name];
+  if (aliased !== undefined) return visibleAt(placeOf(schema), aliased, value, [[]]);
+  const { options } = schema.virtualpath(name) as { options?: Dictionary };
+  return visible(options?.foreignField ? idsOf(value) : value, { schemas: [], prefix: `${name}.` }, [[]]);
+}
+
+function setPath(target: Dictionary, [key = '', ...rest]: readonly string[], value: unknown): void {
+  if (rest.length === 0) {
+    setOwn(target, key, value);
+    return;
+  }
+  if (!isPlainObject(target[key])) setOwn(target, key, {});
+  setPath(target[key] as Dictionary, rest, value);
+}
+
 function summaryOf({ model, id, source }: Ref, fields: OwnerFields): Summary {
   const names = fieldsFor(model, fields);
-  const place = { schemas: withDiscriminators(model.schema), prefix: '' };
   const paths = names.map((name) => name.split('.'));
-  const summary = { id, ...(visible(source, place, paths) as Dictionary) };
+  const summary = { id, ...(visible(source, placeOf(model.schema), paths) as Dictionary) };
   for (const name of names) {
-    if (!isDocument(source) || !isVirtual(model, name)) continue;
-    setOwn(summary, name, visible(source.get(name), { schemas: [], prefix: `${name}.` }, [[]]));
+    if (isDocument(source) && isVirtual(model, name)) setPath(summary, name.split('.'), visibleVirtual(source, name));
   }
   return Object.assign(summary, { id });
 }

@@ -19,7 +19,7 @@ function scan(value: object, depth: number): boolean {
     }
     return false;
   }
-  if (tagOf(value) || value instanceof Ref) return true;
+  if (tagOf(value) || value instanceof Ref || value instanceof Map || value instanceof Set) return true;
   for (const key in value) {
     const item = (value as Dictionary)[key];
     if (typeof item === 'object' && item !== null && scan(item, depth + 1)) return true;
@@ -29,7 +29,8 @@ function scan(value: object, depth: number): boolean {
 
 /**
  * Whether a payload needs a snapshot. Every response passes through here, so it only reads. Any `toJSON` but a scalar's
- * counts, a document's or another, since only calling it would show what it holds.
+ * counts, a document's or another, since only calling it would show what it holds. So do a Map and a Set,
+ * which a replacer may open.
  */
 export function mayHoldSubjects(payload: unknown): boolean {
   return typeof payload === 'object' && payload !== null && scan(payload, 0);

@@ -24,6 +24,10 @@ function isRawJson(value: object): boolean {
   return (JSON as { isRawJSON?: (value: unknown) => boolean }).isRawJSON?.(value) ?? false;
 }
 
+function refuseBigInt(): never {
+  throw new TypeError('Do not know how to serialize a BigInt');
+}
+
 /**
  * A private copy of a payload as `JSON.stringify` would see it now, with `toJSON` and the replacer applied, and a list of
  * the subjects in it. Keys can be added to it later, whatever becomes of the original.
@@ -50,14 +54,14 @@ export class Snapshot {
 
   #copy(holder: object, key: string | number, source: unknown): unknown {
     let value = source;
-    if (isObject(source) || typeof source === 'bigint') {
+    if (isObject(source) || typeof source === 'function' || typeof source === 'bigint') {
       const { toJSON } = source as Dictionary;
       if (typeof toJSON === 'function') value = toJSON.call(source, String(key));
       if (isDocument(source)) tagCopy(source, value);
     }
     const shown = value;
     if (this.#replacer) value = this.#replacer.call(holder, String(key), value);
-    if (typeof value === 'bigint') throw new TypeError('Do not know how to serialize a BigInt');
+    if (typeof value === 'bigint') refuseBigInt();
     if (!isObject(value)) return typeof value === 'function' ? undefined : value;
 
     if (this.#ancestors.length > CYCLE_DEPTH && this.#ancestors.includes(value)) {
@@ -79,7 +83,7 @@ export class Snapshot {
 
   #copyObject(object: Dictionary, subject: Ref | undefined): unknown {
     if (Object.getPrototypeOf(object) !== Object.prototype && (types.isBoxedPrimitive(object) || isRawJson(object)))
-      return object;
+      return types.isBigIntObject(object) ? refuseBigInt() : object;
     const copy: Dictionary = {};
     for (const key of this.#allowedKeys ?? Object.keys(object)) {
       const value = this.#copy(object, key, object[key]);
