@@ -2,8 +2,8 @@ import { tagCopy } from '../lib/core/copies';
 import { cascadeBulk } from '../lib/core/deletes/bulk';
 import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/query';
 import { DOCUMENT_OPERATIONS, tagLeanResults } from '../lib/core/lean';
-import type { AnyQuery } from '../lib/core/mongoose';
-import { applyScopes, FILTERED_OPERATIONS } from '../lib/core/scopes';
+import { addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose';
+import { applyScopes, FILTERED_OPERATIONS, restoreScopes } from '../lib/core/scopes';
 import { TRACKED } from '../lib/core/traits';
 import { flagCleaner } from '../lib/flags/removal';
 import { ownershipCleaner } from '../lib/ownership/cleaner';
@@ -15,9 +15,9 @@ const CLEANERS = [grantCleaner, ownershipCleaner, flagCleaner];
 
 export const QUERIES_ONLY = { query: true, document: false } as const;
 
-function cleanUpAfter(this: AnyQuery): void {
+const cleanUpAfter = unskippable(function (this: AnyQuery): void {
   cascadeQuery(CLEANERS, this);
-}
+});
 
 /**
  * Adds no methods, only the hooks that every other plugin includes: lean and `toObject()` results are recognised, queries
@@ -36,6 +36,7 @@ export const tracked: Plugin = definePlugin({
     schema.post([...DOCUMENT_OPERATIONS], tagLeanResults);
   },
   compile(model) {
+    addLastHook(model, FILTERED_OPERATIONS, restoreScopes);
     wrap(model, model, 'bulkWrite', (self, args, inner) =>
       cascadeBulk(CLEANERS, self, args, () => inner.apply(self, args)),
     );

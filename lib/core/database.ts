@@ -10,13 +10,13 @@ function waitForOpen(connection: Connection): Promise<mongo.Db> {
   return new Promise((resolve, reject) => {
     const settle = (): void => {
       clearTimeout(timer);
-      connection.off('connected', settle);
+      connection.off('open', settle);
       waiting.delete(connection);
       if (connection.db) resolve(connection.db);
       else reject(new TiesError('NOT_CONNECTED', 'The database connection is not open. Connect Mongoose first.'));
     };
     const timer = setTimeout(settle, bufferTimeOf(connection));
-    connection.on('connected', settle);
+    connection.on('open', settle);
   });
 }
 

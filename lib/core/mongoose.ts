@@ -46,6 +46,18 @@ export function queryPrototypeOf(model: AnyModel): object {
   return (model as unknown as { Query: { prototype: object } }).Query.prototype;
 }
 
+interface Hooks {
+  pre(operation: string, options: object, hook: object): void;
+}
+
+/** Adds a query hook after all those of a compiled model. Cursors read the model's hooks, and other queries a copy. */
+export function addLastHook(model: AnyModel, operations: readonly string[], hook: object): void {
+  const { hooks } = model as unknown as { hooks: Hooks };
+  const { _queryMiddleware: copy } = queryPrototypeOf(model) as { _queryMiddleware: Hooks };
+  hooks.pre('find', { query: true, document: false }, hook);
+  for (const operation of operations) copy.pre(operation, {}, hook);
+}
+
 /** Gives one query another collection object, which sees its command after every hook and cast. */
 export function sendThrough(query: AnyQuery, collection: object): void {
   (query as unknown as { mongooseCollection: object }).mongooseCollection = collection;

@@ -81,6 +81,7 @@ export class RecordQueries<Record> {
       autoCreate: false,
       strictQuery: false,
       read: 'primary',
+      readConcern: { level: 'local' },
     });
     const before = (query: AnyQuery): void => {
       this.#beforeFind(query);

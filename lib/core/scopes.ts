@@ -34,6 +34,9 @@ export const FILTERED_OPERATIONS = [
 
 let serial = 0;
 
+/** The verdicts of a running query, by mark. */
+const lookedUp = new WeakMap<AnyQuery, Map<string, Verdict>>();
+
 /** A scope's place in `$and`. The nesting means nothing to MongoDB, and lets us find it again after any copying. */
 function slot(verdict: Verdict): Filter {
   const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
@@ -64,6 +67,8 @@ export function narrow(
   }
   contextOf(subjects, options, query.model.db);
   if (options.session !== undefined) query.session(options.session);
+  // A copy, since in Mongoose 8 a clone shares these options with its original.
+  query.mongooseOptions({ ...query.mongooseOptions() });
   const marks = query.mongooseOptions() as Marks;
   marks.tiesScopes = {
     ...marks.tiesScopes,
@@ -87,20 +92,32 @@ function assertNarrowable(query: AnyQuery): void {
   }
 }
 
-/** The pre hook that turns a query's marks into conditions. */
-export const applyScopes = unskippable(async function (this: AnyQuery): Promise<void> {
-  const { tiesScopes } = this.mongooseOptions() as Marks;
+async function fillSlots(query: AnyQuery, verdicts = new Map<string, Verdict>()): Promise<void> {
+  const { tiesScopes } = query.mongooseOptions() as Marks;
   if (!tiesScopes) return;
-  assertNarrowable(this);
-  const collated = isCollated(this.getOptions().collation ?? this.model.schema.get('collation'));
+  assertNarrowable(query);
+  lookedUp.set(query, verdicts);
+  const collated = isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
   const slots: Filter[] = [];
-  for (const resolve of Object.values(tiesScopes)) {
-    const verdict = await resolve(this);
+  for (const [mark, resolve] of Object.entries(tiesScopes)) {
+    const verdict = verdicts.get(mark) ?? (await resolve(query));
+    verdicts.set(mark, verdict);
     slots.push(slot(collated && typeof verdict !== 'boolean' ? ignoringCollation(verdict) : verdict));
   }
-  // One slot is taken out for each mark. Any further one came without its mark, and has to stay as it is.
-  let spare = slots.length;
-  const filter = this.getFilter() as Filter;
-  const others = toList(filter.$and ?? []).filter((clause) => !(isSlot(clause) && spare-- > 0));
-  filter.$and = [...others, ...slots];
+  // One slot is taken out for each mark, from the end, where they are put back. Any further one came without its mark,
+  // and has to stay as it is.
+  const filter = query.getFilter() as Filter;
+  const clauses = toList(filter.$and ?? []);
+  const ours = clauses.flatMap((clause, index) => (isSlot(clause) ? index : [])).slice(-slots.length);
+  filter.$and = [...clauses.filter((_, index) => !ours.includes(index)), ...slots];
+}
+
+/** The pre hook that turns a query's marks into conditions, which the application's later hooks can then read. */
+export const applyScopes = unskippable(function (this: AnyQuery): Promise<void> {
+  return fillSlots(this);
+});
+
+/** The last pre hook. Those in between may have replaced the filter, set a collation or an upsert, or added a mark. */
+export const restoreScopes = unskippable(function (this: AnyQuery): Promise<void> {
+  return fillSlots(this, lookedUp.get(this));
 });

@@ -1,4 +1,4 @@
-import { contextOf, inTransaction } from '../context';
+import { contextOf } from '../context';
 import { copyFilter } from '../filters';
 import { type AnyModel, queryOn } from '../mongoose';
 import { batches, type Dictionary, type Filter, isList, isObject, isPlainObject } from '../values';
@@ -47,16 +47,7 @@ export async function cascadeBulk(
   for (const selection of selections) {
     for await (const rows of deletion.matches(selection)) candidates.push(rows);
   }
-  const cleanUp = async (): Promise<void> => {
-    for (const rows of candidates) await deletion.cleanUp(rows);
-  };
-  let result: unknown;
-  try {
-    result = await write();
-  } catch (error) {
-    if (!inTransaction(context)) await cleanUp();
-    throw error;
-  }
-  await cleanUp();
+  const result = await deletion.attempt(candidates, write);
+  for (const rows of candidates) await deletion.cleanUp(rows);
   return result;
 }

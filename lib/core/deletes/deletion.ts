@@ -1,5 +1,5 @@
 import type { mongo } from 'mongoose';
-import { type Context, followUp } from '../context';
+import { type Context, followUp, inTransaction } from '../context';
 import { rawCollectionOf, readOptions } from '../database';
 import { storedKeys } from '../documents';
 import { discriminatorKeyOf } from '../models';
@@ -20,7 +20,10 @@ export interface Cleaner {
   cleanUp: (context: Context, subjects: Ref[]) => Promise<void>;
 }
 
-export type Options = Pick<mongo.FindOptions, 'session' | 'collation' | 'hint' | 'let' | 'sort' | 'limit'>;
+export type Options = Pick<
+  mongo.FindOptions,
+  'session' | 'collation' | 'hint' | 'let' | 'sort' | 'limit' | 'maxTimeMS'
+>;
 
 /** The documents that a delete command is aimed at. */
 export interface Selection {
@@ -47,12 +50,12 @@ export class Deletion {
   /** Reads past the application's find hooks, which may hide documents that the delete still removes. */
   async *matches({
     filter,
-    options: { collation, hint, sort, limit, let: variables },
+    options: { collation, hint, sort, limit, maxTimeMS, let: variables },
   }: Selection): AsyncGenerator<Dictionary[]> {
     const collection = await rawCollectionOf(this.#model);
     const projection = { _id: 1, [discriminatorKeyOf(this.#model)]: 1 };
     const options = { ...readOptions(this.#context), batchSize: BATCH_SIZE, projection, collation, hint, sort, limit };
-    yield* batchesFrom(collection.find(filter, { ...options, let: variables }));
+    yield* batchesFrom(collection.find(filter, { ...options, maxTimeMS, let: variables }));
   }
 
   async first(selection: Selection): Promise<Dictionary[]> {
@@ -77,6 +80,16 @@ export class Deletion {
       for await (const rows of this.matches(selection)) {
         for (const guard of guards) await guard.assertDeletable?.(this.#context, this.#subjects(rows), goesToo);
       }
+    }
+  }
+
+  /** Sends a delete. One that fails may still have removed some of the rows, as when its write concern times out. */
+  async attempt<Result>(rows: readonly Dictionary[][], write: () => Result): Promise<Awaited<Result>> {
+    try {
+      return await write();
+    } catch (error) {
+      if (!inTransaction(this.#context)) for (const batch of rows) await this.cleanUp(batch);
+      throw error;
     }
   }
 

@@ -25,7 +25,7 @@ async function deleteOne(deletion: Deletion, selection: Selection, send: Send, o
     const rows = await deletion.first(selection);
     const picked = restricted(filter, rows.length > 0 ? idsOf(rows) : toFilter(false));
     await deletion.assertAllowed([{ filter: picked, options }]);
-    const result = await send(picked, options);
+    const result = await deletion.attempt([rows], () => send(picked, options));
     const deleted = countOf(result, options, operation);
     await deletion.cleanUp(rows, deleted);
     if (deleted !== 0 || rows.length === 0) return result;
@@ -38,11 +38,12 @@ async function deleteMany(deletion: Deletion, selection: Selection, send: Send):
   await deletion.assertAllowed([selection]);
   let total: mongo.DeleteResult | undefined;
   for await (const rows of deletion.matches(selection)) {
-    const result = (await send(restricted(filter, idsOf(rows)), options)) as mongo.DeleteResult;
+    const picked = restricted(filter, idsOf(rows));
+    const result = (await deletion.attempt([rows], () => send(picked, options))) as mongo.DeleteResult;
     total = total?.acknowledged ? { ...result, deletedCount: total.deletedCount + result.deletedCount } : result;
     await deletion.cleanUp(rows, result.deletedCount);
   }
-  return total ?? { acknowledged: true, deletedCount: 0 };
+  return total ?? send(restricted(filter, toFilter(false)), options);
 }
 
 /**
@@ -51,6 +52,8 @@ async function deleteMany(deletion: Deletion, selection: Selection, send: Send):
  */
 export function cascadeQuery(cleaners: readonly Cleaner[], query: AnyQuery): void {
   const { model } = query;
+  // A time series takes no condition on `_id` in a delete.
+  if (model.schema.get('timeseries')) return;
   const collection = model.collection as unknown as Record<(typeof DELETE_OPERATIONS)[number], Send>;
   const watched = Object.create(collection) as Record<string, Send>;
   for (const operation of DELETE_OPERATIONS) {
