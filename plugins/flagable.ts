@@ -1,12 +1,12 @@
 import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions } from '../lib/core/documents';
+import type { DocumentOptions, LeanOption } from '../lib/core/documents';
 import type { ItemOf, Listing } from '../lib/core/listing';
 import type { AnyModel, AnyQuery } from '../lib/core/mongoose';
 import type { RecordQuery } from '../lib/core/record-queries';
 import type { FlagRecord } from '../lib/core/records';
 import type { MaybeUser, Subject } from '../lib/core/subjects';
 import { guardInserts, guardOperations, guardSave, guardUpdate, UPDATE_OPERATIONS } from '../lib/flags/counter-guards';
-import { addCounterPaths, COUNTED, COUNTS, SCORE } from '../lib/flags/counter-paths';
+import { addCounterPaths, COUNTED, COUNTS, SCORE, yieldTakenFields } from '../lib/flags/counter-paths';
 import { flagRecords, narrowByFlags, otherEnds } from '../lib/flags/lists';
 import { mostFlagged, type MostFlaggedOptions, type Ranked } from '../lib/flags/ranking';
 import { flagCount, type FlagCounts, flagCounts, isFlaggedBy } from '../lib/flags/read';
@@ -14,17 +14,17 @@ import { recountFlags } from '../lib/flags/recount';
 import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/setup';
 import { FLAGABLE } from '../lib/flags/types';
 import { eitherFlags } from './can-flag';
-import { definePlugin, type Plugin, type PluginOptions, warnOfClash } from './define';
+import { definePlugin, offers, type Plugin, type PluginOptions, warnOfClash } from './define';
 import { QUERIES_ONLY, tracked } from './tracked';
 import { wrap } from './wrap';
 
 /** What {@link flagable} takes. */
 export interface FlagableOptions extends FlagableSetup, PluginOptions {}
 
-/** The fields that the option `counters` adds. */
-export interface FlagCounterFields {
+/** The fields that the option `counters` adds, for the types that it counts. */
+export interface FlagCounterFields<Type extends string = string> {
   /** How many flags of each counted type the document had when it was loaded. */
-  flag_counts: Record<string, number>;
+  flag_counts: Record<Type, number>;
   /** The sum of their weights. */
   flag_score: number;
 }
@@ -36,11 +36,11 @@ export interface FlagableMethods {
   /** How many flags of this type it has, or of all types. */
   flagCount(type?: string, options?: SessionOptions): Promise<number>;
   /** The documents of one model that have set a type on it. */
-  flaggers<Model extends AnyModel | string>(
+  flaggers<Model extends AnyModel | string, Lean extends LeanOption = false>(
     type: string,
     model: Model,
-    options?: DocumentOptions,
-  ): Listing<ItemOf<Model>>;
+    options?: DocumentOptions<Lean>,
+  ): Listing<ItemOf<Model, Lean>>;
   /** The records of the flags on this document. */
   flagsReceived(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
   /** `flagsReceived()`, on a model that does not also have `canFlag`. */
@@ -52,7 +52,11 @@ export interface FlagableStatics {
   /** For each target, in order, its counts by type. One query. */
   flagCounts(targets: readonly Subject[], options?: SessionOptions): Promise<FlagCounts[]>;
   /** The documents with the most flags of a type, most first. */
-  mostFlagged<Model>(this: Model, type: string, options?: MostFlaggedOptions): Promise<Ranked<ItemOf<Model>>[]>;
+  mostFlagged<Model, Lean extends LeanOption = false>(
+    this: Model,
+    type: string,
+    options?: MostFlaggedOptions<Lean>,
+  ): Promise<Ranked<ItemOf<Model, Lean>>[]>;
   /** Sets the counters from the stored flags, and tells how many documents it corrected. */
   recountFlags(options?: SessionOptions): Promise<number>;
 }
@@ -104,11 +108,8 @@ const query: FlagableQueryHelpers = {
   },
 };
 
-interface Added {
-  methods: FlagableMethods;
-  statics: FlagableStatics;
-  query: FlagableQueryHelpers;
-}
+// An alias, which an application's declaration files can spell out. They could not name an interface that is private.
+type Added = { methods: FlagableMethods; statics: FlagableStatics; query: FlagableQueryHelpers };
 
 /** For documents that are liked, followed, voted on and bookmarked. */
 export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOptions, Added>({
@@ -119,21 +120,24 @@ export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOpt
   apply(schema, options) {
     const { settings, counted } = readSetup(options);
     tracked(schema);
-    FLAGABLE.set(schema, settings);
-    if (counted.length === 0) return;
-    if (!COUNTED.on(schema)) {
+    // Also without counters, since a write through this model may be for a discriminator that has them.
+    if (!FLAGABLE.on(schema)) {
       schema.pre('save', guardSave);
       schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, guardUpdate);
     }
-    for (const taken of addCounterPaths(schema, counted, options.omit ?? [])) warnOfClash(schema, 'flagable', taken);
+    FLAGABLE.set(schema, settings);
+    if (counted.length > 0) addCounterPaths(schema, counted, options.omit ?? []);
   },
   compile(model) {
-    if (!COUNTED.of(model)) return;
+    const { schema } = model;
+    for (const field of COUNTED.on(schema) ? yieldTakenFields(schema) : []) {
+      if (offers(schema, 'flagable', field)) warnOfClash(schema, 'flagable', field);
+    }
     wrap(model, model, 'insertMany', (self, [documents, ...rest], inner) =>
-      inner.call(self, guardInserts(self.schema, documents), ...rest),
+      inner.call(self, guardInserts(self, documents), ...rest),
     );
     wrap(model, model, 'bulkWrite', (self, [operations, ...rest], inner) =>
-      inner.call(self, guardOperations(self.schema, operations), ...rest),
+      inner.call(self, guardOperations(self, operations), ...rest),
     );
   },
 });

@@ -1,7 +1,7 @@
 import { childrenOf, discriminatorKeyOf } from '../core/models';
 import { type AnyModel, type AnySchema, discriminatorValueOf } from '../core/mongoose';
 import { Trait } from '../core/traits';
-import { type Filter, groupBy } from '../core/values';
+import { type Filter, groupBy, unique } from '../core/values';
 
 export const COUNTS = 'flag_counts';
 export const SCORE = 'flag_score';
@@ -24,26 +24,40 @@ function isOurs(schema: AnySchema, path: string): boolean {
   return schema.paths[path]?.options.flagCounter === true;
 }
 
-/** Adds the counter paths that the schema has room for, and gives the fields that the application has taken. */
-export function addCounterPaths(schema: AnySchema, types: readonly string[], omit: readonly string[]): string[] {
-  const earlier = countersOf(schema)?.paths ?? [];
-  const isTaken = (field: string): boolean =>
-    schema.pathType(field) !== 'adhocOrUndefined' && !earlier.some((path) => path.startsWith(field));
-  const fields = [COUNTS, SCORE].filter((field) => !omit.includes(field));
-  const taken = fields.filter(isTaken);
-  for (const field of fields.filter((name) => !taken.includes(name))) {
+function pathsIn(schema: AnySchema, field: string): string[] {
+  return Object.keys(schema.paths).filter((path) => path === field || path.startsWith(`${field}.`));
+}
+
+/** Whether the application has a path or a virtual of its own at or under a field. */
+function isTaken(schema: AnySchema, field: string): boolean {
+  return schema.pathType(field) === 'virtual' || pathsIn(schema, field).some((path) => !isOurs(schema, path));
+}
+
+/** Adds the counter paths that the schema has room for. */
+export function addCounterPaths(schema: AnySchema, types: readonly string[], omit: readonly string[]): void {
+  const typeKey = schema.get('typeKey') as string;
+  for (const field of [COUNTS, SCORE].filter((name) => !omit.includes(name) && !isTaken(schema, name))) {
     for (const path of field === SCORE ? [SCORE] : types.map(countPath)) {
-      schema.add({ [path]: { type: Number, default: 0, flagCounter: true } });
+      schema.add({ [path]: { [typeKey]: Number, default: 0, flagCounter: true } });
     }
   }
   COUNTED.set(schema, types);
+}
+
+/** Names the fields that the application has taken, and withdraws from those that it took after the plugin. */
+export function yieldTakenFields(schema: AnySchema): string[] {
+  const taken = [COUNTS, SCORE].filter((field) => isTaken(schema, field));
+  schema.remove(taken.flatMap((field) => pathsIn(schema, field)).filter((path) => isOurs(schema, path)));
   return taken;
 }
 
 export function countersOf(schema: AnySchema): Counters | undefined {
-  const types = COUNTED.on(schema);
-  if (!types) return undefined;
-  const paths = [...types.map(countPath), SCORE].filter((path) => isOurs(schema, path));
+  const asked = COUNTED.on(schema);
+  if (!asked) return undefined;
+  // A discriminator that lists types of its own still has its base's paths, so it has to keep those too.
+  const counts = pathsIn(schema, COUNTS).filter((path) => isOurs(schema, path));
+  const types = unique([...counts.map((path) => path.slice(COUNTS.length + 1)), ...asked]);
+  const paths = isOurs(schema, SCORE) ? [...counts, SCORE] : counts;
   return paths.length > 0 ? { types, paths } : undefined;
 }
 

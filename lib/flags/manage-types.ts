@@ -1,6 +1,5 @@
 import type { Connection } from 'mongoose';
-import { afterCommit } from '../core/commit';
-import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
 import { TiesError } from '../core/errors';
 import { readName, readText } from '../core/input';
 import { aBoolean, checkOptions } from '../core/options';
@@ -13,8 +12,8 @@ import {
   flagType,
   type FlagTypeOptions,
   loadStoredTypes,
+  noteChangeOfTypes,
   readTypeName,
-  recentTypes,
   storedTypes,
   TYPE_OPTIONS,
   typesInCode,
@@ -28,12 +27,6 @@ export interface RemoveFlagTypeOptions extends SessionOptions {
 
 function inUse(name: string, problem: string): TiesError {
   return new TiesError('IN_USE', `The flag type ${describe(name)} ${problem}.`);
-}
-
-function refresh(context: Context): void {
-  afterCommit(context, () => {
-    recentTypes.forget();
-  });
 }
 
 export async function addFlagType(
@@ -57,7 +50,7 @@ export async function addFlagType(
   }
   const update = { $set: { group: type.group, weight: type.weight } };
   await storedTypes.change(context, { filter, update, upsert: true }, 'after');
-  refresh(context);
+  noteChangeOfTypes(context);
   return type;
 }
 
@@ -76,7 +69,7 @@ export async function removeFlagType(
     throw inUse(name, 'has flags. Pass { force: true } to remove them with it');
   }
   const removed = await storedTypes.remove(context, { _id: name });
-  refresh(context);
+  noteChangeOfTypes(context);
   return removed !== undefined;
 }
 

@@ -1,8 +1,8 @@
 import { type Context, contextOf } from '../core/context';
-import { DOCUMENT_OPTIONS, type DocumentOptions, findDocuments, loadFrom } from '../core/documents';
+import { DOCUMENT_OPTIONS, type DocumentOptions, findDocuments, type LeanOption, loadFrom } from '../core/documents';
 import { type Id, keyOf } from '../core/ids';
 import { readCount, readDate, readPageSize, readText } from '../core/input';
-import { typeOf } from '../core/models';
+import { childrenOf, typeOf } from '../core/models';
 import type { AnyDocument, AnyModel } from '../core/mongoose';
 import { anything, checkOptions } from '../core/options';
 import { refOfRow } from '../core/subjects';
@@ -11,7 +11,7 @@ import { countersOf, countPath } from './counter-paths';
 import { flags } from './rows';
 
 /** What `mostFlagged()` takes. */
-export interface MostFlaggedOptions extends DocumentOptions {
+export interface MostFlaggedOptions<Lean extends LeanOption = LeanOption> extends DocumentOptions<Lean> {
   /** Leaves out documents with fewer flags. */
   min?: number;
   /** Counts only the flags set at or after this time. */
@@ -67,8 +67,9 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
   const recent = checked.since === undefined ? undefined : { created_at: { $gte: readDate('since', checked.since) } };
 
   const path = countPath(type);
+  const isCounted = [model, ...childrenOf(model)].every(({ schema }) => countersOf(schema)?.paths.includes(path));
   const tallies =
-    !recent && countersOf(model.schema)?.paths.includes(path)
+    !recent && isCounted
       ? fromCounters(context, model, path, min, limit, checked.where)
       : fromFlags(context, { type, target_type: typeOf(model), ...recent }, min);
 

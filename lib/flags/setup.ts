@@ -5,7 +5,6 @@ import { describe, unique } from '../core/values';
 import {
   declareType,
   type FlagableSettings,
-  type FlagType,
   flagType,
   type FlagTypeOptions,
   PUBLIC_TYPES,
@@ -38,19 +37,20 @@ export function declaredTypeNames(caller: string, names: readonly string[]): str
   return declared(caller, () => unique(names.map(readTypeName)));
 }
 
-function readDeclaration(declaration: FlagTypeDeclaration): [string, FlagType | undefined] {
-  if (typeof declaration === 'string') return [readTypeName(declaration), undefined];
+function readDeclaration(declaration: FlagTypeDeclaration): string {
+  if (typeof declaration === 'string') return readTypeName(declaration);
   const { name, group, weight } = checkOptions('A flag type', declaration, { name: aName, ...TYPE_OPTIONS });
   const type = flagType(readTypeName(name), { group, weight });
   if (type.group !== null) readName('group', type.group);
-  return [type.name, group === undefined && weight === undefined ? undefined : declareType(type)];
+  if (group !== undefined || weight !== undefined) declareType(type);
+  return type.name;
 }
 
 export function readSetup({ types, allowSelf = true, counters = false }: FlagableSetup): {
   settings: FlagableSettings;
   counted: readonly string[];
 } {
-  const allowed = types && new Map(declared('flagable', () => types.map(readDeclaration)));
+  const allowed = types && new Set(declared('flagable', () => types.map(readDeclaration)));
   const settings = { types: allowed, allowSelf };
   if (typeof counters === 'boolean') return { settings, counted: counters ? PUBLIC_TYPES : [] };
   const counted = declaredTypeNames('flagable', counters);

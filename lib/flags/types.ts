@@ -1,6 +1,7 @@
-import type { Connection } from 'mongoose';
+import type { ClientSession, Connection } from 'mongoose';
 import { RecentValue } from '../core/cache';
-import type { Context } from '../core/context';
+import { afterCommit } from '../core/commit';
+import { type Context, inTransaction } from '../core/context';
 import { fieldError, TiesError } from '../core/errors';
 import { readName } from '../core/input';
 import { aName, type Expectations, expecting } from '../core/options';
@@ -21,8 +22,8 @@ export interface FlagType {
 export type FlagTypeOptions = Partial<Omit<FlagType, 'name'>>;
 
 export interface FlagableSettings {
-  /** The allow-list, if there is one. A type that was given by its name alone has no definition. */
-  types?: ReadonlyMap<string, FlagType | undefined>;
+  /** The allow-list, if there is one. */
+  types?: ReadonlySet<string>;
   allowSelf: boolean;
 }
 
@@ -45,11 +46,28 @@ export const DEFAULT_TYPES: ReadonlyMap<string, FlagType> = new Map(
 
 export const storedTypes = new Table<{ _id: string } & FlagTypeOptions>('flagTypes', []);
 
-export const recentTypes = new RecentValue(loadStoredTypes);
+const recentTypes = new RecentValue(loadStoredTypes);
+
+/** Sessions that have changed a stored type, which the shared copy does not show before they commit. */
+const changers = new WeakSet<ClientSession>();
+
+const declarations = new Map(DEFAULT_TYPES);
 
 export async function loadStoredTypes(context: Context): Promise<Map<string, FlagType>> {
   const rows = await storedTypes.find(context, {}, { sort: { _id: 1 } });
   return new Map(rows.map((row) => [row._id, flagType(row._id, row)]));
+}
+
+export function noteChangeOfTypes(context: Context): void {
+  if (context.session) changers.add(context.session);
+  afterCommit(context, () => {
+    recentTypes.forget();
+  });
+}
+
+function currentTypes(context: Context): Promise<Map<string, FlagType>> {
+  const isAhead = context.session && changers.has(context.session) && inTransaction(context);
+  return isAhead ? loadStoredTypes(context) : recentTypes.get(context.connection);
 }
 
 export function flagType(name: string, { group = null, weight = 0 }: FlagTypeOptions = {}): FlagType {
@@ -77,11 +95,11 @@ export function readTypeName(value: unknown): string {
   return name;
 }
 
-/** The types that the models of a connection name, with a definition if any model gives one. */
+/** The types that the models of a connection name, with a definition if any schema gives one. */
 export function typesInCode(connection: Connection): Map<string, FlagType | undefined> {
   const types = new Map<string, FlagType | undefined>(DEFAULT_TYPES);
   for (const model of Object.values(connection.models)) {
-    for (const [name, type] of FLAGABLE.of(model)?.types ?? []) types.set(name, types.get(name) ?? type);
+    for (const name of FLAGABLE.of(model)?.types ?? []) types.set(name, declarations.get(name));
   }
   return types;
 }
@@ -91,10 +109,10 @@ export async function findType(context: Context, name: string): Promise<FlagType
   const standard = DEFAULT_TYPES.get(name);
   if (standard) return standard;
   const inCode = typesInCode(context.connection);
-  const known = inCode.get(name) ?? (await recentTypes.get(context.connection)).get(name);
+  const known = inCode.get(name) ?? (await currentTypes(context)).get(name);
   if (known) return known;
   if (inCode.has(name)) return flagType(name);
-  // Another process, or this very transaction, may have added it a moment ago.
+  // Another process may have added it a moment ago.
   const row = await storedTypes.findOne(context, { _id: name });
   if (!row) return undefined;
   recentTypes.forget();
@@ -112,10 +130,8 @@ export async function knownType(context: Context, value: unknown): Promise<FlagT
   );
 }
 
-const declarations = new Map(DEFAULT_TYPES);
-
 /** One name means one thing in the whole process, since a flag's row does not say which model declared its type. */
-export function declareType(type: FlagType): FlagType {
+export function declareType(type: FlagType): void {
   const earlier = declarations.get(type.name) ?? type;
   if (!agree(earlier, type)) {
     throw new TiesError(
@@ -125,5 +141,4 @@ export function declareType(type: FlagType): FlagType {
     );
   }
   declarations.set(type.name, type);
-  return type;
 }

@@ -76,10 +76,11 @@ async function clear(context: Context, flagger: Ref, target: Ref, { name }: Flag
   return removed !== undefined;
 }
 
+/** Here and below the target comes first in the context: its connection has the model that keeps its counters. */
 export async function flag(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<FlagRecord> {
   const [flagger, target] = [subjectOf(who, 'flagger'), subjectOf(what, 'target')];
   const checked = checkOptions('flag()', options, FLAG_OPTIONS);
-  const context = contextOf([flagger, target], checked);
+  const context = contextOf([target, flagger], checked);
   const meta = readMeta(checked.meta);
   const type = await knownType(context, name);
   assertAllowed(flagger, target, type);
@@ -90,7 +91,7 @@ export async function flag(who: unknown, what: unknown, name: unknown, options?:
 /** A type that the model no longer allows can still be removed. */
 export async function unflag(who: unknown, what: unknown, name: unknown, options?: SessionOptions): Promise<boolean> {
   const [flagger, target] = [subjectOf(who, 'flagger'), subjectOf(what, 'target')];
-  const context = plainContext('unflag()', [flagger, target], options);
+  const context = plainContext('unflag()', [target, flagger], options);
   return clear(context, flagger, target, await knownType(context, name));
 }
 
@@ -117,11 +118,13 @@ async function setBatch(
   let changed = inserted.length;
   if (type.group === null || changed === rows.length) return changed;
 
-  const others = { ...pair('flagger', flagger), slot: slotOf(type), type: { $ne: type.name } };
-  const rivals = await flags.find(context, anyPair('target', targets, others));
-  const taken = new Set(rivals.map((row) => keyIn('target', row)));
+  // Asks which are done, and not which have a rival: a rival may have been removed since it blocked the insertion.
+  const theirs = { ...pair('flagger', flagger), slot: slotOf(type) };
+  const held = await flags.find(context, anyPair('target', targets, theirs), { projection: { meta: 0 } });
+  const done = [...inserted.map(({ added }) => added), ...held.filter((row) => row.type === type.name)];
+  const keys = new Set(done.map((row) => keyIn('target', row)));
   for (const row of rows) {
-    if (taken.has(keyIn('target', row)) && (await set(context, type, row)).changed) changed++;
+    if (!keys.has(keyIn('target', row)) && (await set(context, type, row)).changed) changed++;
   }
   return changed;
 }
@@ -129,7 +132,7 @@ async function setBatch(
 export async function flagMany(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<number> {
   const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
   const checked = checkOptions('flagMany()', options, FLAG_OPTIONS);
-  const context = contextOf([flagger, ...targets], checked);
+  const context = contextOf([...targets, flagger], checked);
   const meta = readMeta(checked.meta);
   const type = await knownType(context, name);
   for (const target of targets) assertAllowed(flagger, target, type);
@@ -145,7 +148,7 @@ export async function unflagMany(
   options?: SessionOptions,
 ): Promise<number> {
   const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
-  const context = plainContext('unflagMany()', [flagger, ...targets], options);
+  const context = plainContext('unflagMany()', [...targets, flagger], options);
   const theirs = { ...pair('flagger', flagger), type: (await knownType(context, name)).name };
   const models = unique(targets.map(({ model }) => baseModelOf(model)));
   let changed = 0;
