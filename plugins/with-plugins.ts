@@ -1,66 +1,138 @@
 import type {
   ApplySchemaOptions,
+  IfAny,
+  Model,
   ObtainDocumentType,
   ObtainSchemaGeneric,
   ResolveSchemaOptions,
   Schema,
 } from 'mongoose';
-import type { AnySchema } from '../lib/core/mongoose';
+import type { AnyModel, AnySchema } from '../lib/core/mongoose';
 import { aFunction, checkArgument } from '../lib/core/options';
 import { toList } from '../lib/core/values';
+import type { Policy } from '../lib/policies/policy';
 import type { FlagCounterFields } from './flagable';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- these take apart any schema's and any plugin's own types */
-type AnyPlugin = (schema: any, options?: any) => void;
+type AnyPlugin = (schema: any, options: any) => void;
 
 /** A plugin, or a plugin and its options. */
 type Entry = AnyPlugin | readonly [AnyPlugin, object];
 
+type Kind = 'methods' | 'statics' | 'query' | 'fields';
+
 type PluginOf<Item> = Item extends readonly [infer First, unknown] ? First : Item;
 
-/** Holds the options of each entry to those of its plugin. */
-type Checked<Entries> = {
-  [Index in keyof Entries]: Entries[Index] extends readonly [infer First extends AnyPlugin, infer Options]
-    ? readonly [
-        First,
-        NonNullable<Parameters<First>[1]> &
-          Record<Exclude<keyof Options, keyof NonNullable<Parameters<First>[1]>>, never>,
-      ]
-    : Entries[Index];
-};
+type OptionsOf<Plugin> = Plugin extends (schema: any, options: infer Options) => void ? NonNullable<Options> : never;
 
-type Omitted<Item> = Item extends readonly [unknown, { omit: readonly (infer Name extends string)[] }] ? Name : never;
-
-type Without<Group, Names extends string> = [Names] extends [never] ? Group : Omit<Group, Names>;
-
-type Added<Item, Kind extends string> = Kind extends 'fields'
-  ? Item extends readonly [unknown, { counters: true | readonly string[] }]
-    ? Without<FlagCounterFields, Omitted<Item>>
+type MembersOf<Plugin, Of extends Kind> = Plugin extends { added?: infer Members }
+  ? NonNullable<Members> extends Record<Of, infer Group>
+    ? Group
     : unknown
-  : PluginOf<Item> extends { added?: infer Members }
-    ? NonNullable<Members> extends Record<Kind, infer Group>
-      ? Without<Group, Omitted<Item>>
-      : unknown
-    : unknown;
-
-type All<Entries, Kind extends string> = Entries extends readonly [infer First, ...infer Rest]
-  ? Added<First, Kind> & All<Rest, Kind>
   : unknown;
+
+/** What `omit` may name. */
+type Omittable<Plugin> =
+  | keyof (MembersOf<Plugin, 'methods'> & MembersOf<Plugin, 'statics'> & MembersOf<Plugin, 'query'>)
+  | ('counters' extends keyof OptionsOf<Plugin> ? keyof FlagCounterFields : never);
+
+/** Names are checked only where they are literals, and only for our own plugins. */
+type CheckedOmit<Plugin, Names> = 'added' extends keyof Plugin
+  ? [Names] extends [never]
+    ? unknown
+    : { omit: readonly Omittable<Plugin>[] }
+  : unknown;
+
+/** Holds the options of an entry to those of its plugin. */
+type CheckedEntry<Item> = Item extends readonly [infer Plugin, infer Given]
+  ? readonly [
+      Plugin,
+      OptionsOf<Plugin> &
+        Record<Exclude<keyof Given, keyof OptionsOf<Plugin> | 'deduplicate'>, never> &
+        CheckedOmit<Plugin, Omitted<Item>>,
+    ]
+  : IfAny<OptionsOf<Item>, Item, OptionsOf<Item> extends Policy ? readonly [Item, Policy] : Item>;
+
+type Checked<Entries> = { [Index in keyof Entries]: CheckedEntry<Entries[Index]> };
+
+type Omitted<Item> = Item extends readonly [unknown, { omit: readonly (infer Name)[] }]
+  ? string extends Name
+    ? never
+    : Name
+  : never;
+
+/** Leaves the group as it is where it can, so that editors show its name. */
+type Without<Group, Names> = [keyof Group & Names] extends [never] ? Group : Omit<Group, keyof Group & Names>;
+
+type CountersOf<Item> = Item extends readonly [unknown, { counters: infer Counters }]
+  ? [Counters] extends [true]
+    ? FlagCounterFields<'like' | 'follow' | 'favorite' | 'upvote' | 'downvote'>
+    : [Counters] extends [readonly (infer Type extends string)[]]
+      ? FlagCounterFields<Type>
+      : unknown
+  : unknown;
+
+/** The names that a type declares, which an index signature does not. */
+type NamesIn<Own> = keyof { [Name in keyof Own as string extends Name ? never : Name]: unknown };
+
+/** What the entries add of one kind. As at run time, a name of the application's own wins. */
+type Added<Entries, Of extends Kind, Own> = Entries extends readonly [infer Item, ...infer Rest]
+  ? Without<Of extends 'fields' ? CountersOf<Item> : MembersOf<PluginOf<Item>, Of>, Omitted<Item> | NamesIn<Own>> &
+      Added<Rest, Of, Own>
+  : unknown;
+
+type Plus<Own, Entries, Of extends Kind, Taken = unknown> = Own & Added<Entries, Of, Own & Taken>;
+
+/** Mongoose 8 leaves the methods, statics and query helpers of a schema's options out of its other type arguments. */
+type Declared<Options, Of extends Kind> = IfAny<
+  Options,
+  unknown,
+  Options extends Record<Of, infer Group> ? Group : unknown
+>;
+
+/** The statics of a model interface, as in `Schema<IPost, PostModel>`. */
+type StaticsOf<Typed> = IfAny<
+  Typed,
+  unknown,
+  [Exclude<keyof Typed, keyof AnyModel>] extends [never] ? unknown : Omit<Typed, keyof AnyModel>
+>;
+
+/** The paths that a document holds in another form than a lean result, as in a schema from `Schema.create()`. */
+type Overrides<Raw, Hydrated> = IfAny<
+  Raw,
+  unknown,
+  {
+    [
+      Path in keyof Hydrated as Path extends keyof Raw ? (Raw[Path] extends Hydrated[Path] ? never : Path) : never
+    ]: Hydrated[Path];
+  }
+>;
 
 /** A schema with the methods, statics, query helpers and fields of some plugins. */
 export type Extended<Base, Entries> =
-  Base extends Schema<infer Raw, infer Model, any, any, infer Virtuals, any, infer Options, infer Fields>
-    ? Fields & All<Entries, 'fields'> extends infer Whole extends ApplySchemaOptions<
-        ObtainDocumentType<Whole, Raw, ResolveSchemaOptions<Options>>,
+  Base extends Schema<infer Raw, infer Typed, any, any, infer Virtuals, any, infer Options, infer Fields>
+    ? Plus<Fields, Entries, 'fields'> extends infer Whole extends ApplySchemaOptions<
+        ObtainDocumentType<Whole, Plus<Raw, Entries, 'fields'>, ResolveSchemaOptions<Options>>,
         ResolveSchemaOptions<Options>
       >
       ? Schema<
-          Raw,
-          Model,
-          ObtainSchemaGeneric<Base, 'TInstanceMethods'> & All<Entries, 'methods'>,
-          ObtainSchemaGeneric<Base, 'TQueryHelpers'> & All<Entries, 'query'>,
+          Plus<Raw, Entries, 'fields'>,
+          Model<Plus<Raw, Entries, 'fields'>, any, any, any>,
+          Plus<
+            ObtainSchemaGeneric<Base, 'TInstanceMethods'> &
+              Declared<Options, 'methods'> &
+              Overrides<Raw, ObtainSchemaGeneric<Base, 'THydratedDocumentType'>>,
+            Entries,
+            'methods',
+            IfAny<Fields, unknown, Fields> & Virtuals
+          >,
+          Plus<ObtainSchemaGeneric<Base, 'TQueryHelpers'> & Declared<Options, 'query'>, Entries, 'query'>,
           Virtuals,
-          ObtainSchemaGeneric<Base, 'TStaticMethods'> & All<Entries, 'statics'>,
+          Plus<
+            ObtainSchemaGeneric<Base, 'TStaticMethods'> & Declared<Options, 'statics'> & StaticsOf<Typed>,
+            Entries,
+            'statics'
+          >,
           Options,
           Whole
         >
