@@ -47,6 +47,12 @@ function storable(value: unknown, depth: number): unknown {
     throw fieldError('meta', `"meta" is circular, or more than ${String(META_DEPTH)} levels deep.`);
   if (isList(value)) return Array.from(value, (item) => storable(item ?? null, depth + 1));
   if (isPlainObject(value)) {
+    if (typeof value.$ref === 'string' && value.$id != null) {
+      throw fieldError(
+        'meta',
+        '"meta" cannot hold an object with both $ref and $id, which would be read back as a DBRef.',
+      );
+    }
     const copy: Dictionary = {};
     for (const [key, item] of Object.entries(value)) {
       if (key.includes('\0') || key === '_bsontype')

@@ -36,6 +36,15 @@ const refuseWrite = unskippable(() => {
   );
 });
 
+/** Lets conditions and sorting name the `id` of a record whose row keeps it in `_id`. */
+const translateId = unskippable(function (this: AnyQuery): void {
+  this.model.translateAliases(this.getFilter());
+  const sort: unknown = this.getOptions().sort;
+  if (!isPlainObject(sort)) return;
+  const keys = Object.entries(sort).map(([key, order]) => [key === 'id' ? '_id' : key, order]);
+  this.sort(Object.fromEntries(keys) as Record<string, 1 | -1>, { override: true });
+});
+
 /** Makes Mongoose queries over one of the library's collections. */
 export class RecordQueries<Record> {
   readonly #kind: RecordKind;
@@ -89,6 +98,7 @@ export class RecordQueries<Record> {
     const after = (query: AnyQuery, result: unknown): Promise<void> => this.#afterFind(query, result);
     TRACKED.set(schema, true);
     schema.pre(WRITES, { query: true, document: false }, refuseWrite);
+    if (this.#kind.idPath === '_id') schema.alias('_id', 'id').pre([...READS], translateId);
     schema.pre([...READS], applyScopes);
     schema.pre(
       ['find', 'findOne'],
