@@ -13,9 +13,15 @@ const DEFAULT_PAGE_SIZE = 50;
 const META_DEPTH = 64;
 const ISO_DATE = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/;
 
+/** The Date parser would take 30 February for a day in March. */
+function isIsoDate(text: string): boolean {
+  const day = text.slice(0, 10);
+  return ISO_DATE.test(text) && new Date(day).getUTCDate() === Number(day.slice(8));
+}
+
 /** Takes a Date, milliseconds, or ISO 8601 text that leaves no doubt about its time zone. */
 export function readDate(field: string, value: unknown): Date {
-  const readable = isDate(value) || typeof value === 'number' || (typeof value === 'string' && ISO_DATE.test(value));
+  const readable = isDate(value) || typeof value === 'number' || (typeof value === 'string' && isIsoDate(value));
   const date = new Date(readable ? value : NaN);
   if (Number.isNaN(date.getTime())) {
     const got = isDate(value) ? 'an invalid one' : describe(value);
