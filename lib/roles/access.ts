@@ -5,7 +5,7 @@ import { anything, checkOptions, type Expectations, oneOf } from '../core/option
 import { type MaybeUser, type Ref, subjectOf, userOf } from '../core/subjects';
 import { unique } from '../core/values';
 import { type Holdings, loadHoldings } from './holdings';
-import { type Ids, machineName, readIds } from './names';
+import { type Ids, machineName, readIds, splitIds } from './names';
 
 /** Where a check asks. */
 export interface RoleCheckOptions {
@@ -28,8 +28,10 @@ function nameKey(name: string): string {
   return machineName(name) || name;
 }
 
-function allOf(ids: readonly string[], holds: (id: string) => boolean): boolean {
-  return ids.length > 0 && ids.every(holds);
+/** An empty id, such as an unset setting, is not held: skipping it would ask for less than the caller meant. */
+function allOf(field: string, value: Ids, holds: (id: string) => boolean): boolean {
+  const ids = splitIds(field, value);
+  return ids.length > 0 && ids.every((id) => id !== '' && holds(id));
 }
 
 /** What one user was granted when this was taken. Its checks are synchronous. Keep it no longer than a request. */
@@ -50,7 +52,7 @@ export class Access {
 
   /** Whether all of the roles are held. */
   hasAllRoles(roles: Ids, options?: RoleCheckOptions): boolean {
-    return allOf(readIds('role', roles), this.#holdsRole(options));
+    return allOf('role', roles, this.#holdsRole(options));
   }
 
   /** Whether any of the permissions is held. */
@@ -64,7 +66,7 @@ export class Access {
 
   /** Whether all of the permissions are held. */
   hasAllPermissions(permissions: Ids, options?: PermissionCheckOptions): boolean {
-    return allOf(readIds('permission', permissions), this.#holdsPermission(options));
+    return allOf('permission', permissions, this.#holdsPermission(options));
   }
 
   /** The ids of all roles in effect, sorted. */

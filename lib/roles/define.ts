@@ -1,9 +1,11 @@
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { fieldError } from '../core/errors';
 import type { ConnectionOptions } from '../core/indexes';
 import { readName } from '../core/input';
 import { aConnection, aName, anObject, checkArgument, checkOptions, type Expectations, listOf } from '../core/options';
-import { unique } from '../core/values';
-import { assertInheritable, loadGraph } from './graph';
+import { describe, unique } from '../core/values';
+import { assertInheritable, loadGraph, toGraph } from './graph';
+import { confirmParents } from './links';
 import { idFromName, readNewId } from './names';
 import { ensurePermissions } from './permissions';
 import { type PermissionRow, type RoleRow, roles } from './rows';
@@ -48,18 +50,21 @@ export async function defineRoles(context: Context, definitions: Record<string, 
     for (const permission of own) needed.set(permission._id, permission);
     return {
       _id: role._id,
-      name: name === undefined ? (graph.get(role._id)?.name ?? role.name) : readName('name', name),
+      name: name === undefined ? (graph.get(role._id)?.name ?? role.name) : readName('name', name).trim(),
       permissions: unique(own.map(({ _id }) => _id)),
       inherits: unique(inherits.map((parent) => named('inherits', parent)._id)),
       defined: true,
     };
   });
-  for (const row of rows) graph.set(row._id, row);
-  for (const { _id, inherits } of rows) assertInheritable(graph, _id, inherits);
+  const twice = rows.find(({ _id }, index) => rows.findIndex((row) => row._id === _id) < index);
+  if (twice) throw fieldError('role', `Two of these roles have the id ${describe(twice._id)}.`);
+  const after = toGraph([...graph.values(), ...rows]);
+  for (const { _id, inherits } of rows) assertInheritable(after, _id, inherits);
 
   await ensurePermissions(context, [...needed.values()]);
   const upserts = rows.map(({ _id, ...$set }) => ({ filter: { _id }, update: { $set }, upsert: true }));
   await roles.changeEach(context, upserts);
+  await confirmParents(context, graph, rows);
   return rows;
 }
 

@@ -11,7 +11,8 @@ export type Ids = IdOrRecord | readonly IdOrRecord[];
 /** `'Edit Posts'` gives `edit_posts`, whatever its spacing, letter case or Unicode composition. */
 export function machineName(name: string): string {
   const folded = name.normalize('NFKC').toLowerCase().normalize('NFKC');
-  return (folded.match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).join('_');
+  // A mark counts only after a letter or digit: an emoji's invisible selector is a mark too.
+  return (folded.match(/[\p{L}\p{N}][\p{L}\p{M}\p{N}]*/gu) ?? []).join('_');
 }
 
 /** An id to store. */
@@ -39,8 +40,11 @@ export function readIdList(field: string, values: unknown): string[] {
   return unique(Array.from(values, (value) => readId(field, value)));
 }
 
-/** The ids that a check asks about. */
+export function splitIds(field: string, value: unknown): string[] {
+  return typeof value === 'string' ? value.split('|').map((id) => id.trim()) : readIdList(field, toList(value));
+}
+
+/** The ids of which a check needs any one. */
 export function readIds(field: string, value: unknown): string[] {
-  const ids = typeof value === 'string' ? value.split('|').map((id) => id.trim()) : readIdList(field, toList(value));
-  return ids.filter((id) => id !== '');
+  return splitIds(field, value).filter((id) => id !== '');
 }

@@ -62,10 +62,14 @@ export async function insertNew<Row extends PermissionRow>(
   if (before) throw alreadyThere(kind, _id);
 }
 
-export async function assertPermissions(context: Context, ids: readonly string[], field: string): Promise<void> {
-  if (ids.length === 0) return;
+export async function missingPermissions(context: Context, ids: readonly string[]): Promise<string[]> {
+  if (ids.length === 0) return [];
   const found = new Set((await permissions.find(context, { _id: { $in: ids } })).map(({ _id }) => _id));
-  const unknown = ids.find((id) => !found.has(id));
+  return ids.filter((id) => !found.has(id));
+}
+
+export async function assertPermissions(context: Context, ids: readonly string[], field: string): Promise<void> {
+  const [unknown] = await missingPermissions(context, ids);
   if (unknown !== undefined) throw unknownPermission(unknown, field);
 }
 

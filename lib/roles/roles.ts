@@ -3,6 +3,7 @@ import { TiesError } from '../core/errors';
 import { anything, checkOptions } from '../core/options';
 import { describe, type Dictionary } from '../core/values';
 import { assertInheritable, loadGraph, unknownRole } from './graph';
+import { confirmParents, dropDeleted } from './links';
 import { type IdOrRecord, readId, readIdList } from './names';
 import {
   alreadyThere,
@@ -55,7 +56,7 @@ export async function createRole(context: Context, fields: RoleFields): Promise<
   await assertPermissions(context, row.permissions, 'permissions');
   if (row.inherits.length > 0) assertInheritable(await loadGraph(context), row._id, row.inherits);
   await insertNew(context, roles, 'role', row);
-  return row;
+  return dropDeleted(context, row, row);
 }
 
 function incoming({ set = [], add = [] }: ListChange = {}): string[] {
@@ -86,26 +87,21 @@ async function write(context: Context, id: string, change: RoleChange): Promise<
   return row;
 }
 
-export async function changeRole(context: Context, id: string, change: RoleChange): Promise<RoleRow> {
-  await assertPermissions(context, incoming(change.permissions), 'permissions');
-  const parents = incoming(change.inherits);
-  if (parents.length === 0) return write(context, id, change);
-
+/** Adds parents before anything else changes, so that a refusal has nothing but them to take back. */
+async function addParents(context: Context, id: string, parents: string[]): Promise<void> {
+  if (parents.length === 0) return;
   const graph = await loadGraph(context);
-  const before = graph.get(id);
-  if (!before) throw unknownRole(id);
+  if (!graph.has(id)) throw unknownRole(id);
   assertInheritable(graph, id, parents);
-  const row = await write(context, id, { inherits: change.inherits });
-  try {
-    // Two changes that are each harmless can close a cycle together. Whoever sees that takes theirs back.
-    assertInheritable(await loadGraph(context), id, parents);
-  } catch (error) {
-    const remove = parents.filter((parent) => !before.inherits.includes(parent));
-    const add = before.inherits.filter((parent) => !row.inherits.includes(parent));
-    await write(context, id, { inherits: { add, remove } });
-    throw error;
-  }
-  return write(context, id, { ...change, inherits: undefined });
+  await write(context, id, { inherits: { add: parents } });
+  await confirmParents(context, graph, [{ _id: id, inherits: parents }]);
+}
+
+export async function changeRole(context: Context, id: string, change: RoleChange): Promise<RoleRow> {
+  const given = { permissions: incoming(change.permissions), inherits: incoming(change.inherits) };
+  await assertPermissions(context, given.permissions, 'permissions');
+  await addParents(context, id, given.inherits);
+  return dropDeleted(context, await write(context, id, change), given);
 }
 
 export async function updateRole(context: Context, role: unknown, fields: Partial<RoleFields>): Promise<RoleRow> {
