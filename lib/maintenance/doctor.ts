@@ -2,14 +2,15 @@ import type { Connection } from 'mongoose';
 import { type Context, withoutSession } from '../core/context';
 import { migrate, missingIndexes } from '../core/indexes';
 import { baseModelsOf } from '../core/models';
+import { unique } from '../core/values';
 import { checkCounters, correctCounters } from '../flags/recount';
 import { CLAIMED } from '../flags/removal';
 import { flags } from '../flags/rows';
 import { archiveWhere, UNFINISHED } from '../ownership/archive';
 import { ownerships } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
-import { BUILT_IN, granting, grants, permissions, roles } from '../roles/rows';
-import { checkReference, referencesIn } from './orphans';
+import { BUILT_IN, granting, grants, type Kind, permissions, roles } from '../roles/rows';
+import { checkReference, ofKnownType, referencesIn } from './orphans';
 
 /** One kind of damage in one place. */
 export interface Finding {
@@ -20,7 +21,7 @@ export interface Finding {
 
 export interface Diagnosis {
   findings: Finding[];
-  /** The types that rows name and that have no model here. Their rows are left alone. */
+  /** The types that rows name and that have no model here. None of their documents counts as gone. */
   unchecked: string[];
 }
 
@@ -44,7 +45,9 @@ class Examination {
   async indexes(): Promise<void> {
     const { connection } = this.#context;
     const missing = await missingIndexes(connection);
-    for (const index of missing) await this.#found('missing_index', index, 1, () => migrate({ connection }));
+    let built: Promise<void> | undefined;
+    for (const index of missing)
+      await this.#found('missing_index', index, 1, () => (built ??= migrate({ connection })));
   }
 
   async history(): Promise<void> {
@@ -65,19 +68,30 @@ class Examination {
     }
   }
 
-  async leftovers(): Promise<void> {
+  async halfRemovedFlags(): Promise<void> {
+    const filter = { ...CLAIMED, target_type: ofKnownType(this.#context) };
+    const count = await flags.count(this.#context, filter);
+    await this.#found('orphan_rows', `${flags.name} half removed`, count, () => flags.removeAll(this.#context, filter));
+  }
+
+  /** Finds the grants and the roles that name a role or a permission which is gone. */
+  async goneIds(kind: Kind): Promise<void> {
     const context = this.#context;
-    const claimed = await flags.count(context, CLAIMED);
-    await this.#found('orphan_rows', `${flags.name} half removed`, claimed, () => flags.removeAll(context, CLAIMED));
-    for (const kind of ['role', 'permission'] as const) {
-      // The grants are read first, so that one for a role created a moment ago is not taken for an orphan.
-      const used = await grants.aggregate<{ _id: string | null }>(context, [{ $group: { _id: `$${kind}` } }]);
-      const rows = await (kind === 'role' ? roles : permissions).find(context, {});
-      const known = new Set([null, ...(kind === 'role' ? BUILT_IN.keys() : []), ...rows.map(({ _id }) => _id)]);
-      const filter = granting(kind, { $in: used.map(({ _id }) => _id).filter((id) => !known.has(id)) });
-      const count = await grants.count(context, filter);
-      await this.#found('orphan_rows', `${grants.name}.${kind}`, count, () => removeGrants(context, filter));
-    }
+    const list = kind === 'role' ? 'inherits' : 'permissions';
+    // The uses are read first, so that one of a role created a moment ago is not taken for an orphan.
+    const granted = await grants.aggregate<{ _id: string | null }>(context, [{ $group: { _id: `$${kind}` } }]);
+    const listed = (await roles.find(context, {})).flatMap((role) => role[list]);
+    const rows = await (kind === 'role' ? roles : permissions).find(context, {});
+    const known = new Set([...(kind === 'role' ? BUILT_IN.keys() : []), ...rows.map(({ _id }) => _id)]);
+    const gone = {
+      $in: unique([...granted.flatMap(({ _id }) => _id ?? []), ...listed]).filter((id) => !known.has(id)),
+    };
+
+    const filter = { ...granting(kind, gone), holder_type: ofKnownType(context) };
+    const count = await grants.count(context, filter);
+    await this.#found('orphan_rows', `${grants.name}.${kind}`, count, () => removeGrants(context, filter));
+    const pull = (): Promise<number> => roles.changeAll(context, { [list]: gone }, { $pull: { [list]: gone } });
+    await this.#found('orphan_rows', `${roles.name}.${list}`, await roles.count(context, { [list]: gone }), pull);
   }
 
   async counters(): Promise<void> {
@@ -105,7 +119,9 @@ export async function doctor(connection: Connection, options: DoctorOptions): Pr
   await examination.indexes();
   await examination.history();
   await examination.goneDocuments();
-  await examination.leftovers();
+  await examination.halfRemovedFlags();
+  await examination.goneIds('role');
+  await examination.goneIds('permission');
   // Last, since the other repairs remove flags.
   await examination.counters();
   return { findings: [...examination.findings.values()], unchecked: [...examination.unchecked].sort() };

@@ -26,6 +26,11 @@ interface Named extends Identity {
   rows: number;
 }
 
+/** Matches the name of a model that is loaded. */
+export function ofKnownType({ connection }: Context): Filter {
+  return { $in: baseModelsOf(connection).map(typeOf) };
+}
+
 export function referencesIn(context: Context): Reference[] {
   const ofFlags = (part: string, filter: Filter): Reference => ({
     table: flags,
@@ -42,7 +47,7 @@ export function referencesIn(context: Context): Reference[] {
   return [
     ofFlags('target', ANY_TYPE),
     // The counters of a model that is not loaded could not be corrected.
-    ofFlags('flagger', { ...ANY_TYPE, target_type: { $in: baseModelsOf(context.connection).map(typeOf) } }),
+    ofFlags('flagger', { ...ANY_TYPE, target_type: ofKnownType(context) }),
     { table: ownerships, part: 'ownable', filter: {}, mend: (gone) => removeRecordsOf(context, gone) },
     { table: ownerships, part: 'owner', filter: CURRENT, mend: (gone) => releaseHoldingsOf(context, gone) },
     ofGrants('holder', {}),
