@@ -90,6 +90,9 @@ export function readArguments(args: string[]): Invocation | undefined {
   const expected = COMMANDS[command];
   if (operands.length !== expected.operands.length)
     throw usage(`Expected: mongoose-ties ${[command, ...expected.operands].join(' ')}`);
+  // An unset shell variable: Mongoose would cast it to null or 0 on a number path, and so find someone.
+  const blank = expected.operands.find((_, index) => operands[index]?.trim() === '');
+  if (blank !== undefined) throw usage(`${blank} is empty.`);
   const stray = Object.keys(rest).find((option) => !expected.options.includes(option));
   if (stray !== undefined) throw usage(`${command} does not take --${stray}.`);
   if (!uri) throw usage('Name the database with --uri or MONGODB_URI.');

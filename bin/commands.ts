@@ -7,6 +7,7 @@ import { type Ref, subjectOf } from '../lib/core/subjects';
 import { doctor, type Finding } from '../lib/maintenance/doctor';
 import { seed } from '../lib/roles/define';
 import { grant, withdraw } from '../lib/roles/grants';
+import { findRole } from '../lib/roles/roles';
 import { CommandError, EXIT, type Invocation } from './arguments';
 import type { Output } from './output';
 
@@ -63,6 +64,9 @@ export const COMMANDS: Record<Invocation['command'], Command> = {
   async revoke(invocation, output) {
     const [role = '', model = '', holder = ''] = invocation.operands;
     const changed = await withdraw(await holderOf(invocation), 'role', role);
+    // A misspelt role must not pass for a revoke.
+    if (!changed && !(await findRole(withoutSession(mongoose.connection), role)))
+      throw new CommandError(`There is no role "${role}".`);
     output.line(
       changed ? `Revoked ${role} from ${model} ${holder}.` : `${model} ${holder} had no global grant of ${role}.`,
     );

@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import mongoose from 'mongoose';
@@ -16,43 +15,71 @@ function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Takes a path, with or without its extension, or a package's name. Either module format will do. */
+/** Takes a path, with or without its extension, or else a package's name. */
+function locate(module: string): string {
+  const fromHere = createRequire(resolve('index.js'));
+  try {
+    return fromHere.resolve(resolve(module));
+  } catch {
+    return fromHere.resolve(module);
+  }
+}
+
+/** Either module format will do. */
 async function load(module: string): Promise<void> {
   try {
-    const file = createRequire(resolve('index.js')).resolve(existsSync(module) ? resolve(module) : module);
-    await import(pathToFileURL(file).href);
+    await import(pathToFileURL(locate(module)).href);
   } catch (error) {
     throw new CommandError(`Cannot load ${module}: ${messageOf(error).replace(/\nRequire stack:.*/s, '')}`, EXIT.usage);
   }
 }
 
+function assertUri(uri: string): void {
+  try {
+    new mongoose.mongo.MongoClient(uri);
+  } catch (error) {
+    throw new CommandError(`The URI is not valid: ${messageOf(error)}`, EXIT.usage);
+  }
+}
+
 async function connect(uri: string): Promise<void> {
+  assertUri(uri);
+  const patience = /[?&]serverSelectionTimeoutMS=/i.test(uri) ? {} : { serverSelectionTimeoutMS: CONNECT_TIMEOUT_MS };
   try {
     // The application's own collections and indexes are not this command's to build.
-    await mongoose.connect(uri, { serverSelectionTimeoutMS: CONNECT_TIMEOUT_MS, autoIndex: false, autoCreate: false });
+    await mongoose.connect(uri, { ...patience, autoIndex: false, autoCreate: false });
   } catch (error) {
     throw new CommandError(`Cannot connect to the database: ${messageOf(error)}`, EXIT.unreachable);
   }
+  // An application's module may connect as it loads. It gets this connection, so the database is always the one named.
+  mongoose.connection.openUri = () => Promise.resolve(mongoose.connection);
 }
 
-async function run(args: string[]): Promise<number> {
-  const output = new Output([...args, process.env.MONGODB_URI]);
-  try {
-    const invocation = readArguments(args);
-    if (!invocation) {
-      output.line(HELP.trimEnd());
-      return EXIT.done;
-    }
-    for (const module of invocation.modules) await load(module);
-    await connect(invocation.uri);
-    return await COMMANDS[invocation.command](invocation, output);
-  } catch (error) {
-    output.error(messageOf(error));
-    return error instanceof CommandError ? error.exitCode : EXIT.failed;
+async function run(args: string[], output: Output): Promise<number> {
+  const invocation = readArguments(args);
+  if (!invocation) {
+    output.line(HELP.trimEnd());
+    return EXIT.done;
   }
+  await connect(invocation.uri);
+  for (const module of invocation.modules) await load(module);
+  return COMMANDS[invocation.command](invocation, output);
 }
 
-void run(process.argv.slice(2)).then((code) => {
-  // The application's module may have left timers or sockets open, so the process is ended, once its output is written.
+/** The application's module may have left timers or sockets open, so the process is ended, once its output is written. */
+function exit(code: number): void {
   process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
-});
+}
+
+function main(args: string[]): void {
+  const output = new Output([...args, process.env.MONGODB_URI]);
+  const fail = (error: unknown): void => {
+    output.error(messageOf(error));
+    exit(error instanceof CommandError ? error.exitCode : EXIT.failed);
+  };
+  // Node's own report of what the application's module throws later could quote the URI.
+  process.on('uncaughtException', fail);
+  run(args, output).then(exit, fail);
+}
+
+main(process.argv.slice(2));

@@ -1,15 +1,14 @@
-const CLEAR_LINE = '\r\x1b[K';
+import { passwordHider } from './passwords';
 
-/** The password in a connection string, however badly that is formed. */
-const PASSWORD = /(?<=:\/\/[^:/\s]*:).+(?=@)/s;
+const CLEAR_LINE = '\r\x1b[K';
 
 /** What the command prints. An error may quote the connection string, so its password is taken out. */
 export class Output {
-  readonly #secrets: string[];
+  readonly #hide: (text: string) => string;
 
   /** @param inputs Any text that may be a connection string. */
   constructor(inputs: readonly (string | undefined)[]) {
-    this.#secrets = inputs.flatMap((input) => PASSWORD.exec(input ?? '')?.[0] ?? []);
+    this.#hide = passwordHider(inputs);
   }
 
   line(text: string): void {
@@ -19,12 +18,7 @@ export class Output {
 
   error(text: string): void {
     this.#clear();
-    // A driver may also quote just the part that it took for a host, when the password holds an unescaped "@" or "/".
-    const parts = this.#secrets.flatMap((secret) => [
-      secret,
-      ...secret.split(/[@/:?#]/).filter((part) => part.length > 2),
-    ]);
-    process.stderr.write(`${parts.reduce((safe, part) => safe.replaceAll(part, '***'), text)}\n`);
+    process.stderr.write(`${this.#hide(text)}\n`);
   }
 
   /** A line that the next one replaces. Only on a terminal. */

@@ -1,0 +1,145 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { expect } from 'chai';
+import mongoose, { Schema } from 'mongoose';
+import { hasRoles, migrate, Permission, withPlugins } from 'mongoose-ties';
+import { defer, freshDatabaseUri } from '../support';
+import { ties, tiesOnTerminal } from './run';
+
+const MODELS = ['--require', 'test/bin/modules/models.cjs'];
+
+async function openDatabase() {
+  // The command's own wait is too short for a busy machine.
+  const plain = freshDatabaseUri();
+  const uri = `${plain}${plain.includes('?') ? '&' : '?'}serverSelectionTimeoutMS=60000`;
+  const connection = await mongoose.createConnection(uri, { autoCreate: false }).asPromise();
+  defer(() => connection.destroy());
+  const User = connection.model('User', withPlugins(new Schema({ email: String, name: String }), hasRoles));
+  return { uri, connection, User, run: (...args: string[]) => ties([...args, '--uri', uri]) };
+}
+
+/** A port on loopback that this process has just had, and on which nothing listens. */
+async function closedPort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
+
+describe('the mongoose-ties command', function () {
+  this.timeout(180_000);
+
+  it('prints its help, and exits with 2 for a wrong command line', async () => {
+    const [help, wrong] = await Promise.all([ties(['--help']), ties(['mongodb://ada:S3cret@127.0.0.1/app'])]);
+    expect(help).to.include({ code: 0, stderr: '' });
+    for (const word of ['migrate', 'seed', 'grant', 'revoke', 'doctor', '--by', '--fix', '--json', 'Exit codes']) {
+      expect(help.stdout).to.include(word);
+    }
+    expect(wrong).to.include({ code: 2, stdout: '' });
+    expect(wrong.stderr).to.match(/^There is no command "mongodb:\/\/ada:\*\*\*@127.0.0.1\/app"\.\n.*--help/);
+  });
+
+  it('exits with 3 for a database that it cannot reach, and with 2 for a broken URI, without the password', async () => {
+    const uri = `mongodb://ada:S3cret@127.0.0.1:${await closedPort()}/app`;
+    const [unreachable, broken] = await Promise.all([
+      ties(['doctor', '--require', 'test/bin/modules/connecting.mjs'], { MONGODB_URI: uri, APPLICATION_URI: uri }),
+      ties(['migrate', '--uri=mongodb://ada:S3cret@/app']),
+    ]);
+    expect([unreachable.code, broken.code]).to.deep.equal([3, 2]);
+    expect(unreachable.stderr).to.match(/^Cannot connect to the database: .*ECONNREFUSED.*\n$/);
+    expect(broken.stderr).to.match(/^The URI is not valid: .*host.*\n$/);
+    expect(JSON.stringify([unreachable, broken])).not.to.include('S3cret');
+  });
+
+  it("migrates and seeds the database of --uri or else MONGODB_URI, and builds nothing of the application's", async () => {
+    const [first, second] = [await openDatabase(), await openDatabase()];
+    const outcomes = await Promise.all([
+      ties(['migrate', '--uri', first.uri, ...MODELS], { MONGODB_URI: second.uri }),
+      ties(['seed'], { MONGODB_URI: second.uri }),
+    ]);
+    for (const outcome of outcomes) expect(outcome).to.include({ code: 0, stderr: '' });
+    const names = (await first.connection.listCollections()).map(({ name }) => name);
+    expect(names).to.include.members(['ties_flags', 'ties_ownerships', 'ties_grants']).and.not.include('users');
+    expect(await Permission.using(second.connection).find('administer_users')).not.to.equal(null);
+  });
+
+  it('makes the first administrator by another path, and revokes the role by id', async () => {
+    const { User, run } = await openDatabase();
+    const [ada, bob] = [await User.create({ email: 'ada@example.com' }), await User.create({})];
+    const granted = await run('grant', 'administrator', 'User', 'Ada@example.com', '--by', 'email', ...MODELS);
+    expect(granted).to.deep.equal({ code: 0, stdout: 'Granted administrator to User Ada@example.com.\n', stderr: '' });
+    expect([await ada.hasRole('administrator'), await bob.hasRole('administrator')]).to.deep.equal([true, false]);
+
+    expect(await run('revoke', 'administrator', 'User', ada.id, ...MODELS)).to.include({ code: 0, stderr: '' });
+    expect(await ada.hasRole('administrator')).to.equal(false);
+  });
+
+  it('changes no grant when the role, the model or the holder is in doubt', async () => {
+    const { User, connection, run } = await openDatabase();
+    const [sam] = await User.create([{ name: 'Sam' }, { name: 'Sam' }]);
+    const refusals: [string[], number, RegExp][] = [
+      [['grant', 'administrator', 'User', 'Sam', '--by', 'name'], 1, /^More than one User has the name "Sam"/],
+      [['grant', 'administrator', 'User', 'Sam', '--by', 'nmae'], 2, /^User has no path "nmae"/],
+      [['grant', 'administrator', 'User', 'not-an-id'], 1, /^No User has the id "not-an-id"/],
+      [['grant', 'administrator', 'Person', sam!.id], 2, /^There is no model "Person" \(loaded: User\)/],
+      [['revoke', 'adminstrator', 'User', sam!.id], 1, /^There is no role "adminstrator"/],
+    ];
+    await Promise.all(
+      refusals.map(async ([args, code, message]) => {
+        const outcome = await run(...args, ...MODELS);
+        expect(outcome.stderr).to.match(message);
+        expect(outcome).to.include({ code, stdout: '' });
+      }),
+    );
+    expect(await connection.collection('ties_grants').countDocuments()).to.equal(0);
+  });
+
+  it('keeps an ES module that connects by itself on the database named', async () => {
+    const [named, other] = [await openDatabase(), await openDatabase()];
+    const ada = await named.User.create({});
+    const modules = [...MODELS, '--require', './test/bin/modules/connecting.mjs'];
+    const outcome = await ties(['grant', 'editor', 'User', ada.id, '--uri', named.uri, ...modules], {
+      APPLICATION_URI: other.uri,
+    });
+    expect(outcome).to.include({ code: 0, stderr: '' });
+    expect([await ada.hasRole('editor'), await other.connection.listCollections()]).to.deep.equal([true, []]);
+  });
+
+  it('reports a module that is missing or fails in one line, without the password', async () => {
+    const { uri, run } = await openDatabase();
+    const [missing, careless] = await Promise.all([
+      // The first is found without its extension, and the second is a package.
+      run('seed', '--require', 'test/bin/modules/empty', '--require', 'joi', '--require', 'no/such/models'),
+      ties(['seed', '--uri', uri, '--require', 'test/bin/modules/careless.cjs'], {
+        MONGODB_URI: 'mongodb://ada:S3cret@127.0.0.1',
+      }),
+    ]);
+    expect(missing.code).to.equal(2);
+    expect(missing.stderr).to.match(/^Cannot load no\/such\/models: Cannot find module .*\n$/);
+    expect(careless).to.include({ code: 1, stderr: 'No cache at mongodb://ada:***@127.0.0.1\n' });
+  });
+
+  it('reports damage with 1, mends it with --fix and the models, and shows progress only on a terminal', async () => {
+    const { uri, connection, User, run } = await openDatabase();
+    await migrate({ connection });
+    for (const name of ['Gone', 'Kept']) await (await User.create({ name })).addRole('administrator');
+    await User.collection.deleteOne({ name: 'Gone' });
+    const grants = () => connection.collection('ties_grants').countDocuments();
+
+    const [look, blind] = await Promise.all([run('doctor', ...MODELS), run('doctor', '--fix')]);
+    const stdout = 'orphan rows: ties_grants.holder User (1)\nRun it again with --fix to mend these.\n';
+    expect(look).to.deep.equal({ code: 1, stdout, stderr: '' });
+    expect(blind.stdout).to.match(/^Left alone.*: User\./);
+    expect([blind.code, await grants()]).to.deep.equal([0, 2]);
+
+    const mended = await run('doctor', '--fix', '--json', ...MODELS);
+    const findings = [{ kind: 'orphan_rows', where: 'ties_grants.holder User', count: 1 }];
+    expect(JSON.parse(mended.stdout)).to.deep.equal({ findings, fixed: true, unchecked: [] });
+    expect([mended.code, await grants()]).to.deep.equal([0, 1]);
+
+    const watched = await tiesOnTerminal(['doctor', ...MODELS], { MONGODB_URI: uri });
+    expect(watched.code).to.equal(0);
+    expect(watched.stdout).to.include('Checking ties_grants.holder: 1\r\x1b[KNo damage found.');
+  });
+});
