@@ -51,7 +51,7 @@ async function assertNameIsFree(visit: Visit, kind: Kind, name: string, own?: Pe
   if (own && keyOf(own.name) === key) return;
   const all = kind === 'role' ? [...visit.authority.graph.values()] : await permissions.find(visit.context, {});
   const other = all.find((row) => row._id !== own?._id && [row.name, row._id].map(keyOf).includes(key));
-  if (other) throw fieldError('name', `That is taken by the ${kind} “${other.name}” (${other._id}).`, 'IN_USE');
+  if (other) throw fieldError('name', `That name is taken by the ${kind} “${other.name}” (${other._id}).`, 'IN_USE');
 }
 
 /** Its maker does not come to hold it, so an id that the application's code checks already opens nothing. */

@@ -4,7 +4,7 @@ import { findModel, typeOf } from '../core/models';
 import type { AnyModel } from '../core/mongoose';
 import { type Identity, keyFor } from '../core/subjects';
 import { loadSummaries, type Summary } from '../core/summaries';
-import { describe, isList, isPlainObject } from '../core/values';
+import { describe, isList, isPlainObject, unique } from '../core/values';
 import type { Visit } from './authority';
 import { writeTime } from './times';
 
@@ -43,12 +43,12 @@ export function bareLabel({ type, id }: Identity): Label {
   return { id: String(id), title: `${type} ${String(id)}`, details: [], isUser: false };
 }
 
-function labelOf(subject: Identity, summary: Summary, isUser: boolean): Label {
+function labelOf(subject: Identity, summary: Summary, userFields?: readonly string[]): Label {
   const bare = bareLabel(subject);
-  const [title = bare.title, ...details] = Object.values({ ...summary, id: null })
-    .map(textOf)
-    .filter(Boolean);
-  return { ...bare, title, details, isUser };
+  const keys =
+    userFields?.map((field) => field.replace(/\..*/, '')) ?? Object.keys(summary).filter((key) => key !== 'id');
+  const [title = bare.title, ...details] = unique(keys).flatMap((key) => textOf(summary[key]) || []);
+  return { ...bare, title, details, isUser: userFields !== undefined };
 }
 
 /** Labels by subject key. Users show their `userFields`, others their `ownerFields`. Those that are gone or hidden have none. */
@@ -58,10 +58,11 @@ export async function loadLabels(visit: Visit, subjects: readonly Identity[]): P
   const labels = new Map<string, Label>();
   for (const isUser of [true, false]) {
     const group = subjects.filter(({ type }) => (type === typeOf(model)) === isUser);
-    const summaries = await loadSummaries(context, group, isUser ? visit.userFields : undefined);
+    const fields = isUser ? visit.userFields : undefined;
+    const summaries = await loadSummaries(context, group, fields);
     for (const subject of group) {
       const summary = summaries.get(keyFor(subject));
-      if (summary) labels.set(keyFor(subject), labelOf(subject, summary, isUser));
+      if (summary) labels.set(keyFor(subject), labelOf(subject, summary, fields));
     }
   }
   return labels;

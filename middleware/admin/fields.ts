@@ -75,7 +75,9 @@ export async function readForm(req: Request, res: Response): Promise<Fields> {
   if (!req.is(FORM)) return new Fields();
   const limit = config().limits.bodyBytes;
   const failure = await new Promise<unknown>((resolve) => {
-    express.text({ limit, type: FORM })(req, res, resolve);
+    // Parsers of different versions do not know each other's mark for a body that has been read.
+    if (req.readableEnded) resolve(undefined);
+    else express.text({ limit, type: FORM })(req, res, resolve);
   });
   if (failure) throw explained(failure, limit);
   const body: unknown = Buffer.isBuffer(req.body) ? req.body.toString() : req.body;

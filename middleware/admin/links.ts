@@ -15,7 +15,7 @@ function segmentOf(id: string): string {
 
 /** The id in the request's address. */
 export function idIn(req: Request): string {
-  return String(req.params.id).replace(/^~/, '');
+  return String(req.params.id ?? '').replace(/^~/, '');
 }
 
 /** The addresses of the pages, from the root of the site. */

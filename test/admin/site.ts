@@ -7,6 +7,7 @@ import { defer, openConnection } from '../support';
 import { Visitor } from './visitor';
 
 export const MOUNT = '/admin/users';
+export const SECRET = 'a secret for the tests';
 
 export interface Store {
   connection: Connection;
@@ -84,7 +85,7 @@ export async function serve({ connection: database }: Store, options: SiteOption
     const signIn = (user: unknown) => void Object.assign(req, { user });
     database.model(model).findById(decodeURIComponent(id)).then(signIn).then(next, next);
   });
-  mount(app, adminRouter({ secret: 'a secret for the tests', ...routerOptions }));
+  mount(app, adminRouter({ secret: SECRET, ...routerOptions }));
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express knows error middleware by its four parameters
   const onError: ErrorRequestHandler = (error, _req, res, _next) => {
     failures.push(error);
