@@ -1,5 +1,5 @@
 import { type Context, followUp } from '../core/context';
-import { anyPair, type Identity, identityIn, keyIn, pair } from '../core/subjects';
+import { anyPair, distinct, type Identity, identityIn, keyIn, pair } from '../core/subjects';
 import type { Filter } from '../core/values';
 import { latestOf, latestRows, type OwnershipRow, ownerships, type Tenure } from './rows';
 
@@ -41,6 +41,21 @@ export function finishHistoryBy(context: Context, owner: Identity): Promise<void
 }
 
 /**
+ * Leaves out the tenures that began after `latest` was read, so that a history shows one moment. A later time does not
+ * prove that unless the thing has changed hands since: the tenure after an erased one has only the clock to go by.
+ */
+async function withoutLater(context: Context, past: Tenure[], latest: readonly Tenure[]): Promise<Tenure[]> {
+  const seen = new Map(latest.map((row) => [keyIn('ownable', row), row]));
+  const later = past.filter((row) => row.created_at >= (seen.get(keyIn('ownable', row))?.created_at ?? Infinity));
+  const things = distinct(later.map((row) => identityIn('ownable', row)));
+  for (const row of await latestRows(context, things)) {
+    if (seen.get(keyIn('ownable', row))?.id.equals(row.id)) seen.delete(keyIn('ownable', row));
+  }
+  const left = new Set(later.filter((row) => seen.has(keyIn('ownable', row))));
+  return past.filter((row) => !left.has(row));
+}
+
+/**
  * The tenures of some things, wherever each lies, newest first. The latest rows are read first: a tenure leaves an outbox
  * only once it has a row, so in this order none can slip between the two reads.
  * @param archived Narrows the tenures that have rows of their own. The others all come.
@@ -53,10 +68,8 @@ export async function tenuresOf(
   const latest = await latestRows(context, things);
   const past = await ownerships.find(context, anyPair('ownable', things, { latest: { $exists: false }, ...archived }));
   await archiveIfPossible(context, latest);
-  const seenLast = new Map(latest.map((row) => [keyIn('ownable', row), row.created_at]));
-  // Changes made between the two reads are left out, so that the result shows one moment.
-  const older = past.filter((row) => row.created_at < (seenLast.get(keyIn('ownable', row)) ?? Infinity));
+  const older = await withoutLater(context, past, latest);
   const all = [...older, ...latest.flatMap((row) => [...(row.outbox ?? []), row])];
-  const distinct = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));
-  return [...distinct.values()].sort((one, other) => other.created_at.getTime() - one.created_at.getTime());
+  const byId = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));
+  return [...byId.values()].sort((one, other) => other.created_at.getTime() - one.created_at.getTime());
 }

@@ -1,3 +1,4 @@
+import { mongo } from 'mongoose';
 import { report } from '../core/config';
 import { type Context, inTransaction } from '../core/context';
 import { rawCollectionOf } from '../core/database';
@@ -5,14 +6,25 @@ import { TiesError } from '../core/errors';
 import { assertSameDatabase } from '../core/models';
 import type { AnyDocument, AnyModel } from '../core/mongoose';
 import { checkOptions } from '../core/options';
-import { pair, recognise, subjectOf } from '../core/subjects';
+import { pair, recognise, type Ref, ref, subjectOf } from '../core/subjects';
+import { isDuplicateKey } from '../core/table';
 import { describe, type Filter, isPlainObject } from '../core/values';
 import { ownerships } from './rows';
 import { callOf, CHANGE_OPTIONS, type ChangeOptions, give } from './write';
 
-/** A failed command may still have been carried out, so the record is removed too. An unsaved document has left nothing. */
-async function undo(context: Context, document: AnyDocument): Promise<void> {
-  const thing = recognise(document);
+/** The id of a new document if Mongoose has just made it. Any other may be that of a stored document. */
+function freshIdOf(document: AnyDocument): unknown {
+  return document.schema.paths._id?.options.auto && document.$isDefault('_id') ? document._id : undefined;
+}
+
+/** An insert that failed may still have been carried out, which is safe to undo only under a fresh id. */
+function leftBehind(model: AnyModel, document: AnyDocument, freshId: unknown, error: unknown): Ref | undefined {
+  if (!document.isNew) return recognise(document);
+  return freshId && error instanceof mongo.MongoError && !isDuplicateKey(error) ? ref(model, freshId) : undefined;
+}
+
+/** A failed command may still have been carried out, so the record is removed too. */
+async function undo(context: Context, thing: Ref | undefined): Promise<void> {
   if (!thing) return;
   const filter: Filter = { _id: thing.id };
   await (await rawCollectionOf(thing.model)).deleteOne(filter, { session: context.session });
@@ -37,12 +49,13 @@ export async function createOwnedBy(
   }
   const session = context.session ?? null;
   const document = new model(fields) as AnyDocument;
+  const freshId = freshIdOf(document);
   try {
     await document.save({ session });
     await give(owner, document, { ...checked, session });
     return document;
   } catch (error) {
-    await undo(context, document).catch((failure: unknown) => {
+    await undo(context, leftBehind(model, document, freshId, error)).catch((failure: unknown) => {
       // In a transaction that the first failure aborted, there is nothing to undo.
       if (!inTransaction(context)) report(failure);
     });
