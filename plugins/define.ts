@@ -43,6 +43,11 @@ const WARNED = new Trait<Set<string>>('warned');
 const installers: ((model: AnyModel) => void)[] = [];
 const installed = new WeakSet<AnyModel>();
 
+export function assertSchema(caller: string, value: unknown): void {
+  if (value instanceof mongoose.Schema) return;
+  throw new TiesError('INVALID_SETUP', `${caller} needs a schema, as in schema.plugin(…), but got ${describe(value)}.`);
+}
+
 function traitOf<Options>(plugin: string): Trait<Partial<Options>> {
   return new Trait(`options:${plugin}`);
 }
@@ -125,9 +130,7 @@ export function definePlugin<Options extends PluginOptions, Added extends Member
   });
 
   return (schema, options) => {
-    if (!(schema instanceof mongoose.Schema)) {
-      throw new TiesError('INVALID_SETUP', `${name} is for schema.plugin(${name}), but got ${describe(schema)}.`);
-    }
+    assertSchema(name, schema);
     const earlier = trait.on(schema);
     const checked = given(checkOptions(name, options, expectations));
     const merged = { ...earlier, ...checked, omit: unique([...(earlier?.omit ?? []), ...(checked.omit ?? [])]) };

@@ -2,7 +2,7 @@ import { tagCopy } from '../lib/core/copies';
 import { cascadeBulk } from '../lib/core/deletes/bulk';
 import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/query';
 import { DOCUMENT_OPERATIONS, tagLeanResults } from '../lib/core/lean';
-import { addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose';
+import { addFirstHook, addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose';
 import { applyScopes, FILTERED_OPERATIONS, restoreScopes } from '../lib/core/scopes';
 import { TRACKED } from '../lib/core/traits';
 import { flagCleaner } from '../lib/flags/removal';
@@ -31,7 +31,7 @@ export const tracked: Plugin = definePlugin({
     if (TRACKED.on(schema)) return;
     TRACKED.set(schema, true);
     // The same functions on every schema, so that Mongoose merges a discriminator's hooks with its base's.
-    schema.pre([...FILTERED_OPERATIONS], QUERIES_ONLY, applyScopes);
+    addFirstHook(schema, FILTERED_OPERATIONS, applyScopes);
     schema.pre([...DELETE_OPERATIONS], QUERIES_ONLY, cleanUpAfter);
     schema.post([...DOCUMENT_OPERATIONS], tagLeanResults);
   },

@@ -11,6 +11,7 @@ import type { AnyModel, AnySchema } from '../lib/core/mongoose';
 import { aFunction, checkArgument } from '../lib/core/options';
 import { toList } from '../lib/core/values';
 import type { Policy } from '../lib/policies/policy';
+import { assertSchema } from './define';
 import type { FlagCounterFields } from './flagable';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- these take apart any schema's and any plugin's own types */
@@ -145,6 +146,7 @@ export function withPlugins<Base extends AnySchema, const Entries extends readon
   schema: Base,
   ...entries: Entries & Checked<Entries>
 ): Extended<Base, Entries> {
+  assertSchema('withPlugins()', schema);
   for (const entry of entries as readonly Entry[]) {
     const [plugin, options] = toList<unknown>(entry);
     checkArgument('withPlugins()', 'each plugin', plugin, aFunction);

@@ -47,7 +47,14 @@ export function queryPrototypeOf(model: AnyModel): object {
 }
 
 interface Hooks {
-  pre(operation: string, options: object, hook: object): void;
+  pre(operation: string, options: object, hook: object, error?: undefined, first?: boolean): void;
+}
+
+/** Adds a query hook before all those that a schema has so far. */
+export function addFirstHook(schema: AnySchema, operations: readonly string[], hook: object): void {
+  for (const operation of operations) {
+    (schema as unknown as Hooks).pre(operation, { query: true, document: false }, hook, undefined, true);
+  }
 }
 
 /** Adds a query hook after all those of a compiled model. Cursors read the model's hooks, and other queries a copy. */

@@ -5,13 +5,13 @@ import { batches, type Dictionary, type Filter, isList, isObject, isPlainObject 
 import { type Cleaner, Deletion, type Options, type Selection } from './deletion';
 
 /** What the delete operations of a `bulkWrite` select. Those that name one `_id` are joined into few queries. */
-function selectionsIn(model: AnyModel, operations: readonly unknown[]): Selection[] {
+function selectionsIn(model: AnyModel, operations: readonly unknown[], shared: Options): Selection[] {
   const deletes = operations.filter(isObject).flatMap(({ deleteOne: one, deleteMany: many }) => {
     const operation = one ?? many;
     if (!isObject(operation) || !isObject(operation.filter)) return [];
     try {
       const filter = queryOn(model, copyFilter(operation.filter)).cast(model) as Filter;
-      return [{ filter, single: one !== undefined, options: { collation: operation.collation } as Options }];
+      return [{ filter, single: one !== undefined, options: { ...shared, collation: operation.collation } as Options }];
     } catch {
       // Mongoose refuses this operation too, with its own error.
       return [];
@@ -25,7 +25,7 @@ function selectionsIn(model: AnyModel, operations: readonly unknown[]): Selectio
   return [
     ...[...batches(deletes.filter(namesOne))].map((batch) => ({
       filter: { $or: batch.map(({ filter }) => filter) },
-      options: {},
+      options: shared,
     })),
     ...others.map(({ filter, options, single }) => ({ filter, options: single ? { ...options, limit } : options })),
   ];
@@ -38,9 +38,10 @@ export async function cascadeBulk(
   [operations, options]: readonly unknown[],
   write: () => unknown,
 ): Promise<unknown> {
-  const selections = isList(operations) ? selectionsIn(model, operations) : [];
+  const settings = isObject(options) ? options : {};
+  const selections = isList(operations) ? selectionsIn(model, operations, { let: settings.let } as Options) : [];
   if (selections.length === 0) return write();
-  const context = contextOf([], isObject(options) ? options : {}, model.db);
+  const context = contextOf([], settings, model.db);
   const deletion = new Deletion(cleaners, model, context);
   await deletion.assertAllowed(selections);
   const candidates: Dictionary[][] = [];
