@@ -41,6 +41,16 @@ function asNumber(value: unknown): Id | undefined {
   return BigInt.asIntN(64, integer) === integer ? mongo.Long.fromBigInt(integer) : undefined;
 }
 
+function asInteger(value: unknown): Id | undefined {
+  const id = asNumber(value);
+  return typeof id === 'number' && !Number.isSafeInteger(id) ? undefined : id;
+}
+
+function asInt32(value: unknown): Id | undefined {
+  const id = asNumber(value);
+  return typeof id === 'number' && (id | 0) === id ? id : undefined;
+}
+
 function asString(value: unknown): Id | undefined {
   if (typeof value === 'string') return value === '' ? undefined : value;
   const scalar = asNumber(value) ?? asObjectId(value);
@@ -56,8 +66,8 @@ const READERS: Record<string, ((value: unknown) => Id | undefined) | undefined> 
   ObjectId: asObjectId,
   String: asString,
   Number: asNumber,
-  BigInt: asNumber,
-  Int32: asNumber,
+  BigInt: asInteger,
+  Int32: asInt32,
   UUID: asUuid,
   Mixed: asAnyId,
 };
