@@ -1,5 +1,6 @@
 import { expect } from 'chai';
-import { listen, openWorld, times, type World } from './world';
+import { defer, failCommand, openConnection } from '../support';
+import { listen, openWorld, times, type World, worldOn } from './world';
 
 const ROUNDS = 8;
 
@@ -14,12 +15,6 @@ describe('racing changes of roles', () => {
       () => undefined,
       ({ code }) => code as string,
     );
-
-  /** Lets some queries pass first, so that each round starts its rival at another step. */
-  async function after<Result>(queries: number, work: () => Promise<Result>): Promise<Result> {
-    for (let count = 0; count < queries; count++) await w.Role.find('reader');
-    return work();
-  }
 
   const ways = {
     update: (id: string, parent: string) => w.Role.update(id, { inherits: [parent] }),
@@ -54,41 +49,46 @@ describe('racing changes of roles', () => {
     }
   });
 
-  it('leaves no use of a role that is deleted while it is handed out', async () => {
-    const user = await w.user();
-    for (let round = 0; round < ROUNDS; round++) {
-      const [doomed, heir] = [await w.Role.create({ name: 'Doomed' }), await w.Role.create({ name: `Heir ${round}` })];
-      const uses = [
-        () => user.addRole(doomed),
-        () => w.Role.update(heir, { inherits: [doomed] }),
-        () => w.Role.create({ name: `New heir ${round}`, inherits: [doomed] }),
-      ];
-      const [, ...codes] = await Promise.all([
-        w.Role.delete(doomed),
-        ...uses.map((use) => codeOf(after<unknown>(round, use))),
-      ]);
-      for (const code of codes) expect(code).to.be.oneOf([undefined, 'UNKNOWN_ROLE']);
-      expect(await w.grants.countDocuments({ role: 'doomed' })).to.equal(0);
-      expect((await w.Role.all()).flatMap(({ inherits }) => inherits)).not.to.include('doomed');
-    }
-  });
+  describe('beside a delete', () => {
+    let rival: World;
+    before(async () => {
+      rival = worldOn(await openConnection({ dbName: w.connection.name }));
+      await rival.Role.create({ name: 'Keeper' });
+    });
 
-  it('leaves no use of a permission that is deleted while it is handed out', async () => {
-    const [user, role] = [await w.user(), await w.Role.create({ name: 'Keeper' })];
-    for (let round = 0; round < ROUNDS; round++) {
-      const doomed = await w.Permission.create({ name: 'Doomed' });
-      const uses = [
-        () => user.addPermission(doomed),
-        () => role.addPermission(doomed),
-        () => w.Role.create({ name: `New keeper ${round}`, permissions: [doomed] }),
-      ];
-      const [, ...codes] = await Promise.all([
-        w.Permission.delete(doomed),
-        ...uses.map((use) => codeOf(after<unknown>(round, use))),
-      ]);
-      for (const code of codes) expect(code).to.be.oneOf([undefined, 'UNKNOWN_PERMISSION']);
-      expect(await w.grants.countDocuments({ permission: 'doomed' })).to.equal(0);
-      expect((await w.Role.all()).flatMap(({ permissions }) => permissions)).not.to.include('doomed');
+    /** The server holds back each write of `use`, while another connection deletes during the one of this number. */
+    async function deletingDuring(write: number, use: () => Promise<unknown>): Promise<void> {
+      await Promise.all([rival.Role.create({ name: 'Doomed' }), rival.Permission.create({ name: 'Doomed' })]);
+      const client = w.connection.getClient();
+      let deleted: Promise<unknown> | undefined;
+      const listener = ({ commandName }: { commandName: string }) => {
+        if (commandName !== 'findAndModify' || --write !== 0) return;
+        deleted = Promise.all([rival.Role.delete('doomed'), rival.Permission.delete('doomed')]);
+      };
+      client.on('commandStarted', listener);
+      defer(() => client.off('commandStarted', listener));
+      const hold = { failCommands: ['findAndModify'], mode: { times: write }, blockConnection: true, blockTimeMS: 300 };
+      const code = await failCommand(w.connection, hold, () => codeOf(use()));
+      expect(code).to.be.oneOf([undefined, 'UNKNOWN_ROLE', 'UNKNOWN_PERMISSION']);
+      expect(await deleted).to.deep.equal([true, true]);
+    }
+
+    const uses: [string, number, () => Promise<unknown>][] = [
+      ['a role is granted', 1, async () => (await w.user()).addRole('doomed')],
+      ['a permission is granted', 1, async () => (await w.user()).addPermission('doomed')],
+      ['a role is created', 1, () => w.Role.create({ name: 'Heir', inherits: ['doomed'], permissions: ['doomed'] })],
+      ['a role gets a permission', 1, () => w.Role.update('keeper', { permissions: ['doomed'] })],
+      ['a role gets a parent', 1, () => w.Role.update('keeper', { inherits: ['doomed'] })],
+      ['a role loses its other parents', 2, () => w.Role.update('keeper', { inherits: ['doomed'] })],
+    ];
+    for (const [moment, write, use] of uses) {
+      it(`leaves no use of what is deleted just as ${moment}`, async () => {
+        await deletingDuring(write, use);
+        expect(await w.grants.countDocuments({ $or: [{ role: 'doomed' }, { permission: 'doomed' }] })).to.equal(0);
+        expect((await w.Role.all()).flatMap((role) => [...role.inherits, ...role.permissions])).not.to.include(
+          'doomed',
+        );
+      });
     }
   });
 
