@@ -4,7 +4,7 @@ import type { AnyQuery } from '../lib/core/mongoose';
 import { aFunction } from '../lib/core/options';
 import type { MaybeUser } from '../lib/core/subjects';
 import { narrowByPolicy } from '../lib/policies/checks';
-import { POLICY, type Policy, rulesOf } from '../lib/policies/policy';
+import { checkPolicyOf, POLICY, type Policy } from '../lib/policies/policy';
 import { definePlugin, type Plugin, type PluginOptions } from './define';
 import { tracked } from './tracked';
 
@@ -31,7 +31,5 @@ export const hasPolicy: Plugin<Policy & PluginOptions, { query: HasPolicyQueryHe
     tracked(schema);
     POLICY.set(schema, rulesFor);
   },
-  compile(model) {
-    rulesOf(model);
-  },
+  compile: checkPolicyOf,
 });

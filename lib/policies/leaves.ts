@@ -9,7 +9,7 @@ import { type Ref, usersOf } from '../core/subjects';
 import { describe, type Filter, isList, isPlainObject } from '../core/values';
 import { ownedAmong, ownedIds } from '../ownership/chains';
 import type { Holdings } from '../roles/holdings';
-import { holdsOneOf, isSet, refersTo, storedValueOf } from './paths';
+import { holdsOneOf, isSet, refersTo, refersToAny, settled, storedValueOf } from './paths';
 import type { Leaf } from './rules';
 
 /** Who asks about which model. */
@@ -71,9 +71,33 @@ function hasGap(model: AnyModel, filter: Filter): boolean {
   });
 }
 
+/** Whether a filter has an entry like this at any depth. */
+export function hasEntry(filter: unknown, test: (key: string, value: unknown) => boolean): boolean {
+  if (!isList(filter) && !isPlainObject(filter)) return false;
+  return Object.entries(filter).some(([key, value]) => test(key, value) || hasEntry(value, test));
+}
+
+/** Mongoose drops an empty `$or`, so one that was made from an empty list would match every record. */
+function isMissing(key: string, value: unknown): boolean {
+  return value === undefined || (['$or', '$and', '$nor'].includes(key) && isList(value) && value.length === 0);
+}
+
+/** Mongoose is not strict about an `$elemMatch` under `$not` or `$all`, so each is also cast on its own. */
+function assertElementsFit(model: AnyModel, filter: Filter): void {
+  for (const [path, condition] of Object.entries(filter)) {
+    if (path.startsWith('$')) {
+      if (isList(condition)) for (const part of condition.filter(isPlainObject)) assertElementsFit(model, part);
+    } else if (isPlainObject(condition)) {
+      const inner = [condition.$not, condition.$all].flat().filter((part) => isPlainObject(part) && part.$elemMatch);
+      for (const part of inner) castStrictly(model, { [path]: part });
+    }
+  }
+}
+
 export function matching(model: AnyModel, filter: Filter): Truth {
-  if (holdsAny(filter, (value) => value === undefined)) return UNKNOWN;
-  return known(Object.keys(filter).length === 0 || castStrictly(model, filter));
+  if (hasEntry(filter, isMissing)) return UNKNOWN;
+  assertElementsFit(model, filter);
+  return known(Object.keys(filter).length === 0 || settled(model, castStrictly(model, filter)));
 }
 
 async function whereTruth({ model, user }: Question, { filter }: LeafOf<'where'>): Promise<Truth> {
@@ -126,7 +150,8 @@ export async function truthOnRecords(question: Question, leaf: Leaf): Promise<Tr
     case 'owner':
       return ownerTruth(question, leaf);
     case 'author':
-      return user ? known(refersTo(model, leaf.path, [user], config().ownerModel), isSet(model, leaf.path)) : UNKNOWN;
+      if (!user) return UNKNOWN;
+      return known(refersTo(model, leaf.path, [user], config().ownerModel), refersToAny(model, leaf.path));
     case 'sameClient': {
       const client = user ? await storedValueOf(context, user, leaf.path) : undefined;
       return client === undefined ? UNKNOWN : known(holdsOneOf(model, leaf.path, [client]), isSet(model, leaf.path));
@@ -135,7 +160,7 @@ export async function truthOnRecords(question: Question, leaf: Leaf): Promise<Tr
       if (leaf.scopePath === undefined || holdings.hasPermission(leaf.id)) return truthByGrants(question, leaf);
       const places = holdings.placesWith(leaf.id);
       assertWithin('ids', places.length, 'The list of ids that this filter needs');
-      return known(refersTo(model, leaf.scopePath, places), isSet(model, leaf.scopePath));
+      return known(refersTo(model, leaf.scopePath, places), refersToAny(model, leaf.scopePath));
     }
     case 'role':
       return truthByGrants(question, leaf);

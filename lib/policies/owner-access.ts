@@ -5,12 +5,13 @@ import { storedFields } from '../core/documents';
 import { refusal, warn } from '../core/errors';
 import { any, toFilter } from '../core/filters';
 import { idKey, parseId } from '../core/ids';
-import type { AnyQuery } from '../core/mongoose';
+import type { AnyModel, AnyQuery } from '../core/mongoose';
 import { aFunction, aPath, checkArgument, checkOptions, expecting, given } from '../core/options';
 import { narrow } from '../core/scopes';
 import { type Ref, type Subject, subjectOf } from '../core/subjects';
-import { groupBy, valueAt } from '../core/values';
+import { type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
 import { matching, readFilter, readSubjects } from './leaves';
+import { asStored, idsAndTexts } from './paths';
 import type { SubjectsOf } from './rules';
 
 /** The owner that a record or a request names. Either half may be missing. */
@@ -37,8 +38,7 @@ export function membershipAuthorizer(subjectsOf: SubjectsOf): OwnerAuthorizer {
     async scope(user, { typePath, idPath }) {
       const branches = [...groupBy(await membershipsOf(user), ({ type }) => type)].map(([type, owners]) => ({
         [typePath]: type,
-        // A Mixed path may hold an id or its text, and `authorize` takes both.
-        [idPath]: { $in: owners.flatMap(({ id }) => [id, id.toString()]) },
+        [idPath]: { $in: idsAndTexts(owners) },
       }));
       return toFilter(any(branches));
     },
@@ -93,6 +93,17 @@ export async function authorizeAccessTo(
   await assertOwnerAllowed(user, await storedOwnerOf(document, readPaths('authorizeAccessTo()', paths), options));
 }
 
+/** A user may have owners of several kinds, and a model's path may take the ids of only some. The rest own nothing here. */
+function withStorableIds(model: AnyModel, idPath: string, filter: Filter): Filter {
+  const { $or: branches, [idPath]: ids } = filter;
+  const isBranching = isList(branches) && branches.every(isPlainObject);
+  return {
+    ...filter,
+    ...(isBranching && { $or: branches.map((branch) => withStorableIds(model, idPath, branch)) }),
+    ...(isPlainObject(ids) && isList(ids.$in) && { [idPath]: { ...ids, $in: asStored(model, idPath, ids.$in) } }),
+  };
+}
+
 const aQuery = expecting('a Mongoose query', (value) => value instanceof mongoose.Query);
 
 /** Narrows a query to the records whose owner the user may reach, and returns it. */
@@ -106,8 +117,8 @@ export function scopeAccessibleOwners<Query extends AnyQuery>(
   checkArgument(caller, 'its first argument', query, aQuery);
   const where = readPaths(caller, paths);
   narrow(query, [], checkOptions(caller, options, SESSION_OPTIONS), async (_, model) => {
-    const filter = await boundAuthorizer().scope(user ?? null, where);
-    return matching(model, readFilter("The owner authorizer's scope()", filter)).holds;
+    const filter = readFilter("The owner authorizer's scope()", await boundAuthorizer().scope(user ?? null, where));
+    return matching(model, withStorableIds(model, where.idPath, filter)).holds;
   });
   return query;
 }

@@ -1,10 +1,10 @@
 import { TiesError } from '../core/errors';
-import { baseModelOf, childrenOf } from '../core/models';
+import { baseModelOf, baseModelsOf, childrenOf, discriminatorKeyOf } from '../core/models';
 import type { AnyModel } from '../core/mongoose';
 import { anObject, checkArgument, checkOptions } from '../core/options';
 import { Trait } from '../core/traits';
 import { describe } from '../core/values';
-import { matching } from './leaves';
+import { hasEntry, matching } from './leaves';
 import { pathOf, referenceOf } from './paths';
 import { aRule, type Leaf, leavesOf, type Rule } from './rules';
 
@@ -30,7 +30,10 @@ export function policy(options: { rules: Record<string, Rule> }): Policy {
 function assertFits(model: AnyModel, leaf: Leaf): void {
   if (leaf.kind === 'sameClient') pathOf(model, leaf.path);
   if (leaf.kind === 'author') referenceOf(model, leaf.path);
-  if (leaf.kind === 'where' && typeof leaf.filter !== 'function') matching(model, leaf.filter);
+  if (leaf.kind === 'where' && typeof leaf.filter !== 'function') {
+    // The discriminator key and the children's paths come after the base is compiled, so they are checked in use.
+    if (!hasEntry(leaf.filter, (key) => key === discriminatorKeyOf(model))) matching(model, leaf.filter);
+  }
   if (leaf.kind !== 'permission' || leaf.scopePath === undefined) return;
   const { ref, refPath } = referenceOf(model, leaf.scopePath);
   if ((ref ?? refPath) === undefined) {
@@ -52,18 +55,29 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
   return rules;
 }
 
-/** The model whose policy judges this one's documents. A list through the base must not show what a child refuses. */
-export function judgingModelOf(model: AnyModel): AnyModel {
-  const base = baseModelOf(model);
-  const shared = POLICY.of(base);
-  if (!shared) return model;
-  const other = childrenOf(base).find((child) => POLICY.of(child) !== shared);
-  if (!other) return base;
+/** A list through the base must not show what a child refuses. */
+function assertShared(base: AnyModel, child: AnyModel): void {
+  if (POLICY.of(child) === POLICY.of(base)) return;
   throw new TiesError(
     'INVALID_SETUP',
-    `${other.modelName} has another policy than its base model ${base.modelName}. Keep one policy on the base, and ` +
+    `${child.modelName} has another policy than its base model ${base.modelName}. Keep one policy on the base, and ` +
       'tell them apart with rule.where().',
   );
+}
+
+/** Throws for the mistakes that show as a model is compiled, when a child does not yet know its base. */
+export function checkPolicyOf(model: AnyModel): void {
+  const base = baseModelsOf(model.db).find(({ schema }) => schema.discriminators?.[model.modelName] === model.schema);
+  if (base && POLICY.of(base)) assertShared(base, model);
+  else rulesOf(model);
+}
+
+/** The model whose policy judges this one's documents. */
+export function judgingModelOf(model: AnyModel): AnyModel {
+  const base = baseModelOf(model);
+  if (!POLICY.of(base)) return model;
+  for (const child of childrenOf(base)) assertShared(base, child);
+  return base;
 }
 
 export function ruleFor(model: AnyModel, action: unknown): Rule {
