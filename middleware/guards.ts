@@ -1,11 +1,12 @@
 import type { Request, RequestHandler } from 'express';
+import mongoose, { type Connection } from 'mongoose';
 import type { Context } from '../lib/core/context';
 import { loadById } from '../lib/core/documents';
 import { hasCode, notFound, refusal, TiesError } from '../lib/core/errors';
 import { assertModel } from '../lib/core/models';
 import type { AnyDocument, AnyModel } from '../lib/core/mongoose';
 import { aBoolean, aFunction, aName, checkOptions, declared, either, oneOf } from '../lib/core/options';
-import { type MaybeUser, subjectOf, userOf } from '../lib/core/subjects';
+import { type MaybeUser, type Ref, subjectOf, userOf } from '../lib/core/subjects';
 import { check } from '../lib/ownership/read';
 import { assertAllows } from '../lib/policies/decide';
 import { ruleFor } from '../lib/policies/policy';
@@ -13,12 +14,14 @@ import { MODEL_ACTIONS } from '../lib/policies/standard';
 import { Access } from '../lib/roles/access';
 import { type Ids, readIds } from '../lib/roles/names';
 import type { Kind } from '../lib/roles/rows';
-import { callerOf, guard } from './request';
+import { aConnectionSource, callerOf, type ConnectionSource, guard, userIn } from './request';
 
 /** What {@link requireRole} and {@link requirePermission} take. */
 export interface RequireOptions {
   /** Finds the subject, such as a team, whose grants count besides the global ones. */
   in?: (req: Request) => MaybeUser | PromiseLike<MaybeUser>;
+  /** Where the roles are. By default the database of `in` or of the user, and Mongoose's default one for a guest. */
+  connection?: ConnectionSource;
 }
 
 /** What {@link requireOwner} takes. */
@@ -35,23 +38,34 @@ export interface AuthorizeOptions {
   param?: string | false;
 }
 
+async function scopeOf(req: Request, user: Ref | null, findScope: RequireOptions['in']): Promise<Ref | null> {
+  try {
+    return userOf(await findScope?.(req), 'option "in"');
+  } catch (error) {
+    // The function read a field of a guest, who has no grant in any place.
+    if (!user && error instanceof TypeError) return null;
+    throw hasCode(error, 'INVALID_ID') || error instanceof mongoose.Error.CastError ? notFound('document') : error;
+  }
+}
+
+/** True of the default connection in an application that has only connections of its own. */
+function isUnused({ db, readyState }: Connection): boolean {
+  return !db && readyState !== mongoose.ConnectionStates.connecting;
+}
+
 function requireGrant(caller: string, kind: Kind, wanted: Ids, options?: RequireOptions): RequestHandler {
   const ids = declared(caller, () => readIds(kind, wanted));
   if (ids.length === 0) throw new TiesError('INVALID_SETUP', `${caller} needs at least one ${kind}.`);
-  const { in: findScope } = checkOptions(caller, options, { in: aFunction });
-  const scopeOf = async (req: Request): Promise<MaybeUser> => {
-    try {
-      return await findScope?.(req);
-    } catch (error) {
-      throw hasCode(error, 'INVALID_ID') ? notFound('document') : error;
-    }
-  };
+  const { in: findScope, connection } = checkOptions(caller, options, { in: aFunction, connection: aConnectionSource });
+  const required = { [`${kind}s`]: ids };
   return guard(async (req) => {
-    const scope = userOf(await scopeOf(req), 'option "in"');
-    const { user, context, holdings } = await callerOf(req, scope?.model.db);
+    const user = await userIn(req);
+    const scope = await scopeOf(req, user, findScope);
+    const source = connection ?? scope?.model.db;
+    if (!user && !source && isUnused(mongoose.connection)) throw refusal(user, required);
+    const { context, holdings } = await callerOf(req, source, user ?? undefined);
     const access = new Access(context.connection, await holdings(context, user));
-    if (!access[kind === 'role' ? 'hasRole' : 'hasPermission'](ids, { in: scope }))
-      throw refusal(user, { [`${kind}s`]: ids });
+    if (!access[kind === 'role' ? 'hasRole' : 'hasPermission'](ids, { in: scope })) throw refusal(user, required);
   });
 }
 
@@ -79,13 +93,14 @@ async function boundDocument(
   req: Request,
   param: string,
 ): Promise<AnyDocument> {
-  if (!Object.hasOwn(req.params, param)) {
+  const id = req.params[param];
+  if (id === undefined) {
     throw new TiesError(
       'INVALID_SETUP',
       `${caller} is on a route with no ":${param}". Name the parameter with the option "param".`,
     );
   }
-  const document = await loadById(context, model, req.params[param]);
+  const document = await loadById(context, model, id);
   if (!document) throw notFound(model.modelName);
   return document;
 }

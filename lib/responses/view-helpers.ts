@@ -68,7 +68,8 @@ export async function loadViewHelpers(
   const access = new Access(context.connection, held);
   const userCan = (permissions: Ids): boolean => access.hasPermission(permissions);
   const userIs = (ids: unknown): boolean => {
-    const candidates = typeof ids === 'string' ? ids.split('|').map((id) => id.trim()) : toList(ids);
+    // The whole text counts too, since some providers' ids hold a bar, as in `auth0|123`.
+    const candidates = typeof ids === 'string' ? [ids, ...ids.split('|').map((id) => id.trim())] : toList(ids);
     return user !== null && candidates.some((candidate) => isUser(user, candidate));
   };
   const userIsAndCan = (ids: unknown, permissions: Ids): boolean => userIs(ids) && userCan(permissions);
