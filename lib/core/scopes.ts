@@ -2,7 +2,7 @@ import type { ClientSession } from 'mongoose';
 import { ignoringCollation, isCollated } from './collation';
 import { type Context, contextOf, type SessionOptions } from './context';
 import { TiesError } from './errors';
-import { toFilter, trusted, type Verdict } from './filters';
+import { castStrictly, toFilter, trusted, type Verdict } from './filters';
 import { type AnyModel, type AnyQuery, unskippable } from './mongoose';
 import type { Ref } from './subjects';
 import { TRACKED } from './traits';
@@ -92,6 +92,13 @@ function assertNarrowable(query: AnyQuery): void {
   }
 }
 
+/** The rewriting parts a discriminator key from its child's paths. That must fail, or `strictQuery` would drop them. */
+function exactFor(model: AnyModel, filter: Filter): Filter {
+  const exact = ignoringCollation(filter);
+  if (model.discriminators) castStrictly(model, exact);
+  return exact;
+}
+
 async function fillSlots(query: AnyQuery, verdicts = new Map<string, Verdict>()): Promise<void> {
   const { tiesScopes } = query.mongooseOptions() as Marks;
   if (!tiesScopes) return;
@@ -102,7 +109,7 @@ async function fillSlots(query: AnyQuery, verdicts = new Map<string, Verdict>())
   for (const [mark, resolve] of Object.entries(tiesScopes)) {
     const verdict = verdicts.get(mark) ?? (await resolve(query));
     verdicts.set(mark, verdict);
-    slots.push(slot(collated && typeof verdict !== 'boolean' ? ignoringCollation(verdict) : verdict));
+    slots.push(slot(collated && typeof verdict !== 'boolean' ? exactFor(query.model, verdict) : verdict));
   }
   // One slot is taken out for each mark, from the end, where they are put back. Any further one came without its mark,
   // and has to stay as it is.
