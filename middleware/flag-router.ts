@@ -14,7 +14,7 @@ import { DEFAULT_TYPES, FLAGABLE, knownType, PUBLIC_TYPES } from '../lib/flags/t
 import { flag, unflag } from '../lib/flags/write';
 import { allows } from '../lib/policies/decide';
 import { judgingModelOf, rulesOf } from '../lib/policies/policy';
-import { assertJson } from './api/body';
+import { readBody } from './api/body';
 import { PAGE_QUERY, validate } from './api/input';
 import {
   type ApiCall,
@@ -24,6 +24,7 @@ import {
   ROUTER_OPTIONS,
   type RouterAction,
   type RouterOptions,
+  shown,
 } from './api/router';
 
 /** What {@link flagRouter} takes. */
@@ -81,8 +82,9 @@ async function countOf(target: Ref, type: string): Promise<{ count?: number }> {
   return PUBLIC_TYPES.includes(type) ? { count: await flagCount(target, type) } : {};
 }
 
+/** Nothing is taken from the body, here or in clearing, but a bad one is refused as on every other route. */
 async function answerSet(call: FlagCall): Promise<object> {
-  assertJson(call.req);
+  await readBody(call.req, call.res);
   const type = await typeOf(call);
   const target = await reach(call, 'flag', type);
   await flag(call.user, target, type);
@@ -90,7 +92,7 @@ async function answerSet(call: FlagCall): Promise<object> {
 }
 
 async function answerClear(call: FlagCall): Promise<object> {
-  assertJson(call.req);
+  await readBody(call.req, call.res);
   const type = await typeOf(call);
   const { target, visible } = await locate(call);
   await assertMay(call, 'unflag', { target, type, allowedByDefault: true });
@@ -110,7 +112,7 @@ async function answerMine(call: FlagCall): Promise<object> {
   const type = await typeOf(call);
   const page = validate(PAGE_QUERY, call.req.query);
   await assertMay(call, 'viewFlags', { type, allowedByDefault: true });
-  return listOf(await pageOfFlags(call.context, call.user, type, model, page));
+  return listOf(await pageOfFlags(call.context, call.user, type, model, page), (record) => shown(call, record));
 }
 
 /** The REST routes with which the current user sets, clears and reads flags. */

@@ -3,7 +3,6 @@ import Joi from 'joi';
 import { refusal } from '../lib/core/errors';
 import { typeOf } from '../lib/core/models';
 import { aBoolean, checkOptions } from '../lib/core/options';
-import type { OwnershipRecord } from '../lib/core/records';
 import { keyFor, pair, type Ref } from '../lib/core/subjects';
 import { loadSummaries } from '../lib/core/summaries';
 import { ownersOf } from '../lib/ownership/chains';
@@ -13,7 +12,16 @@ import { give, remove, revoke, transfer } from '../lib/ownership/write';
 import { aFlag, PAGE_QUERY, validate } from './api/input';
 import { assertExist, bodyOf, modelIn, subjectIn } from './api/ownership-subjects';
 import { addRegistryRoutes } from './api/registry-routes';
-import { type ApiCall, apiRouter, assertMay, holdsAny, ROUTER_OPTIONS, type RouterOptions } from './api/router';
+import {
+  type ApiCall,
+  apiRouter,
+  assertMay,
+  holdsAny,
+  listOf,
+  ROUTER_OPTIONS,
+  type RouterOptions,
+  shown,
+} from './api/router';
 
 /** What {@link ownershipRouter} takes. */
 export interface OwnershipRouterOptions extends RouterOptions {
@@ -35,14 +43,6 @@ const LIST = PAGE_QUERY.keys({
 
 const administers = (call: ApiCall): Promise<boolean> => holdsAny(call, 'administer_ownerships');
 const seesAll = (call: ApiCall): Promise<boolean> => holdsAny(call, 'administer_ownerships', 'view_ownerships');
-
-function shown({ registry }: ApiCall, record: OwnershipRecord): OwnershipRecord {
-  return {
-    ...record,
-    owner_type: registry.shown(record.owner_type),
-    ownable_type: registry.shown(record.ownable_type),
-  };
-}
 
 async function answerGive(call: ApiCall): Promise<object> {
   const { owner, ownable } = await readPair(call);
@@ -112,8 +112,7 @@ async function answerList(call: ApiCall): Promise<object> {
   }
   const is_current = fields.is_current as boolean | undefined;
   const wanted = { owner_type, ...(owner && pair('owner', owner)), ownable_type, ownable_id: ownable?.id, is_current };
-  const { items, next } = await pageOfRecords(call.context, wanted, fields);
-  return { data: items.map((record) => shown(call, record)), next };
+  return listOf(await pageOfRecords(call.context, wanted, fields), (record) => shown(call, record));
 }
 
 /** The REST routes for ownerships and for the registry of ownable models. They are closed by default. */

@@ -2,6 +2,7 @@ import type { SchemaType } from 'mongoose';
 import { config, type OwnerFields } from './config';
 import { type Context, forEach } from './context';
 import { idsByModel, loadFrom } from './documents';
+import type { Id } from './ids';
 import { childrenOf } from './models';
 import { type AnyDocument, type AnyModel, type AnySchema, isDocument } from './mongoose';
 import { type Identity, recognise, type Ref } from './subjects';
@@ -23,6 +24,11 @@ type Wanted = readonly (readonly string[])[];
 
 /** An object at a path of such a type was populated, whether or not the path has a `ref`. */
 const ID_TYPES = new Set(['ObjectId', 'String', 'Number', 'UUID']);
+
+/** An integer that a double cannot hold is shown as text, which is also how a request names it. */
+export function jsonId(id: Id): unknown {
+  return typeof id === 'object' && id._bsontype === 'Long' ? id.toString() : id;
+}
 
 function withDiscriminators(schema: AnySchema): AnySchema[] {
   return [schema, ...Object.values<AnySchema>(schema.discriminators ?? {})];
@@ -74,7 +80,7 @@ function visible(value: unknown, place: Place, wanted: Wanted): unknown {
   if (value instanceof Map) return visible(Object.fromEntries(value), place, wanted);
   if (!isPlainObject(value) && !isDocument(value)) return whole ? value : undefined;
   const populated = place.prefix === '' ? undefined : recognise(value);
-  if (populated) return whole ? populated.id : undefined;
+  if (populated) return whole ? jsonId(populated.id) : undefined;
   // A virtual may give a subdocument, which is then the only one to know its schema.
   if (isDocument(value) && place.schemas.length === 0) return visible(value, placeOf(value.schema), wanted);
   const content = isDocument(value) ? plainContent(value) : value;
@@ -133,7 +139,7 @@ function summaryOf({ model, id, source }: Ref, fields: OwnerFields): Summary {
   for (const name of names) {
     if (isDocument(source) && isVirtual(model, name)) setPath(summary, name.split('.'), visibleVirtual(source, name));
   }
-  return Object.assign(summary, { id });
+  return Object.assign(summary, { id: jsonId(id) });
 }
 
 export function summarise(document: unknown, fields = config().ownerFields): Summary | null {

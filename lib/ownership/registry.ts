@@ -65,7 +65,8 @@ export class Registry {
     const exact =
       models.find(({ modelName }) => modelName === name) ??
       models.find(({ modelName }) => this.shown(modelName) === name);
-    const near = models.filter(({ modelName }) => [modelName, this.shown(modelName)].map(fold).includes(fold(name)));
+    const folded = fold(name);
+    const near = models.filter(({ modelName }) => [modelName, this.shown(modelName)].map(fold).includes(folded));
     return exact ?? (near.length === 1 ? near[0] : undefined);
   }
 }

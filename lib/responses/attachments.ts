@@ -3,7 +3,7 @@ import type { OwnerFields } from '../core/config';
 import { withoutSession } from '../core/context';
 import { isSameDatabase } from '../core/models';
 import { distinct, identityIn, keyIn, type Ref, userOf } from '../core/subjects';
-import { loadSummaries } from '../core/summaries';
+import { jsonId, loadSummaries } from '../core/summaries';
 import { groupBy } from '../core/values';
 import { loadStates } from '../flags/states';
 import { FLAGABLE } from '../flags/types';
@@ -36,9 +36,9 @@ export function ownershipAttachment(key: string, ownerFields?: OwnerFields): Att
         if (!link) return null;
         return {
           id: link.id,
-          owner_id: link.owner_id,
+          owner_id: jsonId(link.owner_id),
           owner_type: registry.shown(link.owner_type),
-          ownable_id: link.ownable_id,
+          ownable_id: jsonId(link.ownable_id),
           ownable_type: registry.shown(link.ownable_type),
           is_current: true,
           owner: owners.get(keyIn('owner', link)) ?? null,

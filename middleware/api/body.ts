@@ -20,7 +20,7 @@ function explained(error: { status?: number }, limit: number): unknown {
 }
 
 /** A form is refused even where the application has parsed it, since another site can make a browser send one. */
-export function assertJson(req: Request): void {
+function assertJson(req: Request): void {
   const isEmpty = req.headers['transfer-encoding'] === undefined && Number(req.headers['content-length'] ?? 0) === 0;
   if (req.is(JSON_TYPES) || (isEmpty && (req.method !== 'POST' || req.headers['content-type'] === undefined))) return;
   if (isEmpty && /^application\/json\b/i.test(req.headers['content-type'] ?? '')) return;

@@ -43,7 +43,7 @@ export function addRegistryRoutes(router: Router, route: Route): void {
     );
   router
     .route('/ownable-models/:id')
-    .get(managed(async ({ context }, id) => ({ data: await findEntry(context, id) })))
+    .get(managed(async ({ context }, id) => ({ message: 'Ownable model found.', data: await findEntry(context, id) })))
     .put(update)
     .patch(update)
     .delete(

@@ -7,10 +7,13 @@ import express, {
 } from 'express';
 import type { Page } from '../../lib/core/cursors';
 import { fieldError, refusal, TiesError } from '../../lib/core/errors';
+import type { Id } from '../../lib/core/ids';
 import { aFunction, type Expectations } from '../../lib/core/options';
+import type { FlagRecord, OwnershipRecord } from '../../lib/core/records';
 import type { Ref } from '../../lib/core/subjects';
+import { jsonId } from '../../lib/core/summaries';
 import { recentRegistry, type Registry } from '../../lib/ownership/registry';
-import { aConnectionSource, type Caller, callerOf, type ConnectionSource, handler } from '../request';
+import { aConnectionSource, type Caller, callerOf, type ConnectionSource, handler, userIn } from '../request';
 
 /** What a request asks for, as `authorize` is told. */
 export type RouterAction =
@@ -61,14 +64,25 @@ export async function holdsAny({ context, user, holdings }: ApiCall, ...permissi
   return permissions.some((permission) => held.hasPermission(permission));
 }
 
-export function listOf<Item>({ items, next }: Page<Item>): { data: Item[]; next: string | null } {
-  return { data: items, next };
+/** A record as an answer shows it: types by their names in the registry, and ids in a form that JSON holds. */
+export function shown({ registry }: ApiCall, record: FlagRecord | OwnershipRecord): object {
+  const show = (field: string, value: unknown): unknown => {
+    if (value === null) return value;
+    if (field.endsWith('_type')) return registry.shown(value as string);
+    return field.endsWith('_id') ? jsonId(value as Id) : value;
+  };
+  return Object.fromEntries(Object.entries(record).map(([field, value]) => [field, show(field, value)]));
+}
+
+export function listOf<Item>({ items, next }: Page<Item>, show: (item: Item) => unknown = (item) => item): object {
+  return { data: items.map(show), next };
 }
 
 /** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
 const answerMistake: ErrorRequestHandler = (failure: unknown, _req, res, next) => {
-  const error =
-    failure instanceof URIError ? fieldError('path', 'The path is not valid percent-encoded text.') : failure;
+  // Express marks the one that it raises; any other came from the application's own code.
+  const isBadPath = failure instanceof URIError && 'status' in failure;
+  const error = isBadPath ? fieldError('path', 'The path is not valid percent-encoded text.') : failure;
   if (!(error instanceof TiesError) || error.status >= 500) {
     next(error);
     return;
@@ -84,8 +98,10 @@ export function apiRouter(
 ): Router {
   const route: Route = (answer, status = 200) =>
     handler(async (req, res) => {
-      const { user, context, holdings } = await callerOf(req, connection);
+      // A guest is refused first, since the application may find the connection through the user.
+      const user = await userIn(req);
       if (!user) throw refusal(user);
+      const { context, holdings } = await callerOf(req, connection, user);
       const may: ApiCall['may'] = async (action, details) => {
         const verdict: unknown = authorize ? await authorize(req, action, details) : details.allowedByDefault;
         return verdict === true;

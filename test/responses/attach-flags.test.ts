@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import type { RequestHandler } from 'express';
-import { attachFlags, attachOwnership, configure, Flag, TiesError } from 'mongoose-ties';
-import { defer } from '../support';
+import { attachFlags, attachOwnership, Flag, TiesError } from 'mongoose-ties';
 import { openBlog, useBlog } from './blog';
+import { configureForTest } from './configure';
 import { queriesDuring, quietApp, sent, serve } from './http';
 
 const NONE = { count: 0, flagged: false };
@@ -68,8 +68,7 @@ describe('attachFlags', () => {
   });
 
   it('finds the user through currentUser, which may be asynchronous', async () => {
-    configure({ currentUser: async () => bob });
-    defer(() => configure({ currentUser: (req) => req.user }));
+    configureForTest({ currentUser: async () => bob });
     expect((await sent(blog.post, attachFlags())).json.flags.downvote.flagged).to.equal(true);
   });
 

@@ -1,8 +1,9 @@
 import { expect } from 'chai';
 import type { RequestHandler } from 'express';
-import { attachOwnership, configure, Owner, TiesError } from 'mongoose-ties';
-import { commandsDuring, defer } from '../support';
+import { attachOwnership, Owner, TiesError } from 'mongoose-ties';
+import { commandsDuring } from '../support';
 import { define, useBlog } from './blog';
+import { configureForTest } from './configure';
 import { queriesDuring, quietApp, sent, serve, showError } from './http';
 
 describe('attachOwnership', () => {
@@ -77,10 +78,7 @@ describe('attachOwnership', () => {
 
     it('refuses an enabled that returns a promise, even one that rejects', async () => {
       const reported: unknown[] = [];
-      configure({ onError: (error: any) => reported.push(error.message) });
-      defer(() =>
-        configure({ onError: (error: any) => process.emitWarning(error.stack ?? String(error), 'TiesWarning') }),
-      );
+      configureForTest({ onError: (error: any) => reported.push(error.message) });
       for (const enabled of [async () => false, () => Promise.reject(new Error('No.'))] as any[]) {
         expect((await sent(blog.post, attachOwnership({ enabled }))).json).to.deep.equal({ caught: 'INVALID_SETUP' });
       }

@@ -1,9 +1,10 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import autopopulate from 'mongoose-autopopulate';
-import { attachOwnership, configure, Owner, type OwnerFields } from 'mongoose-ties';
-import { commandsDuring, defer } from '../support';
+import { attachOwnership, Owner, type OwnerFields } from 'mongoose-ties';
+import { commandsDuring } from '../support';
 import { define, ObjectId, useBlog } from './blog';
+import { configureForTest } from './configure';
 import { sent } from './http';
 
 const hidden = { type: String, select: false };
@@ -45,8 +46,7 @@ describe('the owner in a response', () => {
   });
 
   it('has the configured fields, unless the middleware names its own', async () => {
-    configure({ ownerFields: ['email'] });
-    defer(() => configure({ ownerFields: ['name'] }));
+    configureForTest({ ownerFields: ['email'] });
     expect(await fieldsOf(blog.ada)).to.deep.equal({ email: 'ada@example.com' });
     expect(await fieldsOf(blog.ada, ['name', 'absent', 'toString'])).to.deep.equal({ name: 'Ada' });
   });

@@ -2,17 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import paginate from 'mongoose-paginate-v2';
-import { asModel, attachOwnership, configure, isOwnable, Owner, ref, tracked } from 'mongoose-ties';
-import { defer } from '../support';
+import { asModel, attachOwnership, isOwnable, Owner, ref, tracked } from 'mongoose-ties';
 import { define, ObjectId, openBlog, ownershipOf, useBlog } from './blog';
+import { configureForTest } from './configure';
 import { sent } from './http';
 
 const shown = async (payload: unknown): Promise<any> => (await sent(payload, attachOwnership())).json;
-
-function treatAsOwnable(...ownableModels: string[]): void {
-  configure({ ownableModels });
-  defer(() => configure({ ownableModels: [] }));
-}
 
 describe('attachOwnership finds', () => {
   const blog = useBlog();
@@ -87,7 +82,7 @@ describe('attachOwnership finds', () => {
     const note = await define(blog.connection, 'Note', {}).create({});
     const record = await Owner.give(blog.ada, note);
     expect(await shown(note)).not.to.have.property('ownership');
-    treatAsOwnable('Note');
+    configureForTest({ ownableModels: ['Note'] });
     expect((await shown(note)).ownership).to.deep.equal(ownershipOf(record, 'Ada'));
   });
 
@@ -113,7 +108,7 @@ describe('attachOwnership finds', () => {
         const PATHS = ['one', 'many', 'nested.one', 'parts.one', 'virtual'];
         let Shelf: any, expected: object;
         before(async () => {
-          treatAsOwnable(Child);
+          configureForTest({ ownableModels: [Child] });
           const child = await define(blog.connection, Child, {}, [...plugins]).create({});
           expected = ownershipOf(await Owner.give(blog.ada, child), 'Ada');
           const one = { type: ObjectId, ref: Child };
@@ -160,7 +155,7 @@ describe('attachOwnership finds', () => {
     describe('of several models in one array', () => {
       let Zoo: any, animals: any[];
       before(async () => {
-        treatAsOwnable('Cat', 'Dog', 'Eel');
+        configureForTest({ ownableModels: ['Cat', 'Dog', 'Eel'] });
         const make = (name: string, type: unknown, _id: unknown) =>
           define(blog.connection, name, { _id: type, kind: String }).create({ _id, kind: name });
         animals = [await make('Cat', Number, 1), await make('Dog', Number, 1), await make('Eel', String, 'e')];
