@@ -142,6 +142,13 @@ describe('policies among the features of Mongoose', () => {
       for (const Model of [Post, Video]) expect(await allowed(ada, 'view', Model)).to.eql(['1 minutes']);
     });
 
+    it('refuse a path of a child under a collation, where strictQuery would drop it', async () => {
+      const view = rule.where({ __t: 'video', minutes: { $lt: 5 } });
+      const Post = guarded(connection, {}, { view }, { strictQuery: true });
+      await Post.discriminator(nextName(), schemaOf({ minutes: Number }), 'video').create({ minutes: 9 });
+      await rejectsWith(Post.find().accessibleBy(ada).collation(CASELESS), 'INVALID_SETUP', /minutes/);
+    });
+
     it('refuse a rule on the discriminator key while the model has no child', async () => {
       const Post = guarded(connection, {}, { view: rule.where({ __t: 'video' }) }, { strictQuery: true });
       await rejectsWith(Post.find().accessibleBy(ada), 'INVALID_SETUP', /__t/);
