@@ -1,4 +1,4 @@
-import { type Identity, keyFor } from '../core/subjects';
+import { distinct, type Identity, keyFor } from '../core/subjects';
 import type { Dictionary, Filter } from '../core/values';
 import { ANONYMOUS, AUTHENTICATED, granting, grants, type Kind, type RoleRow, unexpired } from '../roles/rows';
 import type { Visit } from './authority';
@@ -15,8 +15,12 @@ export interface Loss {
   holders: Label[];
   /** How many more there are. */
   others: number;
+  /** Whether counting stopped early, so that there may be more. */
+  isPartial: boolean;
 }
 
+/** Counting the holders of a role that everyone has would take seconds. */
+const GRANTS_COUNTED = 1000;
 const HOLDER = { type: '$holder_type', id: '$holder_id' };
 
 function inEffect(filter: Filter): Dictionary {
@@ -25,7 +29,7 @@ function inEffect(filter: Filter): Dictionary {
 
 async function labelled(visit: Visit, holders: readonly Identity[]): Promise<Label[]> {
   const labels = await loadLabels(visit, holders);
-  return [...new Set(holders.map(keyFor))].flatMap((key) => labels.get(key) ?? []);
+  return distinct(holders).flatMap((holder) => labels.get(keyFor(holder)) ?? []);
 }
 
 /** The other roles that have a role or a permission, themselves or by inheritance. */
@@ -55,17 +59,16 @@ export async function listHolders(visit: Visit, kind: Kind, id: string, page: nu
 export async function lossOf(visit: Visit, kind: Kind, id: string): Promise<Loss> {
   const roles = rolesWith(visit, kind, id);
   const ids = roles.map(({ _id }) => _id);
-  const [found] = await grants.aggregate<{ first: Identity[]; count: { all: number }[] }>(visit.context, [
-    inEffect({ $or: [granting(kind, id), granting('role', { $in: ids })] }),
-    { $group: { _id: HOLDER } },
-    { $facet: { first: [{ $limit: PAGE_SIZE }, { $replaceWith: '$_id' }], count: [{ $count: 'all' }] } },
-  ]);
-  const { first = [], count = [] } = found ?? {};
+  const filter = { $or: [granting(kind, id), granting('role', { $in: ids })] };
+  const pipeline = [inEffect(filter), { $limit: GRANTS_COUNTED }, { $project: HOLDER }];
+  const rows = await grants.aggregate<Identity>(visit.context, pipeline);
+  const holders = distinct(rows);
   return {
     roles,
     bySignedIn: ids.includes(AUTHENTICATED),
     byGuests: ids.includes(ANONYMOUS),
-    holders: await labelled(visit, first),
-    others: (count[0]?.all ?? 0) - first.length,
+    holders: await labelled(visit, holders.slice(0, PAGE_SIZE)),
+    others: holders.slice(PAGE_SIZE).length,
+    isPartial: rows.length === GRANTS_COUNTED,
   };
 }

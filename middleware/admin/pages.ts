@@ -2,7 +2,7 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { type Authority, loadAuthority, type Section, type Visit } from '../../lib/admin/authority';
 import { fieldError, refusal, TiesError } from '../../lib/core/errors';
-import { callerOf, type ConnectionSource, handler } from '../request';
+import { callerOf, type ConnectionSource, handler, userIn } from '../request';
 import { Fields, readForm, readQuery } from './fields';
 import { idIn, Links } from './links';
 import { render, type View } from './render';
@@ -49,8 +49,9 @@ function isMistake(error: unknown): error is TiesError {
 }
 
 async function enter(req: Request, { secret, userFields, connection }: Settings, section: Section): Promise<AdminCall> {
-  const { user, context } = await callerOf(req, connection);
+  const user = await userIn(req);
   if (!user) throw refusal(user);
+  const { context } = await callerOf(req, connection, user);
   const authority = await loadAuthority(context, user);
   authorities.set(req, authority);
   if (!authority.opens(section)) throw refusal(user, { permissions: [`administer_${section}`] });

@@ -129,6 +129,23 @@ describe('admin pages: roles and permissions', () => {
       ).to.have.length(1);
     });
 
+    it('stops counting at a thousand grants, and says so', async () => {
+      const { insertedIds } = await store.User.collection.insertMany(Array.from({ length: 1001 }, () => ({})));
+      const grant = {
+        holder_type: 'User',
+        role: 'crowd',
+        permission: null,
+        scope_type: null,
+        scope_id: null,
+        expires_at: null,
+      };
+      await store.role('crowd');
+      await store.connection
+        .collection('ties_grants')
+        .insertMany(Object.values(insertedIds).map((holder_id) => ({ ...grant, holder_id })));
+      expect((await admin.get('/roles/crowd/delete')).text).to.include('At least 1,000 holders lose it');
+    });
+
     it('shows only names to someone who may not see the users', async () => {
       const max = await store.user('Max', 'author');
       await max.addPermission('administer_roles');

@@ -139,6 +139,11 @@ describe('admin pages: in an application', () => {
     expect(site.failures[0]).to.include({ code: 'INVALID_SUBJECT' });
   });
 
+  it('refuses a guest before it asks for the connection', async () => {
+    const site = await serve(store, { connection: (req: any) => req.user.db });
+    expect([(await site.as().get()).status, (await site.as(ada).get()).status]).to.deep.equal([401, 200]);
+  });
+
   it('passes a failure of the database to the application', async () => {
     const site = await serve(store);
     const token = await site.as(ada).token();
