@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import express, { type Express } from 'express';
 import type { Connection } from 'mongoose';
-import { attachFlags, attachOwnership, flagRouter, ownershipRouter, Role, seed } from 'mongoose-ties';
+import { adminRouter, attachFlags, attachOwnership, flagRouter, ownershipRouter, Role, seed } from 'mongoose-ties';
 import { answerMistakes } from '../support/errors';
 import { defineModels, type Models, ROLES } from './models';
 import { routes } from './routes';
@@ -24,6 +24,7 @@ export async function createBlog(connection: Connection, secret: string = random
   app.use(routes(models));
   app.use('/api/flags', flagRouter({ connection }));
   app.use('/api/ownable', ownershipRouter({ connection, ownerTransfers: true }));
+  app.use('/admin/users', adminRouter({ connection, secret }));
   app.use(answerMistakes);
   return { app, ...models };
 }

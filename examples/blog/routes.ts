@@ -42,8 +42,7 @@ export function routes({ User, Post }: Models): Router {
   });
 
   router.get('/posts/:id/history', requireRole('editor'), authorize('view', Post), async (_req, res: WithPost) => {
-    const records = await Owner.history(res.locals.post);
-    res.json(records.map(({ owner, created_at, ended_at }) => ({ owner: owner?.get('name'), created_at, ended_at })));
+    res.json(await Owner.history(res.locals.post));
   });
 
   router.get('/me/followers', requireRole('authenticated'), async (req, res) => {

@@ -1,4 +1,4 @@
-import express, { type ErrorRequestHandler, type RequestHandler, Router } from 'express';
+import express, { type ErrorRequestHandler, type Handler, Router } from 'express';
 import session from 'express-session';
 import { TiesError } from 'mongoose-ties';
 import { Passport } from 'passport';
@@ -28,7 +28,7 @@ export function signIn({ User }: Models, secret: string): Router {
     User.findById(id).then(done.bind(null, null), done);
   });
 
-  const welcome: RequestHandler = (req, res) => {
+  const welcome: Handler = (req, res) => {
     if (req.is('urlencoded')) res.redirect(303, '/');
     else res.sendStatus(204);
   };
@@ -38,7 +38,8 @@ export function signIn({ User }: Models, secret: string): Router {
     else if (req.is('urlencoded')) res.status(401).send(signInPage(message));
     else next(new TiesError('UNAUTHENTICATED', message));
   };
-  const authenticate = passport.authenticate('local', { failWithError: true });
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-assignment -- Passport's types give `any` here
+  const authenticate: Handler = passport.authenticate('local', { failWithError: true });
 
   return Router()
     .use(session({ secret, resave: false, saveUninitialized: false, cookie: { sameSite: 'lax' } }), passport.session())
