@@ -62,8 +62,9 @@ async function locate(call: FlagCall): Promise<Located> {
   const id = parseId(model, call.req.params.id);
   if (id === undefined) throw notFound(model.modelName);
   const document = await loadById(call.context, model, id, { select: '_id', lean: true });
-  if (!document) return { target: new Ref(model, id), exists: false, visible: false };
-  const target = subjectOf(document, 'target');
+  const target = document && subjectOf(document, 'target');
+  // Only some of a base model's discriminators may be flagable.
+  if (!target || !FLAGABLE.of(target.model)) return { target: new Ref(model, id), exists: false, visible: false };
   const rules = rulesOf(judgingModelOf(target.model));
   const action = ['flag', 'view'].find((name) => rules?.has(name));
   return { target, exists: true, visible: !rules || (action !== undefined && (await allows(call, action, target))) };

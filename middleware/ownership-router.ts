@@ -47,7 +47,7 @@ const seesAll = (call: ApiCall): Promise<boolean> => holdsAny(call, 'administer_
 async function answerGive(call: ApiCall): Promise<object> {
   const { owner, ownable } = await readPair(call);
   await assertMay(call, 'give', { owner, ownable, allowedByDefault: await administers(call) });
-  await assertExist(call, owner, ownable);
+  await assertExist(call, { owner, ownable });
   const { record } = await give(owner, ownable, { by: call.user });
   return { message: 'Ownership given.', data: shown(call, record) };
 }
@@ -57,7 +57,7 @@ async function answerTransfer(call: ApiCall, ownerTransfers: boolean): Promise<o
   const allowedByDefault =
     (await administers(call)) || (ownerTransfers && from.key === call.user.key && (await check(from, ownable)));
   await assertMay(call, 'transfer', { from, to, ownable, allowedByDefault });
-  await assertExist(call, from, to, ownable);
+  await assertExist(call, { from_owner: from, to_owner: to, ownable });
   return { message: 'Ownership transferred.', data: shown(call, await transfer(from, to, ownable, { by: call.user })) };
 }
 
@@ -67,7 +67,7 @@ async function answerRemove(call: ApiCall): Promise<object> {
   const isAdministrator = await administers(call);
   const asOwner = !isAdministrator && (await check(user, ownable));
   await assertMay(call, 'remove', { ownable, allowedByDefault: isAdministrator || asOwner });
-  await assertExist(call, ownable);
+  await assertExist(call, { ownable });
   // An owner may have lost it since the check, and must not end her successor's ownership.
   const success = await (asOwner ? revoke(user, ownable, { by: user }) : remove(ownable, { by: user }));
   return { message: success ? 'Ownership removed.' : 'There was no ownership to remove.', success };

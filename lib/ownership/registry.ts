@@ -1,7 +1,7 @@
 import type { Connection, mongo } from 'mongoose';
 import { RecentValue } from '../core/cache';
 import { config } from '../core/config';
-import { typeOf } from '../core/models';
+import { childrenOf, typeOf } from '../core/models';
 import type { AnyModel } from '../core/mongoose';
 import { Table } from '../core/table';
 import { OWNABLE, OWNER } from './rows';
@@ -59,9 +59,14 @@ export class Registry {
     return this.#names.get(type) ?? type;
   }
 
-  /** The accepted model that goes by this name: exactly, or else in another letter case if only one does. */
+  /**
+   * The accepted model that goes by this name: exactly, or else in another letter case if only one does. The base of an
+   * accepted discriminator counts too, since answers show that name.
+   */
   resolve(name: string, accepts: (model: AnyModel) => boolean): AnyModel | undefined {
-    const models = Object.values(this.#connection.models).filter(accepts);
+    const models = Object.values(this.#connection.models).filter((model) =>
+      [model, ...childrenOf(model)].some(accepts),
+    );
     const exact =
       models.find(({ modelName }) => modelName === name) ??
       models.find(({ modelName }) => this.shown(modelName) === name);

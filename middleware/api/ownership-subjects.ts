@@ -4,7 +4,7 @@ import { config } from '../../lib/core/config';
 import { loadById } from '../../lib/core/documents';
 import { fieldError, hasCode, notFound } from '../../lib/core/errors';
 import type { AnyModel } from '../../lib/core/mongoose';
-import { type Ref, ref } from '../../lib/core/subjects';
+import { recognise, type Ref, ref } from '../../lib/core/subjects';
 import { describe, type Dictionary } from '../../lib/core/values';
 import { readBody } from './body';
 import { anId, validate } from './input';
@@ -12,12 +12,14 @@ import type { ApiCall } from './router';
 
 export type Part = 'ownable' | 'owner' | 'from_owner' | 'to_owner';
 
-export function modelIn({ registry }: ApiCall, fields: Dictionary, part: Part): AnyModel {
+function fits({ registry }: ApiCall, part: string, model: AnyModel): boolean {
+  return part === 'ownable' ? registry.isOwnable(model) : registry.isOwner(model);
+}
+
+export function modelIn(call: ApiCall, fields: Dictionary, part: Part): AnyModel {
   const field = `${part}_type`;
   const name = (fields[field] as string | undefined) ?? config().ownerModel;
-  const model = registry.resolve(name, (candidate) =>
-    registry[part === 'ownable' ? 'isOwnable' : 'isOwner'](candidate),
-  );
+  const model = call.registry.resolve(name, (candidate) => fits(call, part, candidate));
   if (model) return model;
   throw fieldError(field, `${describe(name)} is not ${part === 'ownable' ? 'an ownable type' : 'a type of owner'}.`);
 }
@@ -47,8 +49,11 @@ export function bodyOf<Name extends Part>(...parts: Name[]): (call: ApiCall) => 
   };
 }
 
-export async function assertExist({ context, registry }: ApiCall, ...subjects: Ref[]): Promise<void> {
-  for (const { model, type, id } of subjects) {
-    if (!(await loadById(context, model, id, { select: '_id', lean: true }))) throw notFound(registry.shown(type));
+/** Under a base model's name, a document counts only if its own discriminator can play that part. */
+export async function assertExist(call: ApiCall, subjects: Partial<Record<Part, Ref>>): Promise<void> {
+  for (const [part, { model, type, id }] of Object.entries(subjects)) {
+    const document = await loadById(call.context, model, id, { select: '_id', lean: true });
+    const found = document && recognise(document);
+    if (!found || !fits(call, part, found.model)) throw notFound(call.registry.shown(type));
   }
 }

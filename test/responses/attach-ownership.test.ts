@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import type { RequestHandler } from 'express';
-import { attachOwnership, Owner, TiesError } from 'mongoose-ties';
-import { commandsDuring } from '../support';
+import { attachOwnership, Owner, ref, TiesError } from 'mongoose-ties';
+import { commandsDuring, replicaSet } from '../support';
 import { define, useBlog } from './blog';
 import { configureForTest } from './configure';
 import { queriesDuring, quietApp, sent, serve, showError } from './http';
@@ -39,6 +39,18 @@ describe('attachOwnership', () => {
     await blog.User.collection.deleteOne({ _id: gone._id });
     expect((await sent(post, attachOwnership())).json.ownership).to.include({ owner_id: gone.id, owner: null });
   });
+
+  if (replicaSet) {
+    it('shows what is committed, also for a document of an open transaction', async () => {
+      const post = await blog.Post.create({});
+      await blog.connection.transaction(async (session: unknown) => {
+        post.$session(session);
+        await post.ownedBy(blog.ada);
+        expect((await sent(post, attachOwnership())).json.ownership).to.equal(null);
+      });
+      expect((await sent(post, attachOwnership())).json.ownership.owner.name).to.equal('Ada');
+    });
+  }
 
   it('leaves its input as it was', async () => {
     const load = async () => ({ post: blog.post.toObject(), all: await blog.Post.find().lean() });
@@ -133,6 +145,15 @@ describe('attachOwnership', () => {
       expect(await queriesFor(posts)).to.have.members(['ties_ownerships', 'users', 'teams']);
       const { json } = await sent(posts, attachOwnership());
       expect(json.map(({ ownership }: any) => ownership.owner.name)).to.deep.equal(owners.map(({ name }) => name));
+    });
+
+    it('is one more query past 10,000 subjects, and none is left out', async () => {
+      const others = Array.from({ length: 10_000 }, (_, index) => ref(blog.Post, String(index).padStart(24, '0')));
+      const queries = await queriesDuring(blog.connection, async () => {
+        const { json } = await sent([...others, blog.post], attachOwnership());
+        expect([json[0].ownership, json.at(-1).ownership]).to.deep.equal([null, blog.ownership]);
+      });
+      expect(queries).to.deep.equal(['ties_ownerships', 'ties_ownerships', 'users']);
     });
 
     it('is one query when nothing is owned, and none when nothing is ownable', async () => {

@@ -93,6 +93,13 @@ describe('flagRouter', () => {
     for (const route of routes) expect((await site.api(site.ada, route)).status, route).to.equal(404);
   });
 
+  it("serves a flagable discriminator under its base's name, but not the base's other documents", async () => {
+    const Media = define(site.connection, 'Media', {});
+    const film = await Media.discriminator('Film', new Schema({}).plugin(flagable)).create({});
+    expect(await data(site.ada, `PUT ${FLAGS}/Media/${film.id}/like`)).to.deep.equal({ count: 1, flagged: true });
+    expect((await site.api(site.ada, `PUT ${at(await Media.create({}), 'like')}`)).status).to.equal(404);
+  });
+
   describe('types', () => {
     const routesFor = (type: string) => [
       `PUT ${at(post, type)}`,

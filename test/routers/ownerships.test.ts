@@ -237,6 +237,13 @@ describe('ownershipRouter', () => {
       expect((await give({ ownable_type: 'Poll' })).status).to.equal(404);
     });
 
+    it("takes the base's name, which it shows, when only a discriminator is ownable", async () => {
+      const Media = define(site.connection, 'Media', {});
+      const film = await Media.discriminator('Film', new Schema({}).plugin(isOwnable)).create({});
+      expect((await give({ ownable_type: 'Media', ownable_id: film.id })).json.data.ownable_type).to.equal('Media');
+      expect((await give(pairs({ ownable: await Media.create({}) }))).status).to.equal(404);
+    });
+
     it('refuses models that are not ownable or not owners, until ownableModels names them', async () => {
       const note = await site.Note.create({});
       for (const ownable_type of ['Note', 'User', 'Unheard', 'constructor', '__proto__']) {
