@@ -1,5 +1,5 @@
 import { mongo } from 'mongoose';
-import { type Context, followUp } from '../core/context';
+import { type Context, followUp, forEach } from '../core/context';
 import { storedKeys } from '../core/documents';
 import { TiesError } from '../core/errors';
 import { announce, isHeard } from '../core/events';
@@ -29,6 +29,9 @@ export interface TransferAllOptions extends ChangeOptions {
   /** Transfers only the things of this model. */
   model?: AnyModel | string;
 }
+
+/** How many single writes run at once, which leaves room in the connection pool for the application. */
+const SIDE_BY_SIDE = 20;
 
 /** A bulk write does not tell which rows it changed, so the tenures are found again by the ids that it gave them. */
 async function announceBatch(context: Context, things: Identity[], ids: mongo.ObjectId[]): Promise<void> {
@@ -114,19 +117,22 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
   return changed;
 }
 
-/** Ends every current ownership that matches, with the events of single calls. */
+/**
+ * Ends every current ownership that matches. For a listener each is a write of its own: a bulk write would have to be
+ * read back, and by then the thing's own deletion may have taken the row.
+ */
 export async function endAll(context: Context, filter: Filter): Promise<void> {
-  const change = new mongo.ObjectId();
-  const update = ending(change, NO_CAUSE);
+  const update = ending(new mongo.ObjectId(), NO_CAUSE);
   const current = { $and: [filter, CURRENT] };
   if (!isHeard('ownershipRevoked')) {
     await ownerships.changeAll(context, current, update);
     return;
   }
-  for await (const things of thingsIn(context, current)) {
-    await ownerships.changeAll(context, { $and: [anyPair('ownable', things, LATEST), current] }, update);
-    for (const tenure of await tenuresOf(context, things, { ended_in: change })) {
-      if (tenure.ended_in?.equals(change)) announce(context, 'ownershipRevoked', toRecord(tenure));
-    }
+  for await (const rows of ownerships.stream(context, [{ $match: current }], SIDE_BY_SIDE)) {
+    await forEach(context, rows, async (row) => {
+      const held = heldBy(identityIn('owner', row), identityIn('ownable', row));
+      const ended = await ownerships.change(context, { filter: held, update }, 'after');
+      if (ended) announce(context, 'ownershipRevoked', toRecord(ended));
+    });
   }
 }

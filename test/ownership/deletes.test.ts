@@ -29,6 +29,14 @@ describe('ownership and deletes', () => {
     [[ada, bob], [post, other]] = await Promise.all([world.users('ada', 'bob'), world.posts('post', 'other')]);
   });
 
+  it('announces each ended ownership once when owners and their things are deleted at the same moment', async () => {
+    const [owners, things] = await Promise.all([world.users(...numbered(20)), world.posts(...numbered(20))]);
+    await Promise.all(owners.map((owner, index) => Owner.give(owner, things[index])));
+    const heard = hear();
+    await Promise.all(owners.flatMap((owner, index) => [owner.deleteOne(), things[index].deleteOne()]));
+    expect(heard.map(({ record }) => String(record.ownable_id))).to.have.members(things.map(({ id }) => id));
+  });
+
   for (const [name, remove] of Object.entries(DELETES)) {
     describe(`by ${name}`, () => {
       it("removes a thing's records, and no others", async () => {
