@@ -32,6 +32,8 @@ export interface RoleRow extends PermissionRow {
 
 export interface GrantRow extends Omit<GrantRecord, 'id'> {
   _id: mongo.ObjectId;
+  /** Set by the admin pages while they end an administrator's grant. */
+  ending?: string;
 }
 
 export const permissions = new Table<PermissionRow>('permissions', []);
@@ -65,5 +67,6 @@ export function unexpired(): Filter {
 }
 
 export function toRecord({ _id, ...fields }: GrantRow): GrantRecord {
+  delete fields.ending;
   return { id: String(_id), ...fields };
 }
