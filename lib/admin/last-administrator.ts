@@ -14,9 +14,9 @@ import { loadById } from '../core/documents';
 import { TiesError } from '../core/errors';
 import { announce } from '../core/events';
 import { typeOf } from '../core/models';
-import type { GrantRecord } from '../core/records';
 import { identityIn, pair, type Ref } from '../core/subjects';
 import type { Filter } from '../core/values';
+import { removeGrant } from '../roles/removal';
 import { ADMINISTRATOR, granting, type GrantRow, grants, placedIn, toRecord } from '../roles/rows';
 import type { Visit } from './authority';
 import { userModelOf } from './labels';
@@ -25,12 +25,6 @@ const ATTEMPTS = 20;
 const LONGEST_PAUSE_MS = 50;
 const ADMINISTRATORS = { ...granting('role', ADMINISTRATOR), ...placedIn(null) };
 const WIPE = { $unset: { ending: true } };
-
-function recordOf(row: GrantRow): GrantRecord {
-  const record: GrantRecord & { ending?: string } = toRecord(row);
-  delete record.ending;
-  return record;
-}
 
 /** An heir must be able to come here: someone whom the application still finds, among its users or the visitor's kind. */
 async function secureHeir(visit: Visit, leaving: GrantRow): Promise<boolean> {
@@ -55,15 +49,11 @@ async function begin(context: Context, filter: Filter, expires_at: Date): Promis
 }
 
 async function finish(context: Context, filter: Filter, before: GrantRow, end: Date | 'now'): Promise<boolean> {
-  if (end === 'now') {
-    const removed = await grants.remove(context, filter);
-    if (removed) announce(context, 'roleRemoved', recordOf(removed));
-    return removed !== undefined;
-  }
+  if (end === 'now') return removeGrant(context, filter);
   const changes = before.expires_at?.getTime() !== end.getTime();
   const update = { ...WIPE, ...(changes && { $set: { expires_at: end, updated_at: new Date() } }) };
   const after = await grants.change(context, { filter, update }, 'after');
-  if (after && changes) announce(context, 'roleAdded', recordOf(after), recordOf(before));
+  if (after && changes) announce(context, 'roleAdded', toRecord(after), toRecord(before));
   return after !== undefined;
 }
 
