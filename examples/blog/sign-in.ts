@@ -38,11 +38,13 @@ export function signIn({ User }: Models, secret: string): Router {
     else if (req.is('urlencoded')) res.status(401).send(signInPage(message));
     else next(new TiesError('UNAUTHENTICATED', message));
   };
-  // eslint-disable-next-line @typescript-eslint/no-unsafe-assignment -- Passport's types give `any` here
+  /* eslint-disable @typescript-eslint/no-unsafe-assignment -- Passport types its middleware as `any` */
   const authenticate: Handler = passport.authenticate('local', { failWithError: true });
+  const restoreUser: Handler = passport.session();
+  /* eslint-enable @typescript-eslint/no-unsafe-assignment */
 
   return Router()
-    .use(session({ secret, resave: false, saveUninitialized: false, cookie: { sameSite: 'lax' } }), passport.session())
+    .use(session({ secret, resave: false, saveUninitialized: false, cookie: { sameSite: 'lax' } }), restoreUser)
     .get('/', (req, res) => res.send(req.user instanceof User ? homePage(req.user.name) : signInPage()))
     .post('/sign-in', express.json(), express.urlencoded({ extended: false }), authenticate, welcome, refuse)
     .post('/sign-out', (req, _res, next) => req.session.destroy(next), welcome);
