@@ -6,6 +6,7 @@ import { type MaybeUser, type Ref, subjectOf, userOf } from '../core/subjects';
 import { unique } from '../core/values';
 import { type Holdings, loadHoldings } from './holdings';
 import { type Ids, machineName, readIds, splitIds } from './names';
+import { ADMINISTRATOR } from './rows';
 
 /** Where a check asks. */
 export interface RoleCheckOptions {
@@ -22,7 +23,7 @@ export interface PermissionCheckOptions extends RoleCheckOptions {
 const ROLE_CHECK: Expectations<RoleCheckOptions> = { in: anything };
 const PERMISSION_CHECK: Expectations<PermissionCheckOptions> = { ...ROLE_CHECK, by: oneOf('id', 'name') };
 
-const PLAIN_ID = /^[^\s|]+$/;
+const NEEDS_PARSING = /[\s|]/;
 
 function nameKey(name: string): string {
   return machineName(name) || name;
@@ -57,9 +58,11 @@ export class Access {
 
   /** Whether any of the permissions is held. */
   hasPermission(permissions: Ids, options?: PermissionCheckOptions): boolean {
-    // The usual call, which a template may make for every row, skips the parsing.
-    if (options === undefined && typeof permissions === 'string' && PLAIN_ID.test(permissions)) {
-      return this.#holdings.hasPermission(permissions);
+    // A template may make the usual call for every row. Text that is held as it stands needs no parsing.
+    if (options === undefined && typeof permissions === 'string') {
+      const held = this.#holdings.effectIn(null);
+      if (held.permissions.has(permissions)) return true;
+      if (!held.roles.has(ADMINISTRATOR) && !NEEDS_PARSING.test(permissions)) return false;
     }
     return readIds('permission', permissions).some(this.#holdsPermission(options));
   }
