@@ -5,6 +5,7 @@ import { TiesError } from './errors';
 import { type AnyModel, bufferTimeOf } from './mongoose';
 
 const waiting = new WeakMap<Connection, Promise<mongo.Db>>();
+const handles = new WeakMap<mongo.Db, { writeConcern: object; byName: Map<string, mongo.Collection> }>();
 
 function waitForOpen(connection: Connection): Promise<mongo.Db> {
   return new Promise((resolve, reject) => {
@@ -34,7 +35,12 @@ export async function databaseOf(connection: Connection): Promise<mongo.Db> {
  */
 export async function collectionOf(connection: Connection, name: string): Promise<mongo.Collection> {
   const database = connection.db ?? (await databaseOf(connection));
-  return database.collection(name, { writeConcern: config().writeConcern, readConcern: { level: 'local' } });
+  const { writeConcern } = config();
+  let known = handles.get(database);
+  if (known?.writeConcern !== writeConcern) handles.set(database, (known = { writeConcern, byName: new Map() }));
+  const handle = known.byName.get(name) ?? database.collection(name, { writeConcern, readConcern: { level: 'local' } });
+  known.byName.set(name, handle);
+  return handle;
 }
 
 /** The collection of one of the application's models, for facts that its hooks must not hide. */

@@ -76,7 +76,10 @@ export function asStored(model: AnyModel, path: string, values: readonly unknown
 
 export function holdsOneOf(model: AnyModel, path: string, values: readonly unknown[]): Verdict {
   const stored = asStored(model, path, values);
-  return stored.length > 0 && settled(model, { [path]: { $in: stored } });
+  const filter = { [path]: { $in: stored } };
+  // What one cast left as it was, a second would too.
+  const isUnchanged = stored.every((value, index) => value === values[index]);
+  return stored.length > 0 && (isUnchanged ? filter : settled(model, filter));
 }
 
 /** It tests for null by type, since a query would hand a null to the application's setters. */
