@@ -1,7 +1,7 @@
 import { tagCopy } from '../lib/core/copies';
 import { cascadeBulk } from '../lib/core/deletes/bulk';
 import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/query';
-import { DOCUMENT_OPERATIONS, tagLeanResults } from '../lib/core/lean';
+import { DOCUMENT_OPERATIONS, tagBeforeTransforms, tagInserted, tagLeanResults } from '../lib/core/lean';
 import { addFirstHook, addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose';
 import { applyScopes, FILTERED_OPERATIONS, restoreScopes } from '../lib/core/scopes';
 import { TRACKED } from '../lib/core/traits';
@@ -33,6 +33,7 @@ export const tracked: Plugin = definePlugin({
     // The same functions on every schema, so that Mongoose merges a discriminator's hooks with its base's.
     addFirstHook(schema, FILTERED_OPERATIONS, applyScopes);
     schema.pre([...DELETE_OPERATIONS], QUERIES_ONLY, cleanUpAfter);
+    schema.pre([...DOCUMENT_OPERATIONS], tagBeforeTransforms);
     schema.post([...DOCUMENT_OPERATIONS], tagLeanResults);
   },
   compile(model) {
@@ -40,6 +41,7 @@ export const tracked: Plugin = definePlugin({
     wrap(model, model, 'bulkWrite', (self, args, inner) =>
       cascadeBulk(CLEANERS, self, args, () => inner.apply(self, args)),
     );
+    wrap(model, model, 'insertMany', (self, args, inner) => tagInserted(self, inner.apply(self, args)));
     for (const method of ['toObject', 'toJSON']) {
       wrap(model, model.prototype as object, method, (document, args, inner) => {
         const copy = inner.apply(document, args);

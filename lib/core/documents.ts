@@ -3,11 +3,11 @@ import { type Context, forEach, SESSION_OPTIONS, type SessionOptions } from './c
 import { rawCollectionOf, readOptions } from './database';
 import { trusted } from './filters';
 import { type Id, keyOf, parseId } from './ids';
+import { tagRows } from './lean';
 import { findModel, typeOf } from './models';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from './mongoose';
 import { aBoolean, aName, anObject, either, type Expectations, listOf } from './options';
 import { distinct, type Identity, recognise, refOfRow } from './subjects';
-import { setTag } from './tags';
 import { batches, type Dictionary, type Filter, groupBy, isObject } from './values';
 
 /** What Mongoose's `lean` takes. */
@@ -36,6 +36,9 @@ export const DOCUMENT_OPTIONS: Expectations<DocumentOptions> = {
 /** Keeps an `$in` of long string ids well under the 16 MB of a command. */
 export const IDS_PER_QUERY = 10_000;
 
+/** Unlike no limit at all, this keeps a hook that gives every query a default one from cutting a lookup short. */
+const NO_LIMIT = 2 ** 31 - 1;
+
 /** A query through the application's model, so that its hooks hide what they hide everywhere else. */
 export function findDocuments(context: Context, model: AnyModel, filter: Filter, options: DocumentOptions): AnyQuery {
   const { session = null, batchSize } = readOptions(context);
@@ -59,9 +62,10 @@ export async function loadFrom(
 ): Promise<Map<string, AnyDocument>> {
   const found = new Map<string, AnyDocument>();
   for (const batch of batches(ids, IDS_PER_QUERY)) {
-    const documents = (await findDocuments(context, model, { _id: { $in: batch } }, options)) as unknown[];
+    const query = findDocuments(context, model, { _id: { $in: batch } }, options).limit(NO_LIMIT);
+    const documents = (await query) as unknown[];
+    if (options.lean) tagRows(model, documents);
     for (const document of documents.filter(isObject)) {
-      if (options.lean && document._id != null) setTag(document, { model, id: document._id });
       const subject = recognise(document);
       if (subject) found.set(subject.key, document as AnyDocument);
     }

@@ -2,6 +2,7 @@ import type { Default__v, FlattenMaps, Require_id } from 'mongoose';
 import type { Context } from './context';
 import { type Page, type PageOptions, type Position, readCursor, toPage } from './cursors';
 import { type DocumentOptions, type LeanOption, loadDocuments, loadFrom } from './documents';
+import { TiesError } from './errors';
 import { keyOf } from './ids';
 import { readPageSize } from './input';
 import type { AnyDocument, AnyModel } from './mongoose';
@@ -100,6 +101,11 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
   /** Loads all the documents, as a promise's `finally`. */
   finally(onSettled: () => void): Promise<Item[]> {
     return this.#all().finally(onSettled);
+  }
+
+  /** @internal JSON would otherwise show a Listing that nobody awaited as `{}`. */
+  toJSON(): never {
+    throw new TiesError('INVALID_SETUP', 'A Listing cannot be sent as JSON. Await it, or one of its pages, first.');
   }
 
   async #all(): Promise<Item[]> {

@@ -65,6 +65,16 @@ export function addLastHook(model: AnyModel, operations: readonly string[], hook
   for (const operation of operations) copy.pre(operation, {}, hook);
 }
 
+/** Shows a query's result to `look` before any of its own transforms, if it has any. */
+export function addFirstTransform(query: AnyQuery, look: (result: unknown) => void): void {
+  const { _transforms: transforms } = query as unknown as { _transforms: ((result: unknown) => unknown)[] };
+  if (transforms.length === 0) return;
+  transforms.unshift((result) => {
+    look(result);
+    return result;
+  });
+}
+
 /** Gives one query another collection object, which sees its command after every hook and cast. */
 export function sendThrough(query: AnyQuery, collection: object): void {
   (query as unknown as { mongooseCollection: object }).mongooseCollection = collection;

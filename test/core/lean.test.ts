@@ -4,6 +4,11 @@ import { Flag, Owner, tracked } from 'mongoose-ties';
 import { rejectsWith } from '../support';
 import { type Blog, modelOf, openBlog, streamed } from './fixtures';
 
+function renameId(row: any): void {
+  row.id = String(row._id);
+  delete row._id;
+}
+
 describe('plain copies of a tracked document', () => {
   let blog: Blog, ada: any;
   before(async () => {
@@ -27,6 +32,30 @@ describe('plain copies of a tracked document', () => {
       async (Note) => (await Note.findOneAndUpdate({}, { text: 'b' }, { includeResultMetadata: true }).lean()).value,
     ],
     ['middleware: false', (Note) => Note.findOne({}, null, { middleware: false }).lean()],
+    [
+      'a transform that wraps them',
+      async (Note) =>
+        (
+          await Note.find()
+            .lean()
+            .transform((items) => ({ items }))
+        ).items[0],
+    ],
+    [
+      'a transform that spreads them',
+      (Note) =>
+        Note.findOne()
+          .lean()
+          .transform((note) => ({ ...note })),
+    ],
+    ['a lean transform that renames _id', (Note) => Note.findOne().lean({ transform: renameId })],
+    [
+      'a lean insertMany',
+      async (Note) => {
+        const stored = await Note.collection.findOneAndDelete({});
+        return (await Note.insertMany([stored], { lean: true }))[0];
+      },
+    ],
     ['a frozen result', async (Note) => Object.freeze(await Note.findOne().lean())],
     ['hydrate()', async (Note) => Note.hydrate(await Note.collection.findOne())],
     ['a transform that drops _id', async (Note) => (await Note.findOne()).toJSON({ transform: () => ({ text: 'a' }) })],
@@ -50,6 +79,31 @@ describe('plain copies of a tracked document', () => {
       (await Folder.findOne().populate('note')).toObject(),
     ];
     expect(await ada.flagStatus(folders.map(({ note }) => note))).to.eql([['like'], ['like']]);
+  });
+
+  it('keep their own model when a transform puts them in place of their parents', async () => {
+    const Note = await liked();
+    const Folder = modelOf(blog.connection, new Schema({ note: { type: 'ObjectId', ref: Note } }).plugin(tracked));
+    await Folder.create({ note: await Note.findOne() });
+    const query = Folder.find().populate('note').lean();
+    expect(await ada.flagStatus(await query.transform((folders) => folders.map(({ note }) => note)))).to.eql([
+      ['like'],
+    ]);
+  });
+
+  it('are all listed and counted under hooks that set a default limit and rename _id', async () => {
+    const schema = new Schema({});
+    schema.pre('find', function () {
+      if (!this.getOptions().limit) this.limit(2);
+    });
+    schema.post('find', function (rows) {
+      if (this.mongooseOptions().lean) rows.forEach(renameId);
+    });
+    const Note = modelOf(blog.connection, schema.plugin(tracked));
+    await ada.flagMany(await Note.create([{}, {}, {}]), 'like');
+    const listing = ada.flaggedItems('like', Note, { lean: true });
+    expect([(await listing).length, await listing.count()]).to.eql([3, 3]);
+    expect(() => JSON.stringify({ listing })).to.throw(/Await it/);
   });
 
   it('carry nothing that the application can see', async () => {

@@ -131,7 +131,8 @@ describe('a Listing', () => {
     expect((await pagesOf(listing, 500)).map(({ length }) => length)).to.eql([500, 500, 200]);
     expect(new Set((await streamed(listing)).map(({ _id }) => _id)).size).to.equal(1200);
     const sent = await commandsDuring(blog.connection, () => listing[Symbol.asyncIterator]().next());
-    expect(sent.map(({ command }) => command.limit)).to.eql([1000, undefined]);
+    expect(sent).to.have.length(2);
+    expect(sent[0].command.limit).to.equal(1000);
   });
 
   it('refuses a limit that is no whole number above 0, and takes one as text', async () => {
