@@ -72,6 +72,13 @@ const READERS: Record<string, ((value: unknown) => Id | undefined) | undefined> 
   Mixed: asAnyId,
 };
 
+/** Every id that a value may stand for, where its model is not known. */
+export function possibleIds(value: unknown): unknown[] {
+  return [value, asObjectId(value), asUuid(value), asNumber(value)].filter(
+    (id, index) => index === 0 || (id !== undefined && id !== value),
+  );
+}
+
 function idPathOf(model: AnyModel): mongoose.SchemaType | undefined {
   return model.schema.paths._id;
 }

@@ -3,6 +3,7 @@ import { type Context, contextOf, type SessionOptions } from './context';
 import { loadDocuments } from './documents';
 import { TiesError } from './errors';
 import { type AnyDocument, type AnyModel, type AnyQuery, compileUnlisted, queryOn, unskippable } from './mongoose';
+import { castIdConditions, translateId } from './record-conditions';
 import { applyScopes, narrow } from './scopes';
 import { identityIn, keyIn, type Pair, type Ref } from './subjects';
 import type { Table } from './table';
@@ -34,15 +35,6 @@ const refuseWrite = unskippable(() => {
     'INVALID_INPUT',
     "A query of records only reads. Change ties with the library's calls, which keep history, counters and events right.",
   );
-});
-
-/** Lets conditions and sorting name the `id` of a record whose row keeps it in `_id`. */
-const translateId = unskippable(function (this: AnyQuery): void {
-  this.model.translateAliases(this.getFilter());
-  const sort: unknown = this.getOptions().sort;
-  if (!isPlainObject(sort)) return;
-  const keys = Object.entries(sort).map(([key, order]) => [key === 'id' ? '_id' : key, order]);
-  this.sort(Object.fromEntries(keys) as Record<string, 1 | -1>, { override: true });
 });
 
 /** Makes Mongoose queries over one of the library's collections. */
@@ -99,6 +91,7 @@ export class RecordQueries<Record> {
     TRACKED.set(schema, true);
     schema.pre(WRITES, { query: true, document: false }, refuseWrite);
     if (this.#kind.idPath === '_id') schema.alias('_id', 'id').pre([...READS], translateId);
+    schema.pre([...READS], castIdConditions);
     schema.pre([...READS], applyScopes);
     schema.pre(
       ['find', 'findOne'],

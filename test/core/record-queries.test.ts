@@ -31,6 +31,17 @@ describe('a query of records', () => {
     expect(await post.flagsReceived().distinct('type')).to.eql(['follow', 'like']);
   });
 
+  it('takes the text of an id in a condition', async () => {
+    for (const filter of [
+      { target_id: post.id },
+      { target_id: { $in: [post.id] } },
+      { $or: [{ target_id: post.id }] },
+    ]) {
+      expect(await ada.flagsGiven().where(filter)).to.eql([follow, like]);
+    }
+    expect(await post.flagsReceived().where('flagger_id').ne(bob.id)).to.eql([follow, like]);
+  });
+
   it('finds a record by the id that it shows', async () => {
     await post.ownedBy(ada);
     const [tenure] = await post.ownerships();
