@@ -1,5 +1,6 @@
 import type { Router } from 'express';
 import Joi from 'joi';
+import type { Dictionary } from '../../lib/core/values';
 import {
   createEntry,
   deleteEntry,
@@ -12,11 +13,16 @@ import { readBody } from './body';
 import { aFlag, PAGE_QUERY, validate } from './input';
 import { type ApiCall, assertMay, holdsAny, listOf, type Route } from './router';
 
-const CHANGES = Joi.object<EntryFields>({
+const READ_ONLY = Joi.any().strip();
+const CHANGES = Joi.object<EntryFields, false, Dictionary>({
   name: Joi.string(),
   model_class: Joi.string(),
   description: Joi.string().allow('', null),
   is_active: aFlag,
+  // So that an entry can be sent back as it was read.
+  id: READ_ONLY,
+  created_at: READ_ONLY,
+  updated_at: READ_ONLY,
 });
 const NEW_ENTRY = CHANGES.fork(['name', 'model_class'], (field) => field.required());
 

@@ -41,7 +41,13 @@ describe('the registry of ownable models', () => {
       const change = async (body: object) => (await asAdmin(`${method} ${MODELS}/${id}`, body)).json.data;
       const kept = { id, name: 'MEMO', description: '$name', is_active: false };
       expect(await change({ name: 'MEMO', model_class: 'Note', is_active: 0 })).to.include(kept);
-      expect(await change({ description: null })).to.include({ ...kept, description: null });
+      const entry = await change({ description: null });
+      expect(entry).to.include({ ...kept, description: null });
+      expect(await change({ ...entry, name: 'Memo', created_at: 0 })).to.include({
+        id,
+        name: 'Memo',
+        created_at: entry.created_at,
+      });
     });
   }
 
