@@ -31,7 +31,8 @@ async function holderOf({ operands: [, name = '', value = ''], by }: Invocation)
     by === undefined
       ? [await loadById(context, model, value, options)]
       : ((await findDocuments(context, model, { [by]: value }, options).limit(2)) as unknown[]);
-  if (!holder) throw new CommandError(`No ${name} has the ${by ?? 'id'} "${value}".`);
+  const hint = by === undefined ? ' To search another path, add --by, as in --by email.' : '';
+  if (!holder) throw new CommandError(`No ${name} has the ${by ?? 'id'} "${value}".${hint}`);
   if (another) throw new CommandError(`More than one ${name} has the ${by ?? 'id'} "${value}". Name one by its id.`);
   return subjectOf(holder, 'holder');
 }

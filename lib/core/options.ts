@@ -5,6 +5,8 @@ import { describe, isList, isObject, isPlainObject } from './values';
 /** What an option must be: a test, and the words for it in an error. */
 export interface Expectation {
   readonly wanted: string;
+  /** For a list, what each entry must be. */
+  readonly item?: Expectation;
   test(value: unknown): boolean;
 }
 
@@ -16,13 +18,19 @@ export function expecting(wanted: string, test: (value: unknown) => boolean): Ex
 }
 
 export function either(...choices: Expectation[]): Expectation {
-  return expecting(choices.map(({ wanted }) => wanted).join(' or '), (value) =>
-    choices.some((choice) => choice.test(value)),
-  );
+  return {
+    wanted: choices.map(({ wanted }) => wanted).join(' or '),
+    item: choices.find(({ item }) => item)?.item,
+    test: (value) => choices.some((choice) => choice.test(value)),
+  };
 }
 
 export function listOf(wanted: string, item: Expectation): Expectation {
-  return expecting(`a list of ${wanted}`, (value) => isList(value) && value.every((entry) => item.test(entry)));
+  return {
+    wanted: `a list of ${wanted}`,
+    item,
+    test: (value) => isList(value) && value.every((entry) => item.test(entry)),
+  };
 }
 
 export function oneOf(...choices: unknown[]): Expectation {
@@ -53,6 +61,14 @@ function unknownOption(caller: string, key: string, known: string[]): TiesError 
   return new TiesError('INVALID_SETUP', `${caller} has no option ${describe(key)}. ${fix}`);
 }
 
+function whyNoOptions(value: unknown): string {
+  if (isObject(value) && 'httpVersion' in value) return 'was mounted without being called. Add the parentheses';
+  if (aConnection.test(value)) return 'takes an object of options. Pass { connection }';
+  if (isObject(value) && aSession.test(value)) return 'takes an object of options. Pass { session }';
+  const hint = typeof value === 'function' ? '. If that makes the options, as standardPolicy does, call it' : '';
+  return `takes an object of options, but got ${describe(value)}${hint}`;
+}
+
 /** Refuses unknown and ill-typed options. One that is `undefined` counts as absent. */
 export function checkOptions<Options extends object>(
   caller: string,
@@ -61,9 +77,7 @@ export function checkOptions<Options extends object>(
 ): Partial<Options> {
   if (options === undefined) return {};
   if (!isPlainObject(options)) {
-    const mounted = isObject(options) && 'httpVersion' in options;
-    const fix = mounted ? 'was mounted without being called. Add the parentheses' : 'takes an object of options';
-    throw new TiesError('INVALID_SETUP', `${caller} ${fix}${mounted ? '' : `, but got ${describe(options)}`}.`);
+    throw new TiesError('INVALID_SETUP', `${caller} ${whyNoOptions(options)}.`);
   }
   for (const [key, value] of Object.entries(options)) {
     if (value === undefined) continue;
@@ -75,10 +89,10 @@ export function checkOptions<Options extends object>(
 
 export function checkArgument(caller: string, name: string, value: unknown, expectation: Expectation): void {
   if (expectation.test(value)) return;
-  throw new TiesError(
-    'INVALID_SETUP',
-    `${caller} needs ${name} to be ${expectation.wanted}, but got ${describe(value)}.`,
-  );
+  const { item } = expectation;
+  const got =
+    item && isList(value) ? `a list with ${describe(value.find((entry) => !item.test(entry)))}` : describe(value);
+  throw new TiesError('INVALID_SETUP', `${caller} needs ${name} to be ${expectation.wanted}, but got ${got}.`);
 }
 
 /** The options that were really given, for spreading over defaults. */

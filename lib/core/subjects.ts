@@ -95,7 +95,8 @@ function whyNoSubject(value: unknown): string {
     if (value.isNew) return `is an unsaved ${value.constructor.modelName}. Save it first`;
     return 'has no usable _id. Select it, and make it an ObjectId, a string, a number or a UUID';
   }
-  if (!isObject(value) || isList(value) || '_bsontype' in value) {
+  if (isObject(value) && '_bsontype' in value) return 'is a bare id, not a document. Pass ref(Model, id)';
+  if (!isObject(value) || isList(value)) {
     return `is ${describe(value)}, not a document. Pass a saved document or ref(Model, id)`;
   }
   if (typeof value.then === 'function') return 'is a query or a promise. Await it first';
@@ -137,12 +138,14 @@ export function usersOf(values: unknown, part: string): Ref[] {
 /** Just the identity, for subjects that are known from a row and may have no model on this connection. */
 export type Identity = Pick<Ref, 'type' | 'id'>;
 
-export function keyFor({ type, id }: Identity): string {
-  return keyOf(type, id);
+export function keyFor(subject: Identity): string {
+  return subject instanceof Ref ? subject.key : keyOf(subject.type, subject.id);
 }
 
 export function distinct<Item extends Identity>(subjects: readonly Item[]): Item[] {
-  return [...new Map(subjects.map((subject) => [keyFor(subject), subject])).values()];
+  const byKey = new Map<string, Item>();
+  for (const subject of subjects) byKey.set(keyFor(subject), subject);
+  return [...byKey.values()];
 }
 
 /** The `<part>_type` and `<part>_id` fields of a row. */

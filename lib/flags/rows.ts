@@ -1,8 +1,9 @@
 import type { mongo } from 'mongoose';
+import { fieldError } from '../core/errors';
 import { readText } from '../core/input';
 import type { FlagRecord } from '../core/records';
 import { Table } from '../core/table';
-import type { Filter } from '../core/values';
+import { type Filter, isPlainObject } from '../core/values';
 
 export interface FlagRow extends Omit<FlagRecord, 'id'> {
   _id: mongo.ObjectId;
@@ -21,6 +22,9 @@ export const flags = new Table<FlagRow>('flags', [
 export const ANY_TYPE = { type: { $gte: '' } };
 
 export function ofType(type: unknown): Filter {
+  if (isPlainObject(type) && 'session' in type) {
+    throw fieldError('type', '"type" must be text. For any type, pass undefined before the options.');
+  }
   return type === undefined ? ANY_TYPE : { type: readText('type', type) };
 }
 

@@ -24,7 +24,7 @@ const FLAG_OPTIONS: Expectations<FlagOptions> = { ...SESSION_OPTIONS, meta: anyt
 function assertAllowed(flagger: Ref, target: Ref, { name }: FlagType): void {
   const { types, allowSelf = true } = FLAGABLE.of(target.model) ?? {};
   if (types && !types.has(name)) {
-    const message = `${target.model.modelName} does not take the flag ${describe(name)}.`;
+    const message = `${target.model.modelName} does not take the flag ${describe(name)}: it is not among the model's "types".`;
     throw fieldError('type', message, 'FLAG_NOT_ALLOWED');
   }
   if (!allowSelf && flagger.key === target.key) {

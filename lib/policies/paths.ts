@@ -15,7 +15,7 @@ export function pathOf(model: AnyModel, path: string): SchemaType {
   if (type) return type;
   throw new TiesError(
     'INVALID_SETUP',
-    `An access rule names the path ${describe(path)}, which ${model.modelName} lacks.`,
+    `An access rule names the path ${describe(path)}, which ${model.modelName} lacks. Add it, or name another, as with authorPath or clientPath.`,
   );
 }
 

@@ -43,7 +43,11 @@ export function effectOf(graph: RoleGraph<RoleLinks>, held: readonly string[]): 
 }
 
 export function unknownRole(id: string, field = 'role'): Error {
-  return fieldError(field, `There is no role ${describe(id)}. Create or define it first.`, 'UNKNOWN_ROLE');
+  return fieldError(
+    field,
+    `There is no role with the id ${describe(id)}. Pass its id and not its name, or create it first.`,
+    'UNKNOWN_ROLE',
+  );
 }
 
 export function assertInheritable(graph: RoleGraph<RoleLinks>, id: string, inherits: readonly string[]): void {

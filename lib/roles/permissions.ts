@@ -29,7 +29,11 @@ function toRecord({ _id, name }: PermissionRow): PermissionRecord {
 }
 
 function unknownPermission(id: string, field: string): Error {
-  return fieldError(field, `There is no permission ${describe(id)}. Create it first.`, 'UNKNOWN_PERMISSION');
+  return fieldError(
+    field,
+    `There is no permission with the id ${describe(id)}. Pass its id and not its name, or create it first.`,
+    'UNKNOWN_PERMISSION',
+  );
 }
 
 export function readNamed(fields: Partial<PermissionFields>): PermissionRow {
