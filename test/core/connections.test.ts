@@ -155,10 +155,13 @@ describe('connections', () => {
     }
     const distinct = (values: unknown[]): unknown[] => [...new Set(values.map((value) => JSON.stringify(value)))];
 
-    it('still write to a majority, and read local data', async () => {
+    it('still write to a majority, and read local data but for an outbox to archive', async () => {
       const { writes, reads } = await commandsOfMainJob();
       expect(distinct(writes.map(({ writeConcern }) => writeConcern))).to.eql(['{"w":"majority"}']);
-      expect(distinct(reads.map(({ readConcern }) => readConcern))).to.eql(['{"level":"local"}']);
+      expect(distinct(reads.map(({ readConcern }) => readConcern))).to.have.members([
+        '{"level":"local"}',
+        '{"level":"majority"}',
+      ]);
     });
 
     it('write with the configured concern', async () => {
