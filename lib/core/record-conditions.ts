@@ -43,5 +43,5 @@ function castIds(filter: Filter): Filter {
 
 /** A path such as `target_id` holds ids of every type, so Mongoose cannot cast their text, and it would match nothing. */
 export const castIdConditions = unskippable(function (this: AnyQuery): void {
-  this.setQuery(castIds(this.getFilter() as Filter));
+  this.setQuery(castIds(this.getFilter()));
 });
