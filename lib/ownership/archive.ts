@@ -1,12 +1,18 @@
-import { type Context, followUp } from '../core/context';
+import { config } from '../core/config';
+import { type Context, followUp, inTransaction } from '../core/context';
+import { readOptions } from '../core/database';
 import { anyPair, distinct, type Identity, identityIn, keyIn, pair } from '../core/subjects';
-import type { Filter } from '../core/values';
-import { latestOf, latestRows, type OwnershipRow, ownerships, type Tenure } from './rows';
+import { BATCH_SIZE, batchesFrom, type Filter } from '../core/values';
+import { LATEST, latestOf, latestRows, type OwnershipRow, ownerships, type Tenure } from './rows';
 
 /** Matches the latest rows whose outbox is not empty. */
 export const UNFINISHED = { 'outbox.owner_id': { $exists: true } };
 
-/** Gives each tenure in these rows' outboxes a row of its own, then takes it out. Safe to repeat and to race. */
+/**
+ * Gives each tenure in these rows' outboxes a row of its own, then takes it out. Safe to repeat and to race.
+ * @param rows As a write gave them, never as a plain read did. That may show a change which a failover then rolls back,
+ * while the driver repeats the copy on the new primary, where it would stay in history for good.
+ */
 export async function archive(context: Context, rows: readonly OwnershipRow[]): Promise<void> {
   const copies = rows.flatMap(({ outbox = [] }) =>
     outbox.map(({ ownable_type, ownable_id, ...rest }) => ({
@@ -23,13 +29,21 @@ export async function archive(context: Context, rows: readonly OwnershipRow[]): 
   await ownerships.changeEach(context, pulls);
 }
 
-/** Archives after a change or a read that is whole without it. What is left undone, a later call finishes. */
-export async function archiveIfPossible(context: Context, rows: readonly OwnershipRow[]): Promise<void> {
-  if (rows.some(({ outbox }) => outbox?.length)) await followUp(context, () => archive(context, rows));
+/** Archives after a change, which is whole without it. What is left undone, a later call finishes. */
+export async function archiveIfPossible(context: Context, row: OwnershipRow): Promise<void> {
+  if (row.outbox?.length) await followUp(context, () => archive(context, [row]));
 }
 
+/** Reads only what no failover can undo, unless writes do not wait for that: then it would miss the caller's own. */
 export async function archiveWhere(context: Context, filter: Filter): Promise<void> {
-  for await (const rows of ownerships.stream(context, [{ $match: filter }])) await archive(context, rows);
+  const isDurable = config().writeConcern.w === 'majority' && !inTransaction(context);
+  const collection = await ownerships.forReading(context);
+  const cursor = collection.aggregate<OwnershipRow>([{ $match: filter }], {
+    ...readOptions(context),
+    batchSize: BATCH_SIZE,
+    ...(isDurable && { readConcern: { level: 'majority' } }),
+  });
+  for await (const rows of batchesFrom(cursor)) await archive(context, rows);
 }
 
 export function finishHistoryOf(context: Context, thing: Identity): Promise<void> {
@@ -67,7 +81,9 @@ export async function tenuresOf(
 ): Promise<Tenure[]> {
   const latest = await latestRows(context, things);
   const past = await ownerships.find(context, anyPair('ownable', things, { latest: { $exists: false }, ...archived }));
-  await archiveIfPossible(context, latest);
+  const unfinished = latest.filter(({ outbox }) => outbox?.length).map((row) => identityIn('ownable', row));
+  if (unfinished.length > 0)
+    await followUp(context, () => archiveWhere(context, anyPair('ownable', unfinished, LATEST)));
   const older = await withoutLater(context, past, latest);
   const all = [...older, ...latest.flatMap((row) => [...(row.outbox ?? []), row])];
   const byId = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));

@@ -9,7 +9,7 @@ import { keyIn, type MaybeUser, type Ref, subjectOf, userOf } from '../core/subj
 import type { RowUpdate } from '../core/table';
 import { archive, archiveIfPossible } from './archive';
 import { beginning, type Cause, ending } from './pipelines';
-import { heldBy, latestOf, ownerships, type Tenure, toRecord } from './rows';
+import { heldBy, LATEST, latestOf, ownerships, type Tenure, toRecord } from './rows';
 
 /** What every change of ownership takes. Both are kept on the record that it begins and on the one that it ends. */
 export interface ChangeOptions extends SessionOptions {
@@ -55,7 +55,7 @@ export function announceBeginning(context: Context, tenure: Tenure, replaced: Te
 async function begin(context: Context, id: mongo.ObjectId, change: RowUpdate): Promise<Outcome | undefined> {
   const row = await ownerships.change(context, change, 'after');
   if (!row) return undefined;
-  await archiveIfPossible(context, [row]);
+  await archiveIfPossible(context, row);
   const changed = row.id.equals(id);
   if (changed) announceBeginning(context, row, row.outbox?.at(-1));
   return { record: toRecord(row), changed };
@@ -108,7 +108,7 @@ async function end(owner: Ref | undefined, thing: Ref, options: ChangeOptions): 
   const update = ending(new mongo.ObjectId(), cause);
   const row = await ownerships.change(context, { filter: heldBy(owner, thing), update }, 'after');
   if (!row) return false;
-  await archiveIfPossible(context, [row]);
+  await archiveIfPossible(context, row);
   announce(context, 'ownershipRevoked', toRecord(row));
   return true;
 }
@@ -135,7 +135,8 @@ export async function erase(who: unknown, what: unknown, options?: ChangeOptions
       announce(context, 'ownershipRevoked', toRecord({ ...erased, ...ended }));
       return true;
     }
-    const row = await ownerships.findOne(context, heldBy(owner, thing));
+    // This changes nothing, but unlike a read it waits until the row is safe to archive.
+    const row = await ownerships.change(context, { filter: heldBy(owner, thing), update: { $set: LATEST } }, 'after');
     if (!row) return false;
     await archive(context, [row]);
   }
