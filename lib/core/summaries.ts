@@ -25,9 +25,9 @@ type Wanted = readonly (readonly string[])[];
 /** An object at a path of such a type was populated, whether or not the path has a `ref`. */
 const ID_TYPES = new Set(['ObjectId', 'String', 'Number', 'UUID']);
 
-/** An integer that a double cannot hold is shown as text, which is also how a request names it. */
-export function jsonId(id: Id): unknown {
-  return typeof id === 'object' && id._bsontype === 'Long' ? id.toString() : id;
+/** Any id but a plain number is shown as text, as a request names it: also an integer that a double cannot hold. */
+export function jsonId(id: Id): string | number {
+  return typeof id === 'object' ? id.toString() : id;
 }
 
 function withDiscriminators(schema: AnySchema): AnySchema[] {
@@ -41,8 +41,12 @@ function withElements(type: SchemaType | undefined): SchemaType[] {
 }
 
 function typesAt({ schemas, prefix, entries = [] }: Place, key: string): SchemaType[] {
-  const declared = schemas.map(({ paths }) => (Object.hasOwn(paths, prefix + key) ? paths[prefix + key] : undefined));
-  return [...entries, ...declared].flatMap(withElements);
+  const types: SchemaType[] = [];
+  for (const entry of entries) types.push(...withElements(entry));
+  for (const { paths } of schemas) {
+    if (Object.hasOwn(paths, prefix + key)) types.push(...withElements(paths[prefix + key]));
+  }
+  return types;
 }
 
 function isHidden(type: SchemaType & { selected?: boolean }): boolean {
@@ -70,6 +74,7 @@ function placeInside(place: Place, key: string, types: readonly SchemaType[]): P
 function visibleAt(place: Place, key: string, value: unknown, wanted: Wanted): unknown {
   const types = typesAt(place, key);
   if (types.some(isHidden)) return undefined;
+  if (!isObject(value)) return visible(value, place, wanted);
   return visible(types.some(holdsIds) ? idsOf(value) : value, placeInside(place, key, types), wanted);
 }
 

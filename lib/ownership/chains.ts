@@ -1,20 +1,26 @@
 import type { Context } from '../core/context';
 import { IDS_PER_QUERY } from '../core/documents';
 import { idList } from '../core/id-lists';
-import type { Id } from '../core/ids';
+import { type Id, keyOf } from '../core/ids';
 import { assertWithin } from '../core/limits';
 import { anyPair, distinct, type Identity, identityIn, keyFor, keyIn, type Pair } from '../core/subjects';
 import { batches } from '../core/values';
-import { CURRENT, latestRows, ownerships, type Tenure } from './rows';
+import { CURRENT, LATEST, ownerships, type Tenure } from './rows';
 
-type Link = Pair<'owner'> & Pair<'ownable'> & Pick<Tenure, 'id' | 'is_current'>;
+type Link = Pair<'owner'> & Pair<'ownable'> & Pick<Tenure, 'id'>;
 
-const LINK = { _id: 0, id: 1, owner_type: 1, owner_id: 1, ownable_type: 1, ownable_id: 1, is_current: 1 } as const;
+const LINK = { _id: 0, id: 1, owner_type: 1, owner_id: 1, ownable_type: 1, ownable_id: 1 } as const;
 
 /** The current ownerships of those things that have one, by the thing's key. */
 export async function currentLinks(context: Context, things: readonly Identity[]): Promise<Map<string, Link>> {
-  const rows = await latestRows<Link>(context, things, LINK);
-  return new Map(rows.filter((row) => row.is_current).map((row) => [keyIn('ownable', row), row]));
+  const links = new Map<string, Link>();
+  for (const batch of batches(things, IDS_PER_QUERY)) {
+    const filter = anyPair('ownable', batch, { ...LATEST, ...CURRENT });
+    for (const link of await ownerships.find<Link>(context, filter, { projection: LINK })) {
+      links.set(keyOf(link.ownable_type, link.ownable_id), link);
+    }
+  }
+  return links;
 }
 
 export async function ownersOf(context: Context, things: readonly Identity[]): Promise<Map<string, Identity>> {

@@ -49,14 +49,10 @@ export function heldBy(owner: Identity | undefined, thing: Identity): Filter {
   return { ...latestOf(thing), ...CURRENT, ...(owner && pair('owner', owner)) };
 }
 
-export async function latestRows<Found extends object = OwnershipRow>(
-  context: Context,
-  things: readonly Identity[],
-  projection?: Record<string, 0 | 1>,
-): Promise<Found[]> {
-  const found: Found[][] = [];
+export async function latestRows(context: Context, things: readonly Identity[]): Promise<OwnershipRow[]> {
+  const found: OwnershipRow[][] = [];
   for (const batch of batches(things, IDS_PER_QUERY)) {
-    found.push(await ownerships.find<Found>(context, anyPair('ownable', batch, LATEST), { projection }));
+    found.push(await ownerships.find(context, anyPair('ownable', batch, LATEST)));
   }
   return found.flat();
 }

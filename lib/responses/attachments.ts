@@ -1,10 +1,11 @@
 import type { Connection } from 'mongoose';
 import type { OwnerFields } from '../core/config';
 import { withoutSession } from '../core/context';
+import { keyOf } from '../core/ids';
 import { isSameDatabase } from '../core/models';
-import { distinct, identityIn, keyIn, type Ref, userOf } from '../core/subjects';
+import { distinct, type Ref, userOf } from '../core/subjects';
 import { jsonId, loadSummaries } from '../core/summaries';
-import { groupBy } from '../core/values';
+import { groupBy, unique } from '../core/values';
 import { loadStates } from '../flags/states';
 import { FLAGABLE } from '../flags/types';
 import { currentLinks } from '../ownership/chains';
@@ -24,24 +25,26 @@ export function ownershipAttachment(key: string, ownerFields?: OwnerFields): Att
     async load(connection, subjects) {
       const context = withoutSession(connection);
       const registry = await recentRegistry.get(connection);
-      const links = await currentLinks(context, distinct(subjects.filter(({ model }) => registry.isOwnable(model))));
+      const ownable = new Set(unique(subjects.map(({ model }) => model)).filter((model) => registry.isOwnable(model)));
+      const links = await currentLinks(context, distinct(subjects.filter(({ model }) => ownable.has(model))));
       const owners = await loadSummaries(
         context,
-        Array.from(links.values(), (link) => identityIn('owner', link)),
+        [...links.values()].map((link) => ({ type: link.owner_type, id: link.owner_id })),
         ownerFields,
       );
       return (subject) => {
-        if (!registry.isOwnable(subject.model)) return undefined;
+        if (!ownable.has(subject.model)) return undefined;
         const link = links.get(subject.key);
         if (!link) return null;
+        const owner = owners.get(keyOf(link.owner_type, link.owner_id)) ?? null;
         return {
-          id: link.id,
-          owner_id: jsonId(link.owner_id),
+          id: link.id.toString(),
+          owner_id: owner?.id ?? jsonId(link.owner_id),
           owner_type: registry.shown(link.owner_type),
           ownable_id: jsonId(link.ownable_id),
           ownable_type: registry.shown(link.ownable_type),
           is_current: true,
-          owner: owners.get(keyIn('owner', link)) ?? null,
+          owner,
         };
       };
     },
