@@ -1,0 +1,28 @@
+import { accessible, firstCheck, snapshotChecks } from './cases/access';
+import { attach } from './cases/attach';
+import { find } from './cases/find';
+import { flag } from './cases/flag';
+import { passthrough } from './cases/passthrough';
+import { memory } from './growth/memory';
+import { rows } from './growth/rows';
+import { subjects } from './growth/subjects';
+import type { Lab, Settings } from './lab';
+
+export type Case = (lab: Lab) => Promise<void>;
+
+/** What a worker is asked to run. */
+export interface Order extends Settings {
+  name: string;
+}
+
+export const CASES: Record<string, Case> = {
+  attach,
+  passthrough,
+  find,
+  flag,
+  'first-check': firstCheck,
+  checks: snapshotChecks,
+  accessible,
+};
+
+export const GROWTH: Record<string, Case> = { subjects, rows, memory };

@@ -1,0 +1,29 @@
+import type { Result, Standing } from './measure';
+
+export function isMet({ target = Infinity, standings: [, rival] }: Result): boolean {
+  return rival.ratio[1] <= target;
+}
+
+export function formatCount(count: number): string {
+  return count.toLocaleString('en');
+}
+
+export function formatRatio(ratio: number): string {
+  return ratio < 0.1 ? ratio.toPrecision(2) : ratio.toFixed(2);
+}
+
+function formatStanding({ name, milliseconds, roundTrips, ratio }: Standing, index: number): string {
+  const [low, median, high] = ratio.map(formatRatio) as [string, string, string];
+  return [
+    `  ${name.padEnd(34)}`,
+    `${(milliseconds < 100 ? milliseconds.toPrecision(3) : milliseconds.toFixed(0)).padStart(8)} ms`,
+    `${String(roundTrips).padStart(4)} round trips`,
+    index === 0 ? '' : `the first takes ${median} times this (${low} to ${high})`,
+  ].join('  ');
+}
+
+export function formatResult(result: Result): string {
+  const { title, target, rounds, standings } = result;
+  const verdict = target === undefined ? '' : `, target ${String(target)}: ${isMet(result) ? 'met' : 'MISSED'}`;
+  return [`${title} (${String(rounds)} rounds${verdict})`, ...standings.map(formatStanding)].join('\n');
+}
