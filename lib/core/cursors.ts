@@ -34,7 +34,7 @@ function checksum(position: Buffer): Buffer {
   return createHash('sha256').update(position).digest().subarray(0, 4);
 }
 
-export function writeCursor({ at, id }: Position): string {
+function writeCursor({ at, id }: Position): string {
   const position = Buffer.alloc(20);
   position.writeDoubleBE(at.getTime());
   position.set(id.id, 8);

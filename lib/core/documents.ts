@@ -2,7 +2,7 @@ import type { PopulateOptions } from 'mongoose';
 import { type Context, forEach, SESSION_OPTIONS, type SessionOptions } from './context';
 import { rawCollectionOf, readOptions } from './database';
 import { trusted } from './filters';
-import { type Id, keyOf, parseId } from './ids';
+import { type Id, idKey, keyOf, parseId } from './ids';
 import { tagRows } from './lean';
 import { findModel, typeOf } from './models';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from './mongoose';
@@ -93,22 +93,31 @@ export async function loadDocuments(
   return new Map(found.flatMap((documents) => [...documents]));
 }
 
-/** The keys of the documents that are stored and match a cast filter, whatever the application's hooks would hide. */
-export async function storedKeys(
+/** Those of the subjects that are stored and match a cast filter, whatever the application's hooks would hide. */
+export async function storedAmong<Item extends Identity>(
   context: Context,
   model: AnyModel,
-  ids: readonly Id[],
+  subjects: readonly Item[],
   filter: Filter = {},
-): Promise<Set<string>> {
+): Promise<Item[]> {
   const collection = await rawCollectionOf(model);
   const keys = new Set<string>();
-  for (const batch of batches(ids, IDS_PER_QUERY)) {
-    const query: Filter = { $and: [{ _id: { $in: batch } }, filter] };
+  for (const batch of batches(subjects, IDS_PER_QUERY)) {
+    const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
     for (const row of await collection.find(query, { ...readOptions(context), projection: { _id: 1 } }).toArray()) {
-      keys.add(keyOf(typeOf(model), refOfRow(model, row)?.id ?? row._id));
+      keys.add(idKey(refOfRow(model, row)?.id ?? row._id));
     }
   }
-  return keys;
+  return subjects.filter(({ id }) => keys.has(idKey(id)));
+}
+
+export async function goneAmong<Item extends Identity>(
+  context: Context,
+  model: AnyModel,
+  subjects: readonly Item[],
+): Promise<Item[]> {
+  const stored = new Set(await storedAmong(context, model, subjects));
+  return subjects.filter((subject) => !stored.has(subject));
 }
 
 /** Some fields of one document as they are stored, whatever its copy in memory says. */

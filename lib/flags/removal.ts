@@ -56,7 +56,7 @@ export async function removeFlags(
   }
 }
 
-export async function removeFlagsOf(context: Context, gone: readonly Identity[]): Promise<void> {
+async function removeFlagsOf(context: Context, gone: readonly Identity[]): Promise<void> {
   await removeFlags(context, anyPair('target', gone, ANY_TYPE), []);
   await removeFlags(context, anyPair('flagger', gone, ANY_TYPE));
 }

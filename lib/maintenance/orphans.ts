@@ -1,7 +1,7 @@
 import type { Context } from '../core/context';
-import { storedKeys } from '../core/documents';
+import { goneAmong } from '../core/documents';
 import { baseModelsOf, findModel, typeOf } from '../core/models';
-import { anyPair, type Identity, keyFor } from '../core/subjects';
+import { anyPair, type Identity } from '../core/subjects';
 import type { Table } from '../core/table';
 import { type Filter, groupBy } from '../core/values';
 import { removeFlags } from '../flags/removal';
@@ -68,14 +68,7 @@ export async function* checkReference(
   for await (const batch of table.stream<Named>(context, pipeline)) {
     for (const [type, named] of groupBy(batch, (entry) => entry.type)) {
       const model = findModel(context.connection, type);
-      const stored =
-        model &&
-        (await storedKeys(
-          context,
-          model,
-          named.map(({ id }) => id),
-        ));
-      yield { type, checked: named.length, gone: stored && named.filter((entry) => !stored.has(keyFor(entry))) };
+      yield { type, checked: named.length, gone: model && (await goneAmong(context, model, named)) };
     }
   }
 }

@@ -1,6 +1,6 @@
 import { mongo } from 'mongoose';
 import { type Context, followUp, forEach } from '../core/context';
-import { storedKeys } from '../core/documents';
+import { storedAmong } from '../core/documents';
 import { TiesError } from '../core/errors';
 import { announce, isHeard } from '../core/events';
 import { discriminatorFilterOf, resolveModel, typeOf } from '../core/models';
@@ -84,14 +84,9 @@ export async function* thingsIn(context: Context, filter: Filter): AsyncGenerato
 
 /** Rows name only the base model, so which things belong to a discriminator is asked of their own collection. */
 async function ofModel(context: Context, things: Identity[], model: AnyModel | undefined): Promise<Identity[]> {
-  if (model?.baseModelName === undefined) return things;
-  const keys = await storedKeys(
-    context,
-    model,
-    things.map(({ id }) => id),
-    discriminatorFilterOf(model),
-  );
-  return things.filter((thing) => keys.has(keyFor(thing)));
+  return model?.baseModelName === undefined
+    ? things
+    : storedAmong(context, model, things, discriminatorFilterOf(model));
 }
 
 /** If `from` owns `to`, that one ownership stays, since nothing can own itself. */

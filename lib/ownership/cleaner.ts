@@ -1,6 +1,6 @@
 import type { Context } from '../core/context';
 import type { Cleaner } from '../core/deletes/deletion';
-import { storedKeys } from '../core/documents';
+import { storedAmong } from '../core/documents';
 import { TiesError } from '../core/errors';
 import { isHeard } from '../core/events';
 import { childrenOf, findModel } from '../core/models';
@@ -17,14 +17,7 @@ function restricts(model: AnyModel): boolean {
 /** A thing whose model this process does not know may well exist. */
 async function stillStored(context: Context, type: string, things: Identity[]): Promise<Identity[]> {
   const model = findModel(context.connection, type);
-  const keys =
-    model &&
-    (await storedKeys(
-      context,
-      model,
-      things.map(({ id }) => id),
-    ));
-  return things.filter((thing) => keys?.has(keyFor(thing)) ?? true);
+  return model ? storedAmong(context, model, things) : things;
 }
 
 async function assertDeletable(

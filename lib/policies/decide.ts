@@ -1,6 +1,6 @@
 import { ignoringCollation, isCollated } from '../core/collation';
 import type { Context } from '../core/context';
-import { storedKeys } from '../core/documents';
+import { storedAmong } from '../core/documents';
 import { refusal } from '../core/errors';
 import type { Verdict } from '../core/filters';
 import { isModel } from '../core/models';
@@ -43,13 +43,7 @@ async function passing(question: Question, rule: Rule, records: readonly Ref[], 
   const { context, model } = question;
   const verdict = exactIn(model, await fold({ ...question, records }, rule, truthOnRecords, side));
   if (typeof verdict === 'boolean') return verdict ? records : [];
-  const keys = await storedKeys(
-    context,
-    model,
-    records.map(({ id }) => id),
-    verdict,
-  );
-  return records.filter(({ key }) => keys.has(key));
+  return storedAmong(context, model, records, verdict);
 }
 
 export async function passes(question: Question, rule: Rule, target: Ref | AnyModel, side?: Side): Promise<boolean> {

@@ -31,7 +31,7 @@ export interface Truth {
   fails: Verdict;
 }
 
-export const UNKNOWN: Truth = { holds: false, fails: false };
+const UNKNOWN: Truth = { holds: false, fails: false };
 
 export function known(holds: Verdict, within: Verdict = true): Truth {
   return { holds, fails: all([within, none(holds)]) };

@@ -42,7 +42,7 @@ interface Place {
   scope: Ref | null;
 }
 
-export const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anything };
+const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anything };
 
 /** An `in` that is there but empty is refused, or a team that failed to load would make the grant global. */
 function placeOf(who: unknown, options: PlaceOptions): Place {

@@ -24,7 +24,7 @@ export async function removeGrants(context: Context, filter: Filter): Promise<nu
   return removed;
 }
 
-export async function removeGrantsOf(context: Context, gone: readonly Identity[]): Promise<void> {
+async function removeGrantsOf(context: Context, gone: readonly Identity[]): Promise<void> {
   await removeGrants(context, { $or: [anyPair('holder', gone), anyPair('scope', gone)] });
 }
 

@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
 import { type Context, followUp, inTransaction } from '../context';
 import { rawCollectionOf, readOptions } from '../database';
-import { storedKeys } from '../documents';
+import { goneAmong } from '../documents';
 import { discriminatorKeyOf } from '../models';
 import type { AnyModel } from '../mongoose';
 import { type Identity, type Ref, refOfRow } from '../subjects';
@@ -98,11 +98,7 @@ export class Deletion {
     let gone = this.#subjects(rows);
     if (deleted === 0 || gone.length === 0) return;
     await followUp(this.#context, async () => {
-      if (deleted !== rows.length) {
-        const ids = gone.map(({ id }) => id);
-        const left = await storedKeys(this.#context, this.#model, ids);
-        gone = gone.filter(({ key }) => !left.has(key));
-      }
+      if (deleted !== rows.length) gone = await goneAmong(this.#context, this.#model, gone);
       if (gone.length === 0) return;
       for (const cleaner of this.#cleaners) await followUp(this.#context, () => cleaner.cleanUp(this.#context, gone));
     });
