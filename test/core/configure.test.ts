@@ -3,8 +3,8 @@ import express from 'express';
 import { Schema } from 'mongoose';
 import { attachOwnership, configure, Flag, migrate, Owner, ownershipRouter, requireRole, Role } from 'mongoose-ties';
 import request from 'supertest';
-import { rejectsWith } from '../support';
-import { type Blog, configured, modelOf, openBlog, throwsWith, userSchema } from './fixtures';
+import { configureForTest, rejectsWith } from '../support';
+import { type Blog, modelOf, openBlog, throwsWith, userSchema } from './fixtures';
 
 describe('configure()', () => {
   let blog: Blog;
@@ -18,7 +18,9 @@ describe('configure()', () => {
   }
 
   it('renames collections, and merges with the names given before', async () => {
-    configured({ collections: { flags: 'likes', flagTypes: 'kinds', ownerships: 'deeds', ownableModels: 'registry' } });
+    configureForTest({
+      collections: { flags: 'likes', flagTypes: 'kinds', ownerships: 'deeds', ownableModels: 'registry' },
+    });
     configure({ collections: { roles: 'jobs', permissions: 'rights', grants: 'hires' }, limits: undefined });
     const { connection, User, Post } = await openBlog();
     const user = await User.create({});
@@ -34,7 +36,7 @@ describe('configure()', () => {
     const [user, post] = [await blog.User.create({}), await blog.Post.create({})];
     await user.flag(post, 'like');
     await user.flagsGiven();
-    configured({ collections: { flags: 'later' } });
+    configureForTest({ collections: { flags: 'later' } });
     await user.flag(post, 'follow');
     expect(await user.flagsGiven().distinct('type')).to.eql(['follow']);
     expect((await blog.connection.collection('later').indexes()).some(({ unique }) => unique)).to.equal(true);
@@ -45,7 +47,7 @@ describe('configure()', () => {
     const note = await Note.create({});
     expect(await sent(note)).not.to.have.property('ownership');
     for (const entry of [Note, Note.modelName]) {
-      configured({ ownableModels: [entry] });
+      configureForTest({ ownableModels: [entry] });
       expect(await sent(note)).to.have.property('ownership', null);
     }
   });
@@ -55,9 +57,9 @@ describe('configure()', () => {
     const team = await Team.create({ name: 'Reds', city: 'Oslo' });
     const post = await blog.Post.createOwnedBy(team);
     expect((await sent(post)).ownership.owner).to.eql({ id: team.id, name: 'Reds' });
-    configured({ ownerFields: [] });
+    configureForTest({ ownerFields: [] });
     expect((await sent(post)).ownership.owner).to.eql({ id: team.id });
-    configured({ ownerFields: { [Team.modelName]: ['city'] } });
+    configureForTest({ ownerFields: { [Team.modelName]: ['city'] } });
     expect((await sent(post)).ownership.owner).to.eql({ id: team.id, city: 'Oslo' });
   });
 
@@ -71,7 +73,7 @@ describe('configure()', () => {
       .use(ownershipRouter({ connection: blog.connection }));
     const fields = { owner_id: account.id, ownable_type: 'Post', ownable_id: post.id };
     await request(app).post('/ownerships/check').send(fields).expect(401);
-    configured({ currentUser: (req) => req.account, ownerModel: Account });
+    configureForTest({ currentUser: (req) => req.account, ownerModel: Account });
     await request(app).get('/').expect(200);
     await request(app).post('/ownerships/check').send(fields).expect(200, { owns: true });
   });
@@ -100,12 +102,12 @@ describe('configure()', () => {
   ];
   for (const [options, message] of REFUSED) {
     it(`refuses ${JSON.stringify(options)}, naming the option`, () => {
-      throwsWith(() => configured(options as any), 'INVALID_SETUP', message);
+      throwsWith(() => configureForTest(options as any), 'INVALID_SETUP', message);
     });
   }
 
   it('changes nothing when one of its options is refused', async () => {
-    throwsWith(() => configured({ limits: { pageSize: 1 }, collections: { flags: '' } }), 'INVALID_SETUP');
+    throwsWith(() => configureForTest({ limits: { pageSize: 1 }, collections: { flags: '' } }), 'INVALID_SETUP');
     expect((await (await blog.User.create({})).ownables().page({ limit: 2 })).items).to.eql([]);
   });
 

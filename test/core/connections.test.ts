@@ -1,8 +1,17 @@
 import { expect } from 'chai';
 import mongoose, { type Connection } from 'mongoose';
 import { Flag, migrate, Owner, Permission, ref, Role } from 'mongoose-ties';
-import { commandsDuring, defer, freshDatabaseUri, openConnection, rejectsWith, replicaSet } from '../support';
-import { type Blog, blogOn, configured, listen, openBlog, rowCount, runScript, throwsWith } from './fixtures';
+import {
+  commandsDuring,
+  configureForTest,
+  defer,
+  freshDatabaseUri,
+  listenTo,
+  openConnection,
+  rejectsWith,
+  replicaSet,
+} from '../support';
+import { type Blog, blogOn, openBlog, rowCount, runScript, throwsWith } from './fixtures';
 
 describe('connections', () => {
   let one: Blog, two: Blog;
@@ -12,7 +21,7 @@ describe('connections', () => {
 
   it("keep each tie in its subjects' database, and name it in events", async () => {
     const heard: Connection[] = [];
-    listen('flagged', ({ connection }) => heard.push(connection));
+    listenTo('flagged', ({ connection }) => heard.push(connection));
     const [user, post] = [await one.User.create({}), await one.Post.create({})];
     await user.flag(post, 'like');
     expect(await Flag.isFlaggedBy(ref(two.Post, post.id), ref(two.User, user.id))).to.equal(false);
@@ -165,7 +174,7 @@ describe('connections', () => {
     });
 
     it('write with the configured concern', async () => {
-      configured({ writeConcern: { w: 1, journal: true } });
+      configureForTest({ writeConcern: { w: 1, journal: true } });
       const { writes } = await commandsOfMainJob();
       expect(distinct(writes.map(({ writeConcern }) => writeConcern))).to.eql(['{"w":1,"j":true}']);
     });

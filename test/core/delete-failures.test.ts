@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { Error as MongooseError } from 'mongoose';
-import { failCommand, rejectsWith } from '../support';
-import { type Blog, configured, openBlog, postSchema } from './fixtures';
+import { configureForTest, failCommand, rejectsWith } from '../support';
+import { type Blog, openBlog, postSchema } from './fixtures';
 import { tiedPosts } from './tied-posts';
 
 describe('the delete cascade, under failures and races', () => {
@@ -42,7 +42,7 @@ describe('the delete cascade, under failures and races', () => {
   it('hands a failed clean-up to onError, does the rest, and lets the delete succeed', async () => {
     const { posts } = await fresh();
     const errors: any[] = [];
-    configured({ onError: (error) => errors.push(error) });
+    configureForTest({ onError: (error) => errors.push(error) });
     const failure = { failCommands: ['delete'], errorCode: 8, namespace: `${blog.connection.name}.ties_grants` };
     const result: any = await failCommand(blog.connection, failure, () => posts[0].deleteOne());
     expect([result.deletedCount, errors.map(({ code }) => code), await posts[0].flagCount()]).to.eql([1, [8], 0]);

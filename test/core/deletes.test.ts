@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import { Flag, hasOwnables, Owner, ref, tracked } from 'mongoose-ties';
-import { commandsDuring, rejectsWith, replicaSet } from '../support';
-import { type Blog, configured, modelOf, openBlog, postSchema } from './fixtures';
+import { commandsDuring, configureForTest, rejectsWith, replicaSet } from '../support';
+import { type Blog, modelOf, openBlog, postSchema } from './fixtures';
 import { tiedPosts } from './tied-posts';
 
 describe('the delete cascade', () => {
@@ -167,7 +167,7 @@ describe('the delete cascade', () => {
       [0, 999, 1000, 2000].map((id) => ref(Row, id)),
       'like',
     );
-    configured({ limits: { ids: 2 } });
+    configureForTest({ limits: { ids: 2 } });
     expect(await Row.deleteMany()).to.eql({ acknowledged: true, deletedCount: 2001 });
     expect(await ada.flagsGiven().countDocuments({ target_type: Row.modelName })).to.equal(0);
   });

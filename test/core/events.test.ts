@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { events, Role } from 'mongoose-ties';
-import { defer } from '../support';
-import { type Blog, configured, hearEvents, listen, openBlog, warningsDuring } from './fixtures';
+import { configureForTest, defer, listenTo } from '../support';
+import { type Blog, hearEvents, openBlog, warningsDuring } from './fixtures';
 
 describe('events', () => {
   let blog: Blog, ada: any, bob: any, post: any;
@@ -35,7 +35,7 @@ describe('events', () => {
 
   it('carry the record, the one that it replaced, and the connection', async () => {
     const heard: any[] = [];
-    listen('flagged', (event) => heard.push(event));
+    listenTo('flagged', (event) => heard.push(event));
     const [up, down] = [await ada.flag(post, 'upvote'), await ada.flag(post, 'downvote')];
     expect(heard).to.eql([
       { record: up, previous: null, connection: blog.connection },
@@ -61,17 +61,17 @@ describe('events', () => {
   });
 
   it('do not make the write wait for a listener', async () => {
-    listen('flagged', () => new Promise(() => undefined));
+    listenTo('flagged', () => new Promise(() => undefined));
     expect((await ada.flag(post, 'like')).type).to.equal('like');
   });
 
   it("hand a listener's throw or rejection to onError, and still reach the others", async () => {
     const [thrown, rejected, errors] = [new Error('thrown'), new Error('rejected'), [] as unknown[]];
-    configured({ onError: (error) => errors.push(error) });
-    listen('flagged', () => {
+    configureForTest({ onError: (error) => errors.push(error) });
+    listenTo('flagged', () => {
       throw thrown;
     });
-    listen('flagged', () => Promise.reject(rejected));
+    listenTo('flagged', () => Promise.reject(rejected));
     const heard = hearEvents();
     await ada.flag(post, 'like');
     expect([await post.flagCount(), heard]).to.eql([1, ['flagged']]);
@@ -79,15 +79,15 @@ describe('events', () => {
   });
 
   it('turn a failing listener into a process warning by default', async () => {
-    listen('flagged', () => Promise.reject(new Error('mail is down')));
+    listenTo('flagged', () => Promise.reject(new Error('mail is down')));
     const warnings = await warningsDuring(() => ada.flag(post, 'like'));
     expect(warnings).to.have.length(1);
     expect(warnings[0]).to.include('mail is down');
   });
 
   it('turn a failing onError into a process warning', async () => {
-    configured({ onError: () => Promise.reject(new Error('the log is full')) });
-    listen('flagged', () => Promise.reject(new Error('mail is down')));
+    configureForTest({ onError: () => Promise.reject(new Error('the log is full')) });
+    listenTo('flagged', () => Promise.reject(new Error('mail is down')));
     expect((await warningsDuring(() => ada.flag(post, 'like'))).join()).to.include('the log is full');
   });
 });

@@ -3,21 +3,8 @@ import { setImmediate } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
 import mongoose, { type Connection, type ConnectOptions, type MongooseOptions, Schema } from 'mongoose';
-import {
-  canFlag,
-  configure,
-  events,
-  flagable,
-  hasOwnables,
-  hasRoles,
-  isOwnable,
-  migrate,
-  TiesError,
-  type TiesEvents,
-  type TiesOptions,
-} from 'mongoose-ties';
-import { config } from '../../lib/core/config';
-import { defer, openConnection } from '../support';
+import { canFlag, flagable, hasOwnables, hasRoles, isOwnable, migrate, TiesError } from 'mongoose-ties';
+import { defer, listenTo, openConnection } from '../support';
 
 export interface Blog {
   connection: Connection;
@@ -66,23 +53,11 @@ export async function rowCount(connection: Connection): Promise<number> {
   return counts.reduce((sum, count) => sum + count);
 }
 
-/** Configures the library for the running test. */
-export function configured(options: TiesOptions): void {
-  const before = config();
-  defer(() => configure(before));
-  configure(options);
-}
-
 /** Sets a global option of Mongoose for the running test or suite. */
 export function mongooseSet(key: keyof MongooseOptions, value: any): void {
   const before = mongoose.get(key);
   defer(() => mongoose.set(key, before));
   mongoose.set(key, value);
-}
-
-export function listen(name: keyof TiesEvents, listener: (event: any) => unknown): void {
-  events.on(name, listener);
-  defer(() => events.off(name, listener));
 }
 
 const EVENTS = [
@@ -98,7 +73,7 @@ const EVENTS = [
 /** A list that fills with the names of the events of the running test. */
 export function hearEvents(): string[] {
   const heard: string[] = [];
-  for (const name of EVENTS) listen(name, () => heard.push(name));
+  for (const name of EVENTS) listenTo(name, () => heard.push(name));
   return heard;
 }
 

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import { mongo } from 'mongoose';
 import { Flag, hasPolicy, Owner, Permission, policy, ref, Role, rule } from 'mongoose-ties';
-import { commandsDuring, rejectsWith } from '../support';
-import { type Blog, configured, createPosts, modelOf, openBlog, postSchema } from './fixtures';
+import { commandsDuring, configureForTest, rejectsWith } from '../support';
+import { type Blog, createPosts, modelOf, openBlog, postSchema } from './fixtures';
 
 describe('limits', () => {
   let blog: Blog, user: any;
@@ -33,7 +33,7 @@ describe('limits', () => {
     });
 
     it('holds for each call that takes a list', async () => {
-      configured({ limits: { ids: 2 } });
+      configureForTest({ limits: { ids: 2 } });
       const posts = await createPosts(blog.Post, 'a', 'b', 'c');
       const calls: ((list: any[]) => PromiseLike<unknown>)[] = [
         (list) => user.flagMany(list, 'like'),
@@ -59,9 +59,9 @@ describe('limits', () => {
         () => Post.find().whereOwnedBy(user, { chain: true }),
         () => Post.find().accessibleBy(user, 'view'),
       ];
-      configured({ limits: { ids: 3 } });
+      configureForTest({ limits: { ids: 3 } });
       for (const query of queries) expect(await query()).to.have.length(3);
-      configured({ limits: { ids: 2 } });
+      configureForTest({ limits: { ids: 2 } });
       for (const query of [...queries, () => Post.deleteMany().whereNotFlaggedBy(user)]) await refused('ids', 2, query);
       expect(await user.ownables(Post)).to.have.length(3);
       expect(await Owner.transferAll(user, await blog.User.create({}))).to.equal(3);
@@ -80,7 +80,7 @@ describe('limits', () => {
     });
 
     it('lowers the size of a page that names none', async () => {
-      configured({ limits: { pageSize: 2 } });
+      configureForTest({ limits: { pageSize: 2 } });
       await Owner.giveMany(user, await createPosts(blog.Post, 'a', 'b', 'c'));
       const { items, next } = await user.ownables().page();
       expect([items.length, typeof next]).to.eql([2, 'string']);

@@ -1,18 +1,17 @@
 import { expect } from 'chai';
 import type { ClientSession } from 'mongoose';
 import { Owner, ref, Role } from 'mongoose-ties';
-import { commandsDuring, defer, failCommand, openConnection, rejectsWith, replicaSet } from '../support';
 import {
-  type Blog,
-  blogOn,
-  configured,
-  hearEvents,
-  listen,
-  mongooseSet,
-  openBlog,
-  rowCount,
-  streamed,
-} from './fixtures';
+  commandsDuring,
+  configureForTest,
+  defer,
+  failCommand,
+  listenTo,
+  openConnection,
+  rejectsWith,
+  replicaSet,
+} from '../support';
+import { type Blog, blogOn, hearEvents, mongooseSet, openBlog, rowCount, streamed } from './fixtures';
 
 describe('sessions', () => {
   let blog: Blog, user: any, post: any;
@@ -125,7 +124,7 @@ describe('sessions', () => {
 
       it('let a listener write through Mongoose after the commit', async () => {
         let written: Promise<any> | undefined;
-        listen('flagged', ({ record }) => (written = blog.Post.createOwnedBy(ref(blog.User, record.flagger_id))));
+        listenTo('flagged', ({ record }) => (written = blog.Post.createOwnedBy(ref(blog.User, record.flagger_id))));
         await transact(tie);
         expect(await user.owns(await written)).to.equal(true);
       });
@@ -174,8 +173,8 @@ describe('sessions', () => {
 
   it('commit although a listener throws', async () => {
     const errors: unknown[] = [];
-    configured({ onError: (error) => errors.push(error) });
-    listen('flagged', () => expect.fail('from the listener'));
+    configureForTest({ onError: (error) => errors.push(error) });
+    listenTo('flagged', () => expect.fail('from the listener'));
     await blog.connection.transaction((session) => tie({ session }));
     expect([await seen(), errors.length]).to.eql([ALL, 1]);
   });

@@ -1,15 +1,6 @@
 import { type Connection, type mongo, Schema, type SchemaDefinition } from 'mongoose';
-import {
-  canFlag,
-  configure,
-  events,
-  flagable,
-  type FlagableOptions,
-  type FlagRecord,
-  type TiesOptions,
-} from 'mongoose-ties';
-import { config } from '../../lib/core/config';
-import { commandsDuring, defer, openConnection, type SentCommand } from '../support';
+import { canFlag, flagable, type FlagableOptions, type FlagRecord } from 'mongoose-ties';
+import { commandsDuring, listenTo, openConnection, type SentCommand } from '../support';
 
 export interface Site {
   connection: Connection;
@@ -78,8 +69,7 @@ export function listen(): Heard[] {
   const heard: Heard[] = [];
   for (const name of ['flagged', 'unflagged'] as const) {
     const listener = (event: Omit<Heard, 'name'>): void => void heard.push({ name, ...event });
-    events.on(name, listener);
-    defer(() => events.off(name, listener));
+    listenTo(name, listener);
   }
   return heard;
 }
@@ -92,11 +82,4 @@ export function told(heard: Heard[]): string[] {
 export async function queriesDuring(connection: Connection, action: () => unknown): Promise<SentCommand[]> {
   const sent = await commandsDuring(connection, action);
   return sent.filter(({ name, collection }) => !name.startsWith('create') && collection !== 'ties_flag_types');
-}
-
-/** Changes settings until the end of the test. */
-export function configureForNow(options: Pick<TiesOptions, 'limits' | 'onError'>): void {
-  const { limits, onError } = config();
-  configure(options);
-  defer(() => configure({ limits, onError }));
 }

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
-import { rejectsWith } from '../support';
-import { configureForNow, flagableModel, openSite, queriesDuring, type Site, some, titles } from './fixtures';
+import { configureForTest, rejectsWith } from '../support';
+import { flagableModel, openSite, queriesDuring, type Site, some, titles } from './fixtures';
 
 describe('flags: query helpers', () => {
   let site: Site;
@@ -106,7 +106,7 @@ describe('flags: query helpers', () => {
     await rejectsWith(liked().estimatedDocumentCount(), 'INVALID_INPUT');
     expect(() => Post.find().whereNotFlaggedBy(ada.id)).to.throw(/flagger/);
     expect(() => Post.find().whereFlaggedBy(ada, { $ne: null })).to.throw(/must be text/);
-    configureForNow({ limits: { ids: 2 } });
+    configureForTest({ limits: { ids: 2 } });
     expect(await found(liked())).to.equal('01');
     await rejectsWith(Post.deleteMany({}).whereNotFlaggedBy(ada), 'LIMIT_EXCEEDED', /Listing/);
     expect(await Post.countDocuments()).to.equal(5);

@@ -1,19 +1,8 @@
 import { once } from 'node:events';
 import { expect } from 'chai';
 import { ref } from 'mongoose-ties';
-import { failCommand, openConnection, replicaSet } from '../support';
-import {
-  configureForNow,
-  flagRows,
-  listen,
-  openSite,
-  type Site,
-  siteOn,
-  some,
-  storedCounters,
-  told,
-  ZEROS,
-} from './fixtures';
+import { configureForTest, failCommand, openConnection, replicaSet } from '../support';
+import { flagRows, listen, openSite, type Site, siteOn, some, storedCounters, told, ZEROS } from './fixtures';
 
 function times<Result>(count: number, call: (index: number) => Promise<Result>): Promise<Result[]> {
   return Promise.all(Array.from({ length: count }, (_, index) => call(index)));
@@ -113,7 +102,7 @@ describe('flags: races and failures', () => {
     let reported: unknown[];
     beforeEach(async () => {
       reported = [];
-      configureForNow({ onError: (error) => void reported.push(error) });
+      configureForTest({ onError: (error) => void reported.push(error) });
       await ada.flag(post, 'upvote');
     });
 

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import { asModel, canFlag, Flag, flagable, ref } from 'mongoose-ties';
-import { openConnection, rejectsWith } from '../support';
-import { configureForNow, flagableModel, listen, openSite, queriesDuring, type Site, some, told } from './fixtures';
+import { configureForTest, openConnection, rejectsWith } from '../support';
+import { flagableModel, listen, openSite, queriesDuring, type Site, some, told } from './fixtures';
 
 describe('flags: setting and reading', () => {
   let site: Site;
@@ -190,7 +190,7 @@ describe('flags: setting and reading', () => {
     });
 
     it('refuses one target where a list belongs, and a list past the limit', async () => {
-      configureForNow({ limits: { ids: 2 } });
+      configureForTest({ limits: { ids: 2 } });
       for (const [code, targets] of [
         ['INVALID_INPUT', post],
         ['LIMIT_EXCEEDED', [post, other, post]],

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import { hasOwnables, Owner, ref } from 'mongoose-ties';
-import { openConnection, rejectsWith } from '../support';
-import { hear, limitTo, named, World } from './fixtures';
+import { configureForTest, openConnection, rejectsWith } from '../support';
+import { hear, named, World } from './fixtures';
 
 describe('bad input to ownership calls', () => {
   const world = new World();
@@ -110,7 +110,7 @@ describe('bad input to ownership calls', () => {
   });
 
   it('takes as many subjects as the limit and refuses one more', async () => {
-    limitTo({ ids: 3 });
+    configureForTest({ limits: { ids: 3 } });
     await refusedUnsent(() => Owner.giveMany(bob, world.refs(4)), 'LIMIT_EXCEEDED', /"ids"/);
     await refusedUnsent(() => Owner.loadOwners(world.refs(4)), 'LIMIT_EXCEEDED', /"ids"/);
     expect(await Owner.giveMany(bob, world.refs(3))).to.equal(3);

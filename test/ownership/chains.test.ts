@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { hasOwnables, isOwnable, Owner } from 'mongoose-ties';
-import { rejectsWith } from '../support';
-import { limitTo, named, names, numbered, World } from './fixtures';
+import { configureForTest, rejectsWith } from '../support';
+import { named, names, numbered, World } from './fixtures';
 
 describe('chains of owners', () => {
   const world = new World();
@@ -95,7 +95,7 @@ describe('chains of owners', () => {
   });
 
   it('do not count the link that closes a cycle against the limit', async () => {
-    limitTo({ chainDepth: 3 });
+    configureForTest({ limits: { chainDepth: 3 } });
     const [[ada], teams] = await Promise.all([world.users('ada'), line(4)]);
     await teams[0].ownedBy(teams[3]);
     expect(await Owner.chain(teams[0])).to.have.length(3);
@@ -120,7 +120,7 @@ describe('chains of owners', () => {
   it('refuse a filter that passes through more things of one model than the limit on ids', async () => {
     const [[ada], teams] = await Promise.all([world.users('ada'), world.teams('a', 'b', 'c')]);
     await Owner.giveMany(ada, teams);
-    limitTo({ ids: 3 });
+    configureForTest({ limits: { ids: 3 } });
     expect(await world.Post.find().whereOwnedBy(ada, chain)).to.be.empty;
     await world.Team.createOwnedBy(teams[0]);
     await rejectsWith(world.Post.find().whereOwnedBy(ada, chain), 'LIMIT_EXCEEDED', /"ids"/);

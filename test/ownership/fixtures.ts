@@ -1,18 +1,7 @@
 import { expect } from 'chai';
 import { type Connection, Schema, Types } from 'mongoose';
-import {
-  configure,
-  events,
-  hasOwnables,
-  isOwnable,
-  type Limits,
-  migrate,
-  Owner,
-  type OwnershipRecord,
-  ref,
-} from 'mongoose-ties';
-import { config } from '../../lib/core/config';
-import { commandsDuring, defer, failCommand, openConnection } from '../support';
+import { hasOwnables, isOwnable, migrate, Owner, type OwnershipRecord, ref } from 'mongoose-ties';
+import { commandsDuring, configureForTest, failCommand, listenTo, openConnection } from '../support';
 
 export const PASSWORD_HASH = 'scrypt-not-for-json';
 
@@ -141,8 +130,7 @@ export function hear(): Heard[] {
   const heard: Heard[] = [];
   for (const name of ['ownershipAssigned', 'ownershipTransferred', 'ownershipRevoked'] as const) {
     const listener = (event: Omit<Heard, 'name'>): unknown => heard.push({ name, ...event });
-    events.on(name, listener);
-    defer(() => events.off(name, listener));
+    listenTo(name, listener);
   }
   return heard;
 }
@@ -150,14 +138,6 @@ export function hear(): Heard[] {
 /** Collects what goes to `onError` in the rest of the test. */
 export function reportedErrors(): any[] {
   const errors: unknown[] = [];
-  const { onError } = config();
-  configure({ onError: (error) => errors.push(error) });
-  defer(() => configure({ onError }));
+  configureForTest({ onError: (error) => errors.push(error) });
   return errors;
-}
-
-export function limitTo(changes: Partial<Limits>): void {
-  const { limits } = config();
-  configure({ limits: changes });
-  defer(() => configure({ limits }));
 }

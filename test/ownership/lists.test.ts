@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { Owner } from 'mongoose-ties';
-import { rejectsWith } from '../support';
-import { limitTo, make, names, numbered, World } from './fixtures';
+import { configureForTest, rejectsWith } from '../support';
+import { make, names, numbered, World } from './fixtures';
 
 describe('what an owner has', () => {
   const world = new World();
@@ -129,7 +129,7 @@ describe('what an owner has', () => {
     });
 
     it('refuses holdings past the limit on ids, which ownables() still lists', async () => {
-      limitTo({ ids: 2 });
+      configureForTest({ limits: { ids: 2 } });
       await ours.ownedBy(ada);
       expect(await owned(ada)).to.have.length(2);
       await his.ownedBy(ada);

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import type { RequestHandler } from 'express';
 import { attachFlags, attachOwnership, Flag, TiesError } from 'mongoose-ties';
+import { configureForTest } from '../support';
 import { openBlog, useBlog } from './blog';
-import { configureForTest } from './configure';
 import { queriesDuring, quietApp, sent, serve } from './http';
 
 const NONE = { count: 0, flagged: false };

@@ -1,9 +1,8 @@
 import { expect } from 'chai';
 import type { RequestHandler } from 'express';
 import { attachOwnership, Owner, ref, TiesError } from 'mongoose-ties';
-import { commandsDuring, replicaSet } from '../support';
+import { commandsDuring, configureForTest, replicaSet } from '../support';
 import { define, useBlog } from './blog';
-import { configureForTest } from './configure';
 import { queriesDuring, quietApp, sent, serve, showError } from './http';
 
 describe('attachOwnership', () => {

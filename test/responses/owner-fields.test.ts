@@ -2,9 +2,8 @@ import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import autopopulate from 'mongoose-autopopulate';
 import { attachOwnership, Owner, type OwnerFields } from 'mongoose-ties';
-import { commandsDuring } from '../support';
+import { commandsDuring, configureForTest } from '../support';
 import { define, ObjectId, useBlog } from './blog';
-import { configureForTest } from './configure';
 import { sent } from './http';
 
 const hidden = { type: String, select: false };

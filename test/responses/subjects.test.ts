@@ -3,8 +3,8 @@ import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import paginate from 'mongoose-paginate-v2';
 import { asModel, attachOwnership, isOwnable, Owner, ref, tracked } from 'mongoose-ties';
+import { configureForTest } from '../support';
 import { define, ObjectId, openBlog, ownershipOf, useBlog } from './blog';
-import { configureForTest } from './configure';
 import { sent } from './http';
 
 const shown = async (payload: unknown): Promise<any> => (await sent(payload, attachOwnership())).json;

@@ -1,6 +1,6 @@
 import { type Connection, Schema } from 'mongoose';
-import { events, hasRoles, Permission, Role, type TiesEvents, tracked, withPlugins } from 'mongoose-ties';
-import { defer, openConnection } from '../support';
+import { hasRoles, Permission, Role, type TiesEvents, tracked, withPlugins } from 'mongoose-ties';
+import { listenTo, openConnection } from '../support';
 
 export function worldOn(connection: Connection) {
   const User = connection.model('User', withPlugins(new Schema({ name: String }), hasRoles));
@@ -46,8 +46,7 @@ export function listen(): string[] {
     const listener = ({ record }: TiesEvents[typeof name][0]) => {
       heard.push(`${name} ${record.role ?? record.permission}`);
     };
-    events.on(name, listener);
-    defer(() => events.off(name, listener));
+    listenTo(name, listener);
   }
   return heard;
 }

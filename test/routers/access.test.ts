@@ -1,7 +1,6 @@
 import { expect } from 'chai';
 import { flagRouter, ownershipRouter, ref, type RouterOptions, TiesError } from 'mongoose-ties';
-import { configureForTest } from '../responses/configure';
-import { commandsDuring, failCommand } from '../support';
+import { commandsDuring, configureForTest, failCommand } from '../support';
 import { operations } from './openapi';
 import { type Api, FLAGS, MISSING, MODELS, mount, openSite, OWNERSHIPS, pairs, useSite } from './site';
 

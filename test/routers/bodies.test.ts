@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import express from 'express';
-import { configureForTest } from '../responses/configure';
 import type { Ask } from '../responses/http';
+import { configureForTest } from '../support';
 import { operations } from './openapi';
 import { type Api, expectInvalid, FLAGS, JSON_TYPE, MISSING, MODELS, mount, OWNERSHIPS, pairs, useSite } from './site';
 

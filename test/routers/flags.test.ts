@@ -2,8 +2,8 @@ import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import { attachFlags, Flag, flagable, hasPolicy, policy, rule } from 'mongoose-ties';
 import { define } from '../responses/blog';
-import { configureForTest } from '../responses/configure';
 import { sent } from '../responses/http';
+import { configureForTest } from '../support';
 import { expectInvalid, FLAGS, MISSING, mount, useSite } from './site';
 
 describe('flagRouter', () => {

@@ -1,7 +1,6 @@
 import { expect } from 'chai';
 import { Owner } from 'mongoose-ties';
-import { failCommand } from '../support';
-import { configureForTest } from '../responses/configure';
+import { configureForTest, failCommand } from '../support';
 import { expectInvalid, OWNERSHIPS, useSite } from './site';
 
 describe('GET /ownerships', () => {

@@ -3,8 +3,8 @@ import { expect } from 'chai';
 import { Schema } from 'mongoose';
 import { attachOwnership, isOwnable, Owner } from 'mongoose-ties';
 import { define } from '../responses/blog';
-import { configureForTest } from '../responses/configure';
 import { sent } from '../responses/http';
+import { configureForTest } from '../support';
 import { type Api, expectInvalid, MISSING, mount, OWNERSHIPS, pairs, useSite } from './site';
 
 describe('ownershipRouter', () => {
