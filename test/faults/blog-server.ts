@@ -29,9 +29,10 @@ serve<'health', Health>(async () => {
 
   const blog = await createBlog(await mongoose.createConnection(process.argv[2]!).asPromise());
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express tells an error handler by its four parameters
-  blog.app.use(((error, _req, res, _next) => {
-    // The body parser reports a client that left as a 400.
-    const status = error.status ?? 500;
+  blog.app.use(((error, req, res, _next) => {
+    // A client that left before its body was read is a 400 to the body parser, but a 500 to that of Express 4.
+    const hasLeft = error.type === 'stream.not.readable' && req.socket.destroyed;
+    const status = hasLeft ? 400 : (error.status ?? 500);
     if (status >= 500) note(error);
     res.sendStatus(status);
   }) as ErrorRequestHandler);
