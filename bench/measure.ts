@@ -38,10 +38,12 @@ export interface Result {
   standings: [Standing, Standing, ...Standing[]];
 }
 
-/** Long enough to hold its own garbage collections, and short enough that a round sees one state of the machine. */
-const TURN_MS = 25;
-const WARM_UP_SHARE = 0.3;
-const MIN_ROUNDS = 9;
+/** Short turns let all contenders see the same machine, and long rounds give each its share of garbage collection. */
+const TURN_MS = 15;
+const ROUND_MS = 500;
+/** Each contender first runs alone for this share of the time, so that Node has optimised it as in a server that is up. */
+const WARM_UP_SHARE = 0.25;
+const MIN_ROUNDS = 3;
 
 export function spreadOf(values: readonly number[]): Spread {
   const sorted = values.toSorted((one, other) => one - other);
@@ -49,28 +51,35 @@ export function spreadOf(values: readonly number[]): Spread {
   return [at(0.25), at(0.5), at(0.75)];
 }
 
-/** The mean time of as many calls as fit in one turn. */
-async function takeTurn<Output>({ run, prepare }: Contender<Output>): Promise<number> {
-  prepare?.();
-  const start = performance.now();
-  for (let calls = 1; ; calls++) {
-    await run();
-    const elapsed = performance.now() - start;
-    if (elapsed >= TURN_MS) return elapsed / calls;
-  }
+interface Lane<Output> {
+  contender: Contender<Output>;
+  calls: number;
+  elapsed: number;
 }
 
-/** Each contender's time in each round. The order is drawn anew for every round, so that none always follows another. */
-async function race<Output>(contenders: Contender<Output>[], seconds: number, minRounds: number): Promise<number[][]> {
-  const lanes = contenders.map((contender) => ({ contender, times: [] as number[], lot: 0 }));
-  const end = performance.now() + seconds * 1000;
-  for (let round = 0; round < minRounds || performance.now() < end; round++) {
-    for (const lane of lanes) lane.lot = Math.random();
-    for (const { contender, times } of lanes.toSorted((one, other) => one.lot - other.lot)) {
-      times.push(await takeTurn(contender));
-    }
-  }
-  return lanes.map(({ times }) => times);
+async function takeTurn<Output>(lane: Lane<Output>): Promise<void> {
+  lane.contender.prepare?.();
+  const start = performance.now();
+  do {
+    await lane.contender.run();
+    lane.calls++;
+  } while (performance.now() - start < TURN_MS);
+  lane.elapsed += performance.now() - start;
+}
+
+function shuffled<Item>(items: readonly Item[]): Item[] {
+  const lots = items.map((item) => ({ item, lot: Math.random() }));
+  return lots.sort((one, other) => one.lot - other.lot).map(({ item }) => item);
+}
+
+/** Each contender's mean time for a call. The order of turns is drawn, so that none always follows another. */
+async function runRound<Output>(contenders: Contender<Output>[], milliseconds = ROUND_MS): Promise<number[]> {
+  const lanes = contenders.map((contender) => ({ contender, calls: 0, elapsed: 0 }));
+  const end = performance.now() + milliseconds;
+  do {
+    for (const lane of shuffled(lanes)) await takeTurn(lane);
+  } while (performance.now() < end);
+  return lanes.map(({ calls, elapsed }) => elapsed / calls);
 }
 
 /**
@@ -110,12 +119,15 @@ export async function measure<Output>(
 ): Promise<Result> {
   const { title, target, contenders } = comparison;
   await assertAgreement(comparison);
-  for (const contender of contenders) await race([contender], (seconds * WARM_UP_SHARE) / 2, 1);
-  const times = await race(contenders, seconds, MIN_ROUNDS);
-  const [first = []] = times;
+  for (const contender of contenders) await runRound([contender], seconds * 1000 * WARM_UP_SHARE);
+  const rounds: number[][] = [];
+  const end = performance.now() + seconds * 1000;
+  while (rounds.length < MIN_ROUNDS || performance.now() < end) rounds.push(await runRound(contenders));
+  const timesOf = (index: number): number[] => rounds.map((times) => times[index] ?? NaN);
+  const first = timesOf(0);
   const standings: Standing[] = [];
   for (const [index, contender] of contenders.entries()) {
-    const own = times[index] ?? [];
+    const own = timesOf(index);
     standings.push({
       name: contender.name,
       milliseconds: spreadOf(own)[1],
@@ -123,5 +135,5 @@ export async function measure<Output>(
       ratio: spreadOf(own.map((time, round) => (first[round] ?? NaN) / time)),
     });
   }
-  return { title, target, rounds: first.length, standings: standings as Result['standings'] };
+  return { title, target, rounds: rounds.length, standings: standings as Result['standings'] };
 }

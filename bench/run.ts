@@ -13,7 +13,7 @@ const USAGE = `Usage: npm run bench -- [names] [options]
   Cases, all of which run when none is named: ${Object.keys(CASES).join(', ')}
   Growth, which takes many minutes: ${Object.keys(GROWTH).join(', ')}; or growth for all three
 
-  --seconds <n>   How long each comparison is timed (5)
+  --seconds <n>   How long each comparison is timed (10)
   --rows <n>      The larger size in rows and memory (1000000)
   --members <n>   0 for a standalone server (the default), 1 or 3 for a replica set
   --chart <file>  Draws the ratios as an SVG
@@ -44,7 +44,7 @@ function readArguments(): { orders: Order[]; chart?: string; profile?: string } 
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
-      seconds: { type: 'string', default: '5' },
+      seconds: { type: 'string', default: '10' },
       rows: { type: 'string', default: '1000000' },
       members: { type: 'string', default: '0' },
       chart: { type: 'string' },

@@ -19,8 +19,8 @@ interface Link {
   owner_id: Types.ObjectId;
   owner_type: string;
   ownable_id: Types.ObjectId;
-  ownable_type: string;
-  is_current: boolean;
+  ownable_type?: string;
+  is_current?: boolean;
   latest?: boolean;
   owner?: Owner;
 }

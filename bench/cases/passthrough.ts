@@ -1,4 +1,4 @@
-import express, { type Express } from 'express';
+import express, { type Express, type RequestHandler } from 'express';
 import { attachOwnership } from '../../index';
 import { times } from '../data';
 import type { Lab } from '../lab';
@@ -15,6 +15,10 @@ function reading(index: number): object {
   return { id, label: `Sensor ${String(id)}`, active: true, tags: ['north', 'roof'], position: { x: 12, y: 345 } };
 }
 
+const pass: RequestHandler = (_req, _res, next) => {
+  next();
+};
+
 export async function passthrough(lab: Lab): Promise<void> {
   for (const { label, bytes, target } of SIZES) {
     const payload = { data: times(Math.ceil(bytes / JSON.stringify(reading(0)).length), reading) };
@@ -28,6 +32,7 @@ export async function passthrough(lab: Lab): Promise<void> {
       contenders: [
         await site('mongoose-ties', express().use(attachOwnership())),
         await site('plain Express', express()),
+        await site('Express with an empty middleware', express().use(pass)),
       ],
       isPlausible: (body) => body.length >= bytes,
     });
