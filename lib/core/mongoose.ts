@@ -1,4 +1,4 @@
-// Everything that rests on a part of Mongoose outside its documented API is in this file.
+// What rests on parts of Mongoose outside its documented API belongs in this file.
 import mongoose, { type Connection, type Document, type Model, type Query, type Schema } from 'mongoose';
 import type { Dictionary } from './values';
 

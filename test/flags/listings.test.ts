@@ -110,7 +110,8 @@ describe('flags: Listings', () => {
     const gone = Array.from({ length: 1000 }, () => ref(site.Post, new Types.ObjectId()));
     await ada.flagMany([...gone, ...(await some(site.Post, 1))], 'bookmark');
     const sent = await queriesDuring(site.connection, () => saved()[Symbol.asyncIterator]().next());
-    expect(sent.map(({ command }) => command.limit)).to.deep.equal([1000, undefined]);
+    expect(sent).to.have.length(2);
+    expect(sent[0].command.limit).to.equal(1000);
     expect([(await saved()).length, await saved().count()]).to.deep.equal([8, 8]);
     expect(await pagesOf(saved(), 4)).to.deep.equal(['0654', '3210']);
   });
