@@ -1,5 +1,5 @@
 export { canFlag, type CanFlagMethods } from './plugins/can-flag';
-export type { Members, Plugin, PluginOptions } from './plugins/define';
+export type { Members, Plugin, PluginOptions } from './plugins/define-plugin';
 export {
   flagable,
   type FlagableMethods,
@@ -22,9 +22,9 @@ export { type Extended, withPlugins } from './plugins/with-plugins';
 
 export { adminRouter, type AdminRouterOptions } from './middleware/admin/router';
 export type { RouterAction, RouterDetails, RouterOptions } from './middleware/api/router';
-export { attachFlags, type AttachFlagsOptions } from './middleware/attach-flags';
-export { attachOwnership, type AttachOwnershipOptions } from './middleware/attach-ownership';
-export { flagRouter, type FlagRouterOptions } from './middleware/flag-router';
+export { attachFlags, type AttachFlagsOptions } from './middleware/responses/attach-flags';
+export { attachOwnership, type AttachOwnershipOptions } from './middleware/responses/attach-ownership';
+export { flagRouter, type FlagRouterOptions } from './middleware/api/flag-router';
 export {
   authorize,
   type AuthorizeOptions,
@@ -33,11 +33,11 @@ export {
   type RequireOwnerOptions,
   requirePermission,
   requireRole,
-} from './middleware/guards';
-export { authorizeOwnerInRequest, authorizeOwnerOfBoundModel } from './middleware/owner-access';
-export { ownershipRouter, type OwnershipRouterOptions } from './middleware/ownership-router';
+} from './middleware/guards/records';
+export { authorizeOwnerInRequest, authorizeOwnerOfBoundModel } from './middleware/guards/owner-access';
+export { ownershipRouter, type OwnershipRouterOptions } from './middleware/api/ownership-router';
 export type { ConnectionSource } from './middleware/request';
-export { viewHelpers, type ViewHelpersOptions } from './middleware/view-helpers';
+export { viewHelpers, type ViewHelpersOptions } from './middleware/responses/view-helpers';
 
 export {
   type Collections,
@@ -48,27 +48,27 @@ export {
   type OwnerPaths,
   type TiesOptions,
 } from './lib/core/config';
-export type { SessionOptions } from './lib/core/context';
-export type { Page, PageOptions } from './lib/core/cursors';
-export type { DocumentOptions, LeanOption } from './lib/core/documents';
+export type { SessionOptions } from './lib/core/db/context';
+export type { Page, PageOptions } from './lib/core/listings/pages';
+export type { DocumentOptions, LeanOption } from './lib/core/subjects/load-documents';
 export { type ErrorCode, TiesError } from './lib/core/errors';
 export { events, type TiesEvent, type TiesEvents } from './lib/core/events';
-export type { Id } from './lib/core/ids';
-export { type ConnectionOptions, migrate } from './lib/core/indexes';
-export type { ItemOf, Listing } from './lib/core/listing';
-export type { AnyDocument, AnyModel } from './lib/core/mongoose';
-export type { RecordQuery } from './lib/core/record-queries';
-export type { FlagRecord, GrantRecord, OwnershipRecord } from './lib/core/records';
-export { asModel, type MaybeUser, type Ref, ref, type Subject } from './lib/core/subjects';
+export type { Id } from './lib/core/subjects/ids';
+export { type ConnectionOptions, migrate } from './lib/core/db/indexes';
+export type { ItemOf, Listing } from './lib/core/listings/listing';
+export type { AnyDocument, AnyModel } from './lib/core/mongoose/internals';
+export type { RecordQuery } from './lib/core/listings/record-queries';
+export type { FlagRecord, GrantRecord, OwnershipRecord } from './lib/core/record-types';
+export { asModel, type MaybeUser, type Ref, ref, type Subject } from './lib/core/subjects/refs';
 export type { Filter } from './lib/core/values';
 
 export { Flag, type FlagFacade } from './lib/flags/facade';
-export type { RemoveFlagTypeOptions } from './lib/flags/manage-types';
+export type { RemoveFlagTypeOptions } from './lib/flags/flag-types/add-and-remove';
 export type { MostFlaggedOptions, Ranked } from './lib/flags/ranking';
 export type { FlagCounts } from './lib/flags/read';
-export type { FlagTypeDeclaration } from './lib/flags/setup';
+export type { FlagTypeDeclaration } from './lib/flags/flag-types/plugin-options';
 export type { FlagState } from './lib/flags/states';
-export type { FlagType, FlagTypeOptions } from './lib/flags/types';
+export type { FlagType, FlagTypeOptions } from './lib/flags/flag-types/lookup';
 export type { FlagOptions } from './lib/flags/write';
 
 export type { TransferAllOptions } from './lib/ownership/bulk';
@@ -76,14 +76,14 @@ export { Owner, type OwnerFacade } from './lib/ownership/facade';
 export type { ChainOptions } from './lib/ownership/read';
 export type { ChangeOptions, GiveOptions } from './lib/ownership/write';
 
-export type { Access, PermissionCheckOptions, RoleCheckOptions } from './lib/roles/access';
-export { type RoleDefinition, seed } from './lib/roles/define';
-export { Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facades';
+export type { Access, PermissionCheckOptions, RoleCheckOptions } from './lib/roles/resolution/access';
+export { type RoleDefinition, seed } from './lib/roles/catalogue/define';
+export { Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facade';
 export type { GrantOptions, PlaceOptions } from './lib/roles/grants';
 export type { IdOrRecord, Ids } from './lib/roles/names';
-export type { PermissionFields, PermissionRecord } from './lib/roles/permissions';
-export type { RoleRecord } from './lib/roles/role-record';
-export type { RoleFields } from './lib/roles/roles';
+export type { PermissionFields, PermissionRecord } from './lib/roles/catalogue/permissions';
+export type { RoleRecord } from './lib/roles/catalogue/role-record';
+export type { RoleFields } from './lib/roles/catalogue/roles';
 
 export { accessFilter, assertCan, can, permitted, type Target } from './lib/policies/checks';
 export { explain, type Explanation } from './lib/policies/explain';

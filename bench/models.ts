@@ -10,7 +10,7 @@ import {
   standardAuthorPolicy,
   withPlugins,
 } from '../index';
-import { POST_FIELDS, USER_FIELDS } from './data';
+import { POST_FIELDS, USER_FIELDS } from './sample-rows';
 
 /** Users and posts with every plugin. */
 export function tiedModels(connection: Connection, { counters = false } = {}) {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { CASES, GROWTH, type Order } from './catalogue';
+import { CASES, GROWTH, type Order } from './case-list';
 import { drawChart } from './chart';
 import type { Result } from './measure';
 import { isMet } from './report';

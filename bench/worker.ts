@@ -1,4 +1,4 @@
-import { CASES, GROWTH, type Order } from './catalogue';
+import { CASES, GROWTH, type Order } from './case-list';
 import { Lab } from './lab';
 
 async function main(order: Order): Promise<void> {

@@ -1,13 +1,13 @@
 import mongoose from 'mongoose';
-import { withoutSession } from '../lib/core/context';
-import { findDocuments, loadById } from '../lib/core/documents';
-import { migrate } from '../lib/core/indexes';
-import { findModel } from '../lib/core/models';
-import { type Ref, subjectOf } from '../lib/core/subjects';
+import { withoutSession } from '../lib/core/db/context';
+import { migrate } from '../lib/core/db/indexes';
+import { findModel } from '../lib/core/mongoose/models';
+import { findDocuments, loadById } from '../lib/core/subjects/load-documents';
+import { type Ref, subjectOf } from '../lib/core/subjects/refs';
 import { doctor, type Finding } from '../lib/maintenance/doctor';
-import { seed } from '../lib/roles/define';
+import { seed } from '../lib/roles/catalogue/define';
+import { findRole } from '../lib/roles/catalogue/roles';
 import { grant, withdraw } from '../lib/roles/grants';
-import { findRole } from '../lib/roles/roles';
 import { CommandError, EXIT, type Invocation } from './arguments';
 import type { Output } from './output';
 

@@ -2,10 +2,10 @@
 import type { Request, RequestHandler, Response } from 'express';
 import type { Connection } from 'mongoose';
 import { config } from '../lib/core/config';
-import { type Context, contextOf } from '../lib/core/context';
-import { aConnection, aFunction, checkArgument, either } from '../lib/core/options';
-import { type Ref, userOf } from '../lib/core/subjects';
-import { type HoldingsSource, sharedHoldings } from '../lib/roles/holdings';
+import { type Context, contextOf } from '../lib/core/db/context';
+import { type Ref, userOf } from '../lib/core/subjects/refs';
+import { aConnection, aFunction, checkArgument, either } from '../lib/core/validation/check-options';
+import { type HoldingsSource, sharedHoldings } from '../lib/roles/resolution/effective-grants';
 
 /** A connection, or a function that finds it for a request. */
 export type ConnectionSource = Connection | ((req: Request) => Connection | PromiseLike<Connection>);

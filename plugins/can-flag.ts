@@ -1,15 +1,15 @@
-import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions, LeanOption } from '../lib/core/documents';
+import type { SessionOptions } from '../lib/core/db/context';
 import { TiesError } from '../lib/core/errors';
-import type { ItemOf, Listing } from '../lib/core/listing';
-import type { AnyDocument, AnyModel } from '../lib/core/mongoose';
-import type { RecordQuery } from '../lib/core/record-queries';
-import type { FlagRecord } from '../lib/core/records';
-import type { Subject } from '../lib/core/subjects';
-import { flagRecords, otherEnds } from '../lib/flags/lists';
+import type { ItemOf, Listing } from '../lib/core/listings/listing';
+import type { RecordQuery } from '../lib/core/listings/record-queries';
+import type { AnyDocument, AnyModel } from '../lib/core/mongoose/internals';
+import type { FlagRecord } from '../lib/core/record-types';
+import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
+import type { Subject } from '../lib/core/subjects/refs';
+import { flagRecords, otherEnds } from '../lib/flags/listings';
 import { flagStatus, isFlaggedBy } from '../lib/flags/read';
 import { flag, flagMany, type FlagOptions, toggleFlag, unflag, unflagMany } from '../lib/flags/write';
-import { definePlugin, offers, type Plugin, type PluginOptions } from './define';
+import { definePlugin, offers, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
 /** The methods that {@link canFlag} adds. */

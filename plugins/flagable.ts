@@ -1,22 +1,28 @@
-import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions, LeanOption } from '../lib/core/documents';
-import type { ItemOf, Listing } from '../lib/core/listing';
-import type { AnyModel, AnyQuery } from '../lib/core/mongoose';
-import type { RecordQuery } from '../lib/core/record-queries';
-import type { FlagRecord } from '../lib/core/records';
-import type { MaybeUser, Subject } from '../lib/core/subjects';
-import { guardInserts, guardOperations, guardSave, guardUpdate, UPDATE_OPERATIONS } from '../lib/flags/counter-guards';
-import { addCounterPaths, COUNTED, COUNTS, SCORE, yieldTakenFields } from '../lib/flags/counter-paths';
-import { flagRecords, narrowByFlags, otherEnds } from '../lib/flags/lists';
+import type { SessionOptions } from '../lib/core/db/context';
+import type { ItemOf, Listing } from '../lib/core/listings/listing';
+import type { RecordQuery } from '../lib/core/listings/record-queries';
+import type { AnyModel, AnyQuery } from '../lib/core/mongoose/internals';
+import { wrap } from '../lib/core/mongoose/wrap-method';
+import type { FlagRecord } from '../lib/core/record-types';
+import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
+import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
+import {
+  guardInserts,
+  guardOperations,
+  guardSave,
+  guardUpdate,
+  UPDATE_OPERATIONS,
+} from '../lib/flags/counters/protect';
+import { recountFlags } from '../lib/flags/counters/recount';
+import { addCounterPaths, COUNTED, COUNTS, SCORE, yieldTakenFields } from '../lib/flags/counters/schema-paths';
+import { FLAGABLE } from '../lib/flags/flag-types/lookup';
+import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/flag-types/plugin-options';
+import { flagRecords, narrowByFlags, otherEnds } from '../lib/flags/listings';
 import { mostFlagged, type MostFlaggedOptions, type Ranked } from '../lib/flags/ranking';
 import { flagCount, type FlagCounts, flagCounts, isFlaggedBy } from '../lib/flags/read';
-import { recountFlags } from '../lib/flags/recount';
-import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/setup';
-import { FLAGABLE } from '../lib/flags/types';
 import { eitherFlags } from './can-flag';
-import { definePlugin, offers, type Plugin, type PluginOptions, warnOfClash } from './define';
+import { definePlugin, offers, type Plugin, type PluginOptions, warnOfClash } from './define-plugin';
 import { QUERIES_ONLY, tracked } from './tracked';
-import { wrap } from './wrap';
 
 /** What {@link flagable} takes. */
 export interface FlagableOptions extends FlagableSetup, PluginOptions {}

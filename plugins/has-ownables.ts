@@ -1,16 +1,16 @@
-import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions, LeanOption } from '../lib/core/documents';
-import type { ItemOf, Listing } from '../lib/core/listing';
-import type { AnyModel } from '../lib/core/mongoose';
-import { oneOf } from '../lib/core/options';
-import type { RecordQuery } from '../lib/core/record-queries';
-import type { OwnershipRecord } from '../lib/core/records';
-import type { Subject } from '../lib/core/subjects';
-import { ownables, recordsBy } from '../lib/ownership/lists';
+import type { SessionOptions } from '../lib/core/db/context';
+import type { ItemOf, Listing } from '../lib/core/listings/listing';
+import type { RecordQuery } from '../lib/core/listings/record-queries';
+import type { AnyModel } from '../lib/core/mongoose/internals';
+import type { OwnershipRecord } from '../lib/core/record-types';
+import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
+import type { Subject } from '../lib/core/subjects/refs';
+import { oneOf } from '../lib/core/validation/check-options';
+import { ownables, recordsBy } from '../lib/ownership/listings';
 import { type ChainOptions, check } from '../lib/ownership/read';
 import { OWNER } from '../lib/ownership/rows';
 import { type ChangeOptions, erase, give, type GiveOptions, revoke, tryTransfer } from '../lib/ownership/write';
-import { definePlugin, type Plugin, type PluginOptions } from './define';
+import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
 /** What {@link hasOwnables} takes. */

@@ -1,11 +1,11 @@
-import type { SessionOptions } from '../lib/core/context';
+import type { SessionOptions } from '../lib/core/db/context';
 import { TiesError } from '../lib/core/errors';
-import type { AnyQuery } from '../lib/core/mongoose';
-import { aFunction } from '../lib/core/options';
-import type { MaybeUser } from '../lib/core/subjects';
+import type { AnyQuery } from '../lib/core/mongoose/internals';
+import type { MaybeUser } from '../lib/core/subjects/refs';
+import { aFunction } from '../lib/core/validation/check-options';
 import { narrowByPolicy } from '../lib/policies/checks';
 import { checkPolicyOf, POLICY, type Policy } from '../lib/policies/policy';
-import { definePlugin, type Plugin, type PluginOptions } from './define';
+import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
 /** The query helpers that {@link hasPolicy} adds. */

@@ -1,11 +1,17 @@
-import type { SessionOptions } from '../lib/core/context';
-import type { AnyQuery } from '../lib/core/mongoose';
+import type { SessionOptions } from '../lib/core/db/context';
+import type { AnyQuery } from '../lib/core/mongoose/internals';
 import { can, type Target } from '../lib/policies/checks';
-import { type Access, access, ask, type PermissionCheckOptions, type RoleCheckOptions } from '../lib/roles/access';
 import { grant, type GrantOptions, type PlaceOptions, syncRoles, withdraw } from '../lib/roles/grants';
-import { narrowByGrant } from '../lib/roles/holders';
 import type { IdOrRecord, Ids } from '../lib/roles/names';
-import { definePlugin, type Plugin, type PluginOptions } from './define';
+import { narrowByGrant } from '../lib/roles/query-helpers';
+import {
+  type Access,
+  access,
+  ask,
+  type PermissionCheckOptions,
+  type RoleCheckOptions,
+} from '../lib/roles/resolution/access';
+import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
 /** The methods that {@link hasRoles} adds. Each check is one query. */

@@ -1,16 +1,16 @@
-import type { SessionOptions } from '../lib/core/context';
-import type { DocumentOptions, LeanOption } from '../lib/core/documents';
-import type { ItemOf, Listing } from '../lib/core/listing';
-import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose';
-import type { RecordQuery } from '../lib/core/record-queries';
-import type { OwnershipRecord } from '../lib/core/records';
-import type { MaybeUser, Subject } from '../lib/core/subjects';
+import type { SessionOptions } from '../lib/core/db/context';
+import type { ItemOf, Listing } from '../lib/core/listings/listing';
+import type { RecordQuery } from '../lib/core/listings/record-queries';
+import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose/internals';
+import type { OwnershipRecord } from '../lib/core/record-types';
+import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
+import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
 import { createOwnedBy } from '../lib/ownership/create';
-import { narrowByOwner, owners, recordsOf } from '../lib/ownership/lists';
+import { narrowByOwner, owners, recordsOf } from '../lib/ownership/listings';
 import { type ChainOptions, check, currentOwner } from '../lib/ownership/read';
 import { OWNABLE } from '../lib/ownership/rows';
 import { type ChangeOptions, give, type GiveOptions, remove } from '../lib/ownership/write';
-import { definePlugin, type Plugin, type PluginOptions } from './define';
+import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
 /** The methods that {@link isOwnable} adds. */

@@ -1,15 +1,20 @@
-import { tagCopy } from '../lib/core/copies';
-import { cascadeBulk } from '../lib/core/deletes/bulk';
-import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/query';
-import { DOCUMENT_OPERATIONS, tagBeforeTransforms, tagInserted, tagLeanResults } from '../lib/core/lean';
-import { addFirstHook, addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose';
-import { applyScopes, FILTERED_OPERATIONS, restoreScopes } from '../lib/core/scopes';
-import { TRACKED } from '../lib/core/traits';
+import { cascadeBulk } from '../lib/core/deletes/bulk-write';
+import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/queries';
+import { addFirstHook, addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose/internals';
+import { TRACKED } from '../lib/core/mongoose/schema-settings';
+import { wrap } from '../lib/core/mongoose/wrap-method';
+import { applyScopes, FILTERED_OPERATIONS, restoreScopes } from '../lib/core/narrowing/narrow';
+import {
+  DOCUMENT_OPERATIONS,
+  tagBeforeTransforms,
+  tagInserted,
+  tagLeanResults,
+} from '../lib/core/subjects/tag-query-results';
+import { tagCopy } from '../lib/core/subjects/tag-to-object';
 import { flagCleaner } from '../lib/flags/removal';
-import { ownershipCleaner } from '../lib/ownership/cleaner';
+import { ownershipCleaner } from '../lib/ownership/removal';
 import { grantCleaner } from '../lib/roles/removal';
-import { definePlugin, type Plugin } from './define';
-import { wrap } from './wrap';
+import { definePlugin, type Plugin } from './define-plugin';
 
 const CLEANERS = [grantCleaner, ownershipCleaner, flagCleaner];
 

@@ -7,11 +7,11 @@ import type {
   ResolveSchemaOptions,
   Schema,
 } from 'mongoose';
-import type { AnyModel, AnySchema } from '../lib/core/mongoose';
-import { aFunction, checkArgument } from '../lib/core/options';
+import type { AnyModel, AnySchema } from '../lib/core/mongoose/internals';
+import { aFunction, checkArgument } from '../lib/core/validation/check-options';
 import { toList } from '../lib/core/values';
 import type { Policy } from '../lib/policies/policy';
-import { assertSchema } from './define';
+import { assertSchema } from './define-plugin';
 import type { FlagCounterFields } from './flagable';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- these take apart any schema's and any plugin's own types */

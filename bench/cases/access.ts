@@ -2,7 +2,7 @@ import { createMongoAbility, type MongoAbility, type RawRuleOf } from '@casl/abi
 import { accessibleBy } from '@casl/mongoose';
 import { type Connection, Schema } from 'mongoose';
 import { migrate, Role } from '../../index';
-import { fill, grantRow, postRow, times, userId, userRow } from '../data';
+import { fill, grantRow, postRow, times, userId, userRow } from '../sample-rows';
 import type { Lab } from '../lab';
 import { plainModels, type TiedModels, tiedModels } from '../models';
 

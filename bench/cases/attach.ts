@@ -1,7 +1,7 @@
 import express from 'express';
 import { type Connection, Schema, type Types } from 'mongoose';
 import { attachOwnership, migrate } from '../../index';
-import { fill, ownershipRow, postRow, userRow } from '../data';
+import { fill, ownershipRow, postRow, userRow } from '../sample-rows';
 import type { Lab } from '../lab';
 import { plainModels, tiedModels } from '../models';
 

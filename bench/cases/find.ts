@@ -1,4 +1,4 @@
-import { fill, postRow } from '../data';
+import { fill, postRow } from '../sample-rows';
 import type { Lab } from '../lab';
 import { plainModels, tiedModels } from '../models';
 

@@ -1,6 +1,6 @@
 import { type Connection, type mongo, Schema, type Types } from 'mongoose';
 import { configure, migrate } from '../../index';
-import { fill, likeRow, postId, times, userId } from '../data';
+import { fill, likeRow, postId, times, userId } from '../sample-rows';
 import type { Lab } from '../lab';
 import type { Contender } from '../measure';
 import { tiedModels } from '../models';

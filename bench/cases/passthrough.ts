@@ -1,6 +1,6 @@
 import express, { type Express, type RequestHandler } from 'express';
 import { attachOwnership } from '../../index';
-import { times } from '../data';
+import { times } from '../sample-rows';
 import type { Lab } from '../lab';
 import type { Contender } from '../measure';
 

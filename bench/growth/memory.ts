@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { GCProfiler, getHeapStatistics } from 'node:v8';
 import { migrate, Owner, ref } from '../../index';
-import { fill, likeRow, ownershipRow, postId, postRow, userId } from '../data';
+import { fill, likeRow, ownershipRow, postId, postRow, userId } from '../sample-rows';
 import type { Lab } from '../lab';
 import { tiedModels } from '../models';
 import { formatCount } from '../report';

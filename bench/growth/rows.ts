@@ -1,5 +1,5 @@
 import { migrate, Owner, ref, type Ref, Role } from '../../index';
-import { fill, grantRow, likeRow, ownershipRow, postId, postRow, userId, userRow } from '../data';
+import { fill, grantRow, likeRow, ownershipRow, postId, postRow, userId, userRow } from '../sample-rows';
 import type { Lab } from '../lab';
 import { type TiedModels, tiedModels } from '../models';
 import { formatCount } from '../report';

@@ -1,7 +1,7 @@
 import { GCProfiler, getHeapStatistics } from 'node:v8';
 import express from 'express';
 import { attachOwnership, migrate } from '../../index';
-import { fill, ownershipRow, postRow, userRow } from '../data';
+import { fill, ownershipRow, postRow, userRow } from '../sample-rows';
 import type { Lab } from '../lab';
 import { type Contender, spreadOf } from '../measure';
 import { tiedModels } from '../models';

@@ -1,7 +1,7 @@
-import type { Context } from '../core/context';
+import type { Context } from '../core/db/context';
 import { fieldError, TiesError } from '../core/errors';
-import { pair, type Ref } from '../core/subjects';
-import { effectOf, loadGraph, type RoleGraph } from '../roles/graph';
+import { pair, type Ref } from '../core/subjects/refs';
+import { effectOf, loadGraph, type RoleGraph } from '../roles/resolution/inheritance';
 import {
   ADMINISTRATOR,
   AUTHENTICATED,

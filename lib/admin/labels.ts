@@ -1,9 +1,9 @@
 import { config } from '../core/config';
 import { TiesError } from '../core/errors';
-import { findModel, typeOf } from '../core/models';
-import type { AnyModel } from '../core/mongoose';
-import { type Identity, keyFor } from '../core/subjects';
-import { loadSummaries, type Summary } from '../core/summaries';
+import type { AnyModel } from '../core/mongoose/internals';
+import { findModel, typeOf } from '../core/mongoose/models';
+import { loadSummaries, type Summary } from '../core/subjects/owner-fields';
+import { type Identity, keyFor } from '../core/subjects/refs';
 import { describe, isList, isPlainObject, unique } from '../core/values';
 import type { Visit } from './authority';
 import { writeTime } from './times';

@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
 import { TiesError, warn } from './errors';
-import { isModel } from './models';
-import type { AnyModel } from './mongoose';
+import type { AnyModel } from './mongoose/internals';
+import { isModel } from './mongoose/models';
 import {
   aBoolean,
   aCount,
@@ -16,7 +16,7 @@ import {
   expecting,
   given,
   listOf,
-} from './options';
+} from './validation/check-options';
 import { type Filter, isObject, isPlainObject } from './values';
 
 /** The names of the library's collections. */

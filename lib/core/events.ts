@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { Connection } from 'mongoose';
-import { afterCommit } from './commit';
 import { report } from './config';
-import type { Context } from './context';
-import type { FlagRecord, GrantRecord, OwnershipRecord } from './records';
+import { afterCommit } from './db/after-commit';
+import type { Context } from './db/context';
+import type { FlagRecord, GrantRecord, OwnershipRecord } from './record-types';
 
 /** What a listener is given. */
 export interface TiesEvent<Record> {

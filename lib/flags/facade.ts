@@ -1,15 +1,15 @@
 import mongoose, { type Connection } from 'mongoose';
-import type { SessionOptions } from '../core/context';
-import type { DocumentOptions, LeanOption } from '../core/documents';
-import type { ItemOf, Listing } from '../core/listing';
-import { boundConnection } from '../core/models';
-import type { AnyModel } from '../core/mongoose';
-import type { FlagRecord } from '../core/records';
-import type { MaybeUser, Subject } from '../core/subjects';
-import { otherEnds } from './lists';
-import { addFlagType, flagTypes, removeFlagType, type RemoveFlagTypeOptions } from './manage-types';
+import type { SessionOptions } from '../core/db/context';
+import type { ItemOf, Listing } from '../core/listings/listing';
+import type { AnyModel } from '../core/mongoose/internals';
+import { boundConnection } from '../core/mongoose/models';
+import type { FlagRecord } from '../core/record-types';
+import type { DocumentOptions, LeanOption } from '../core/subjects/load-documents';
+import type { MaybeUser, Subject } from '../core/subjects/refs';
+import { addFlagType, flagTypes, removeFlagType, type RemoveFlagTypeOptions } from './flag-types/add-and-remove';
+import type { FlagType, FlagTypeOptions } from './flag-types/lookup';
+import { otherEnds } from './listings';
 import { flagCount, isFlaggedBy } from './read';
-import type { FlagType, FlagTypeOptions } from './types';
 import { flag, type FlagOptions, unflag } from './write';
 
 /** The calls of {@link Flag}. */

@@ -1,13 +1,19 @@
-import { type Context, contextOf } from '../core/context';
-import { DOCUMENT_OPTIONS, type DocumentOptions, findDocuments, type LeanOption, loadFrom } from '../core/documents';
-import { type Id, keyOf } from '../core/ids';
-import { readCount, readDate, readPageSize, readText } from '../core/input';
-import { childrenOf, typeOf } from '../core/models';
-import type { AnyDocument, AnyModel } from '../core/mongoose';
-import { anything, checkOptions } from '../core/options';
-import { refOfRow } from '../core/subjects';
+import { type Context, contextOf } from '../core/db/context';
+import type { AnyDocument, AnyModel } from '../core/mongoose/internals';
+import { childrenOf, typeOf } from '../core/mongoose/models';
+import { type Id, keyOf } from '../core/subjects/ids';
+import {
+  DOCUMENT_OPTIONS,
+  type DocumentOptions,
+  findDocuments,
+  type LeanOption,
+  loadFrom,
+} from '../core/subjects/load-documents';
+import { refOfRow } from '../core/subjects/refs';
+import { anything, checkOptions } from '../core/validation/check-options';
+import { readCount, readDate, readPageSize, readText } from '../core/validation/read-input';
 import { BATCH_SIZE, type Dictionary, type Filter, valueAt } from '../core/values';
-import { countersOf, countPath } from './counter-paths';
+import { countersOf, countPath } from './counters/schema-paths';
 import { flags } from './rows';
 
 /** What `mostFlagged()` takes. */

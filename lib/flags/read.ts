@@ -1,6 +1,6 @@
-import { type Context, plainContext, type SessionOptions } from '../core/context';
-import { IDS_PER_QUERY } from '../core/documents';
-import type { AnyModel } from '../core/mongoose';
+import { type Context, plainContext, type SessionOptions } from '../core/db/context';
+import type { AnyModel } from '../core/mongoose/internals';
+import { IDS_PER_QUERY } from '../core/subjects/load-documents';
 import {
   anyPair,
   type Identity,
@@ -11,7 +11,7 @@ import {
   subjectOf,
   subjectsOf,
   userOf,
-} from '../core/subjects';
+} from '../core/subjects/refs';
 import { batches, type Filter } from '../core/values';
 import { ANY_TYPE, flags, ofType } from './rows';
 

@@ -1,13 +1,13 @@
 import { mongo } from 'mongoose';
-import { type Context, followUp } from '../core/context';
+import { type Context, followUp } from '../core/db/context';
 import type { Cleaner } from '../core/deletes/deletion';
 import { isHeard } from '../core/events';
-import { baseModelsOf } from '../core/models';
-import type { AnyModel } from '../core/mongoose';
-import { anyPair, type Identity } from '../core/subjects';
+import type { AnyModel } from '../core/mongoose/internals';
+import { baseModelsOf } from '../core/mongoose/models';
+import { anyPair, type Identity } from '../core/subjects/refs';
 import { BATCH_SIZE, type Filter } from '../core/values';
-import { settle } from './changes';
-import { countersIn } from './counter-paths';
+import { countersIn } from './counters/schema-paths';
+import { settle } from './counters/update';
 import { ANY_TYPE, type FlagRow, flags } from './rows';
 
 interface ClaimedRow extends FlagRow {

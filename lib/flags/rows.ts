@@ -1,8 +1,8 @@
 import type { mongo } from 'mongoose';
+import { Table } from '../core/db/table';
 import { fieldError } from '../core/errors';
-import { readText } from '../core/input';
-import type { FlagRecord } from '../core/records';
-import { Table } from '../core/table';
+import type { FlagRecord } from '../core/record-types';
+import { readText } from '../core/validation/read-input';
 import { type Filter, isPlainObject } from '../core/values';
 
 export interface FlagRow extends Omit<FlagRecord, 'id'> {

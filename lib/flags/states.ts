@@ -1,6 +1,6 @@
 import type { Connection } from 'mongoose';
-import { withoutSession } from '../core/context';
-import type { Ref } from '../core/subjects';
+import { withoutSession } from '../core/db/context';
+import type { Ref } from '../core/subjects/refs';
 import { loadCounts, loadStatus } from './read';
 
 /** One type on one target, as one viewer sees it. */

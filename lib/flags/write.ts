@@ -1,17 +1,17 @@
 import { mongo } from 'mongoose';
-import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import type { RowUpdate } from '../core/db/table';
 import { fieldError } from '../core/errors';
-import { type Meta, readMeta } from '../core/input';
-import { baseModelOf } from '../core/models';
-import { anything, checkOptions, type Expectations } from '../core/options';
-import type { FlagRecord } from '../core/records';
-import { anyPair, distinct, keyIn, pair, type Ref, subjectOf, subjectsOf } from '../core/subjects';
-import type { RowUpdate } from '../core/table';
+import { baseModelOf } from '../core/mongoose/models';
+import type { FlagRecord } from '../core/record-types';
+import { anyPair, distinct, keyIn, pair, type Ref, subjectOf, subjectsOf } from '../core/subjects/refs';
+import { anything, checkOptions, type Expectations } from '../core/validation/check-options';
+import { type Meta, readMeta } from '../core/validation/read-input';
 import { batches, describe, unique } from '../core/values';
-import { settle } from './changes';
+import { settle } from './counters/update';
+import { FLAGABLE, type FlagType, knownType, slotOf } from './flag-types/lookup';
 import { removeFlags } from './removal';
 import { type FlagRow, flags, toRecord } from './rows';
-import { FLAGABLE, type FlagType, knownType, slotOf } from './types';
 
 /** What setting a flag takes. */
 export interface FlagOptions extends SessionOptions {

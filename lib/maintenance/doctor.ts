@@ -1,12 +1,12 @@
 import type { Connection } from 'mongoose';
-import { type Context, withoutSession } from '../core/context';
-import { migrate, missingIndexes } from '../core/indexes';
-import { baseModelsOf } from '../core/models';
+import { type Context, withoutSession } from '../core/db/context';
+import { migrate, missingIndexes } from '../core/db/indexes';
+import { baseModelsOf } from '../core/mongoose/models';
 import { unique } from '../core/values';
-import { checkCounters, correctCounters } from '../flags/recount';
+import { checkCounters, correctCounters } from '../flags/counters/recount';
 import { CLAIMED } from '../flags/removal';
 import { flags } from '../flags/rows';
-import { archiveWhere, UNFINISHED } from '../ownership/archive';
+import { archiveWhere, UNFINISHED } from '../ownership/history';
 import { ownerships } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { BUILT_IN, granting, grants, type Kind, permissions, roles } from '../roles/rows';

@@ -1,12 +1,12 @@
-import type { Context } from '../core/context';
-import { goneAmong } from '../core/documents';
-import { baseModelsOf, findModel, typeOf } from '../core/models';
-import { anyPair, type Identity } from '../core/subjects';
-import type { Table } from '../core/table';
+import type { Context } from '../core/db/context';
+import type { Table } from '../core/db/table';
+import { baseModelsOf, findModel, typeOf } from '../core/mongoose/models';
+import { goneAmong } from '../core/subjects/load-documents';
+import { anyPair, type Identity } from '../core/subjects/refs';
 import { type Filter, groupBy } from '../core/values';
 import { removeFlags } from '../flags/removal';
 import { ANY_TYPE, flags } from '../flags/rows';
-import { releaseHoldingsOf, removeRecordsOf } from '../ownership/cleaner';
+import { releaseHoldingsOf, removeRecordsOf } from '../ownership/removal';
 import { CURRENT, ownerships } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { grants } from '../roles/rows';

@@ -1,11 +1,10 @@
 import { mongo } from 'mongoose';
-import { type Context, followUp, forEach } from '../core/context';
-import { storedAmong } from '../core/documents';
+import { type Context, followUp, forEach } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import { announce, isHeard } from '../core/events';
-import { discriminatorFilterOf, resolveModel, typeOf } from '../core/models';
-import type { AnyModel } from '../core/mongoose';
-import { anything, checkOptions } from '../core/options';
+import type { AnyModel } from '../core/mongoose/internals';
+import { discriminatorFilterOf, resolveModel, typeOf } from '../core/mongoose/models';
+import { storedAmong } from '../core/subjects/load-documents';
 import {
   anyPair,
   distinct,
@@ -17,10 +16,11 @@ import {
   type Ref,
   subjectOf,
   subjectsOf,
-} from '../core/subjects';
+} from '../core/subjects/refs';
+import { anything, checkOptions } from '../core/validation/check-options';
 import { batches, type Filter } from '../core/values';
-import { archiveWhere, tenuresOf } from './archive';
-import { beginning, ending, NO_CAUSE, NOT_ENDED } from './pipelines';
+import { beginning, ending, NO_CAUSE, NOT_ENDED } from './atomic-updates';
+import { archiveWhere, tenuresOf } from './history';
 import { CURRENT, heldBy, LATEST, latestOf, ownerships, toRecord } from './rows';
 import { announceBeginning, assertDifferent, type Call, callOf, CHANGE_OPTIONS, type ChangeOptions } from './write';
 

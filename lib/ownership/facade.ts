@@ -1,9 +1,9 @@
 import type { Connection } from 'mongoose';
-import type { SessionOptions } from '../core/context';
-import { boundConnection } from '../core/models';
-import type { AnyDocument } from '../core/mongoose';
-import type { OwnershipRecord } from '../core/records';
-import type { MaybeUser, Subject } from '../core/subjects';
+import type { SessionOptions } from '../core/db/context';
+import type { AnyDocument } from '../core/mongoose/internals';
+import { boundConnection } from '../core/mongoose/models';
+import type { OwnershipRecord } from '../core/record-types';
+import type { MaybeUser, Subject } from '../core/subjects/refs';
 import { giveMany, transferAll, type TransferAllOptions } from './bulk';
 import { chain, type ChainOptions, check, currentOwner, history, loadOwners, ownerAt } from './read';
 import { type ChangeOptions, give, type GiveOptions, remove, revoke, transfer } from './write';

@@ -1,13 +1,13 @@
-import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
-import { loadDocuments } from '../core/documents';
-import { readDate } from '../core/input';
-import type { AnyDocument } from '../core/mongoose';
-import { aBoolean, checkOptions, type Expectations } from '../core/options';
-import type { OwnershipRecord } from '../core/records';
-import { type Identity, identityIn, keyFor, subjectOf, subjectsOf, userOf } from '../core/subjects';
-import { tenuresOf } from './archive';
-import { chainsOf, ownedAmong, ownersOf } from './chains';
+import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import type { AnyDocument } from '../core/mongoose/internals';
+import type { OwnershipRecord } from '../core/record-types';
+import { loadDocuments } from '../core/subjects/load-documents';
+import { type Identity, identityIn, keyFor, subjectOf, subjectsOf, userOf } from '../core/subjects/refs';
+import { aBoolean, checkOptions, type Expectations } from '../core/validation/check-options';
+import { readDate } from '../core/validation/read-input';
+import { tenuresOf } from './history';
 import { toRecord, withOwner } from './rows';
+import { chainsOf, ownedAmong, ownersOf } from './who-owns-what';
 
 /** What a question about ownership takes. */
 export interface ChainOptions extends SessionOptions {

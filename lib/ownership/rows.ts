@@ -1,12 +1,12 @@
 import type { mongo } from 'mongoose';
-import type { Context } from '../core/context';
-import { IDS_PER_QUERY } from '../core/documents';
-import type { AnyDocument } from '../core/mongoose';
-import type { OwnershipRecord } from '../core/records';
-import { anyPair, type Identity, pair } from '../core/subjects';
-import { summarise } from '../core/summaries';
-import { Table } from '../core/table';
-import { Trait } from '../core/traits';
+import type { Context } from '../core/db/context';
+import { Table } from '../core/db/table';
+import type { AnyDocument } from '../core/mongoose/internals';
+import { Trait } from '../core/mongoose/schema-settings';
+import type { OwnershipRecord } from '../core/record-types';
+import { IDS_PER_QUERY } from '../core/subjects/load-documents';
+import { summarise } from '../core/subjects/owner-fields';
+import { anyPair, type Identity, pair } from '../core/subjects/refs';
 import { batches, type Filter } from '../core/values';
 
 /** One owner's time with one thing. */

@@ -1,14 +1,14 @@
 import { mongo } from 'mongoose';
-import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import type { RowUpdate } from '../core/db/table';
 import { TiesError } from '../core/errors';
 import { announce } from '../core/events';
-import { type Meta, readMeta } from '../core/input';
-import { aBoolean, anything, checkOptions, type Expectations } from '../core/options';
-import type { OwnershipRecord } from '../core/records';
-import { keyIn, type MaybeUser, type Ref, subjectOf, userOf } from '../core/subjects';
-import type { RowUpdate } from '../core/table';
-import { archive, archiveIfPossible } from './archive';
-import { beginning, type Cause, ending } from './pipelines';
+import type { OwnershipRecord } from '../core/record-types';
+import { keyIn, type MaybeUser, type Ref, subjectOf, userOf } from '../core/subjects/refs';
+import { aBoolean, anything, checkOptions, type Expectations } from '../core/validation/check-options';
+import { type Meta, readMeta } from '../core/validation/read-input';
+import { beginning, type Cause, ending } from './atomic-updates';
+import { archive, archiveIfPossible } from './history';
 import { heldBy, LATEST, latestOf, ownerships, type Tenure, toRecord } from './rows';
 
 /** What every change of ownership takes. Both are kept on the record that it begins and on the one that it ends. */

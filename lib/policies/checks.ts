@@ -1,12 +1,12 @@
-import { plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
-import { toFilter } from '../core/filters';
-import { assertModel, isModel } from '../core/models';
-import type { AnyModel, AnyQuery } from '../core/mongoose';
-import { checkOptions } from '../core/options';
-import { narrow } from '../core/scopes';
-import { type MaybeUser, type Ref, type Subject, subjectOf, subjectsOf, userOf } from '../core/subjects';
+import { plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
+import { assertModel, isModel } from '../core/mongoose/models';
+import { toFilter } from '../core/narrowing/filters';
+import { narrow } from '../core/narrowing/narrow';
+import { type MaybeUser, type Ref, type Subject, subjectOf, subjectsOf, userOf } from '../core/subjects/refs';
+import { checkOptions } from '../core/validation/check-options';
 import { type Filter, groupBy } from '../core/values';
-import { sharedHoldings } from '../roles/holdings';
+import { sharedHoldings } from '../roles/resolution/effective-grants';
 import { allowedAmong, allowedIn, allows, type Asker, assertAllows, exactIn, modelOf } from './decide';
 import { judgingModelOf, ruleFor } from './policy';
 

@@ -1,15 +1,15 @@
-import { ignoringCollation, isCollated } from '../core/collation';
-import type { Context } from '../core/context';
-import { storedAmong } from '../core/documents';
+import type { Context } from '../core/db/context';
 import { refusal } from '../core/errors';
-import type { Verdict } from '../core/filters';
-import { isModel } from '../core/models';
-import type { AnyModel } from '../core/mongoose';
-import type { Ref } from '../core/subjects';
+import type { AnyModel } from '../core/mongoose/internals';
+import { isModel } from '../core/mongoose/models';
+import { ignoringCollation, isCollated } from '../core/narrowing/collation';
+import type { Verdict } from '../core/narrowing/filters';
+import { storedAmong } from '../core/subjects/load-documents';
+import type { Ref } from '../core/subjects/refs';
 import { unique } from '../core/values';
-import { type HoldingsSource, loadHoldings } from '../roles/holdings';
-import { fold, type Side } from './fold';
-import { type Question, truthOnModel, truthOnRecords } from './leaves';
+import { type HoldingsSource, loadHoldings } from '../roles/resolution/effective-grants';
+import { type Question, truthOnModel, truthOnRecords } from './evaluate-leaf';
+import { fold, type Side } from './evaluate-tree';
 import { judgingModelOf, ruleFor } from './policy';
 import { leavesOf, type Rule } from './rules';
 

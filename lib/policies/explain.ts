@@ -1,10 +1,10 @@
 import { inspect } from 'node:util';
-import type { SessionOptions } from '../core/context';
-import type { MaybeUser } from '../core/subjects';
+import type { SessionOptions } from '../core/db/context';
+import type { MaybeUser } from '../core/subjects/refs';
 import { unique } from '../core/values';
 import { readCall, type Target } from './checks';
 import { modelOf, passes, questionOf } from './decide';
-import { opposite, type Side } from './fold';
+import { opposite, type Side } from './evaluate-tree';
 import { ruleFor } from './policy';
 import type { Leaf, Rule } from './rules';
 

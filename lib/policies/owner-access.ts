@@ -1,18 +1,18 @@
 import mongoose from 'mongoose';
 import { type AppUser, config, type OwnerAuthorizer, type OwnerPaths } from '../core/config';
-import { plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/context';
-import { storedFields } from '../core/documents';
+import { plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { refusal, warn } from '../core/errors';
-import { any, toFilter } from '../core/filters';
-import { idKey, parseId } from '../core/ids';
-import type { AnyModel, AnyQuery } from '../core/mongoose';
-import { aFunction, aPath, checkArgument, checkOptions, expecting, given } from '../core/options';
-import { narrow } from '../core/scopes';
-import { type Ref, type Subject, subjectOf } from '../core/subjects';
+import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
+import { any, toFilter } from '../core/narrowing/filters';
+import { narrow } from '../core/narrowing/narrow';
+import { idKey, parseId } from '../core/subjects/ids';
+import { storedFields } from '../core/subjects/load-documents';
+import { type Ref, type Subject, subjectOf } from '../core/subjects/refs';
+import { aFunction, aPath, checkArgument, checkOptions, expecting, given } from '../core/validation/check-options';
 import { type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
-import { matching, readFilter, readSubjects } from './leaves';
-import { asStored, idsAndTexts } from './paths';
+import { matching, readFilter, readSubjects } from './evaluate-leaf';
 import type { SubjectsOf } from './rules';
+import { asStored, idsAndTexts } from './schema-paths';
 
 /** The owner that a record or a request names. Either half may be missing. */
 export interface OwnerPair {

@@ -1,12 +1,12 @@
 import { TiesError } from '../core/errors';
-import { baseModelOf, baseModelsOf, childrenOf, discriminatorKeyOf } from '../core/models';
-import type { AnyModel } from '../core/mongoose';
-import { anObject, checkArgument, checkOptions } from '../core/options';
-import { Trait } from '../core/traits';
+import type { AnyModel } from '../core/mongoose/internals';
+import { baseModelOf, baseModelsOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
+import { Trait } from '../core/mongoose/schema-settings';
+import { anObject, checkArgument, checkOptions } from '../core/validation/check-options';
 import { describe } from '../core/values';
-import { hasEntry, matching } from './leaves';
-import { pathOf, referenceOf } from './paths';
+import { hasEntry, matching } from './evaluate-leaf';
 import { aRule, type Leaf, leavesOf, type Rule } from './rules';
+import { pathOf, referenceOf } from './schema-paths';
 
 /** What a model allows, action by action. Pass it to `hasPolicy`. */
 export interface Policy {

@@ -1,8 +1,17 @@
 import type { AppUser } from '../core/config';
 import { TiesError } from '../core/errors';
-import { copyFilter } from '../core/filters';
-import { aBoolean, aFunction, anObject, aPath, checkArgument, checkOptions, either, expecting } from '../core/options';
-import type { MaybeUser } from '../core/subjects';
+import { copyFilter } from '../core/narrowing/filters';
+import type { MaybeUser } from '../core/subjects/refs';
+import {
+  aBoolean,
+  aFunction,
+  anObject,
+  aPath,
+  checkArgument,
+  checkOptions,
+  either,
+  expecting,
+} from '../core/validation/check-options';
 import { type Filter, isList } from '../core/values';
 
 /** Names subjects for a user, such as herself and her teams. */

@@ -1,4 +1,4 @@
-import type { AnyModel } from '../core/mongoose';
+import type { AnyModel } from '../core/mongoose/internals';
 import {
   aFunction,
   anObject,
@@ -9,7 +9,7 @@ import {
   type Expectations,
   expecting,
   given,
-} from '../core/options';
+} from '../core/validation/check-options';
 import { OWNABLE } from '../ownership/rows';
 import type { Policy } from './policy';
 import { anId, aRule, makeRule, type Rule, rule } from './rules';

@@ -1,15 +1,15 @@
 import type { Connection } from 'mongoose';
 import type { OwnerFields } from '../core/config';
-import { withoutSession } from '../core/context';
-import { keyOf } from '../core/ids';
-import { isSameDatabase } from '../core/models';
-import { distinct, type Ref, userOf } from '../core/subjects';
-import { jsonId, loadSummaries } from '../core/summaries';
+import { withoutSession } from '../core/db/context';
+import { isSameDatabase } from '../core/mongoose/models';
+import { keyOf } from '../core/subjects/ids';
+import { jsonId, loadSummaries } from '../core/subjects/owner-fields';
+import { distinct, type Ref, userOf } from '../core/subjects/refs';
 import { groupBy, unique } from '../core/values';
+import { FLAGABLE } from '../flags/flag-types/lookup';
 import { loadStates } from '../flags/states';
-import { FLAGABLE } from '../flags/types';
-import { currentLinks } from '../ownership/chains';
-import { recentRegistry } from '../ownership/registry';
+import { recentRegistry } from '../ownership/registry/registry';
+import { currentLinks } from '../ownership/who-owns-what';
 import type { Snapshot } from './snapshot';
 
 /** A key that responses gain. */

@@ -1,5 +1,5 @@
-import { Ref } from '../core/subjects';
-import { tagOf } from '../core/tags';
+import { Ref } from '../core/subjects/refs';
+import { tagOf } from '../core/subjects/tags';
 import type { Dictionary } from '../core/values';
 
 /** A cycle always gets this deep, and the snapshot reports it. */

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { tagCopy } from '../core/copies';
-import { isDocument } from '../core/mongoose';
-import { recognise, Ref } from '../core/subjects';
+import { isDocument } from '../core/mongoose/internals';
+import { recognise, Ref } from '../core/subjects/refs';
+import { tagCopy } from '../core/subjects/tag-to-object';
 import { type Dictionary, isList, isObject, setOwn } from '../core/values';
 
 type ReplacerFunction = (this: unknown, key: string, value: unknown) => unknown;

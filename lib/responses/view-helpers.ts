@@ -1,14 +1,23 @@
-import { type Context, withoutSession } from '../core/context';
+import { type Context, withoutSession } from '../core/db/context';
 import { TiesError } from '../core/errors';
-import { idKey, parseId } from '../core/ids';
-import { isSameDatabase } from '../core/models';
-import { distinct, keyFor, type MaybeUser, recognise, Ref, type Subject, subjectOf, userOf } from '../core/subjects';
+import { isSameDatabase } from '../core/mongoose/models';
+import { idKey, parseId } from '../core/subjects/ids';
+import {
+  distinct,
+  keyFor,
+  type MaybeUser,
+  recognise,
+  Ref,
+  type Subject,
+  subjectOf,
+  userOf,
+} from '../core/subjects/refs';
 import { groupBy, isObject, toList } from '../core/values';
-import { ownersOf } from '../ownership/chains';
-import { Access } from '../roles/access';
-import type { HoldingsSource } from '../roles/holdings';
+import { ownersOf } from '../ownership/who-owns-what';
 import type { Ids } from '../roles/names';
-import { subjectsAmong } from './locals';
+import { Access } from '../roles/resolution/access';
+import type { HoldingsSource } from '../roles/resolution/effective-grants';
+import { subjectsAmong } from './template-locals';
 
 /** What `viewHelpers()` gives a template. All are synchronous, since an un-awaited promise would be truthy. */
 export interface ViewHelpers {

@@ -1,15 +1,15 @@
 import { mongo } from 'mongoose';
-import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/context';
+import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { fieldError, hasCode } from '../core/errors';
 import { announce } from '../core/events';
-import { readDate } from '../core/input';
-import { anything, checkOptions, type Expectations } from '../core/options';
-import { pair, type Ref, type Subject, subjectOf } from '../core/subjects';
+import { pair, type Ref, type Subject, subjectOf } from '../core/subjects/refs';
+import { anything, checkOptions, type Expectations } from '../core/validation/check-options';
+import { readDate } from '../core/validation/read-input';
 import { describe } from '../core/values';
-import { unknownRole } from './graph';
+import { assertPermissions } from './catalogue/permissions';
 import { readId, readIdList } from './names';
-import { assertPermissions } from './permissions';
 import { removeGrant, removeGrants } from './removal';
+import { unknownRole } from './resolution/inheritance';
 import {
   ADMINISTRATOR,
   BUILT_IN,

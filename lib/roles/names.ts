@@ -1,5 +1,5 @@
 import { fieldError } from '../core/errors';
-import { readName } from '../core/input';
+import { readName } from '../core/validation/read-input';
 import { describe, isList, isObject, toList, unique } from '../core/values';
 
 /** A role or a permission, or its id. */

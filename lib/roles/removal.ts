@@ -1,7 +1,7 @@
-import type { Context } from '../core/context';
+import type { Context } from '../core/db/context';
 import type { Cleaner } from '../core/deletes/deletion';
 import { announce, isHeard } from '../core/events';
-import { anyPair, type Identity, identityIn, pair } from '../core/subjects';
+import { anyPair, type Identity, identityIn, pair } from '../core/subjects/refs';
 import type { Filter } from '../core/values';
 import { grants, toRecord } from './rows';
 

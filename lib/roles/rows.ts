@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
-import type { GrantRecord } from '../core/records';
-import type { Identity } from '../core/subjects';
-import { Table } from '../core/table';
+import { Table } from '../core/db/table';
+import type { GrantRecord } from '../core/record-types';
+import type { Identity } from '../core/subjects/refs';
 import type { Filter } from '../core/values';
 
 export const ADMINISTRATOR = 'administrator';

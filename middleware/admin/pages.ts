@@ -3,7 +3,7 @@ import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'exp
 import { type Authority, loadAuthority, type Section, type Visit } from '../../lib/admin/authority';
 import { fieldError, refusal, TiesError } from '../../lib/core/errors';
 import { callerOf, type ConnectionSource, handler, userIn } from '../request';
-import { Fields, readForm, readQuery } from './fields';
+import { Fields, readForm, readQuery } from './form-fields';
 import { idIn, Links } from './links';
 import { render, type View } from './render';
 import { Signer } from './signer';

@@ -1,9 +1,9 @@
 import type { Router } from 'express';
-import { abilitiesOf } from '../../lib/admin/abilities';
-import { entryAt, loadPermissions } from '../../lib/admin/catalogue';
-import { changeParents, parentChoices } from '../../lib/admin/inheritance';
-import { loadMatrix, type MatrixQuery, saveMatrix } from '../../lib/admin/matrix';
-import { addEntryRoutes, entryDetails } from './entry-routes';
+import { entryAt, loadPermissions } from '../../lib/admin/catalogue/edit';
+import { loadMatrix, type MatrixQuery, saveMatrix } from '../../lib/admin/catalogue/matrix';
+import { changeParents, parentChoices } from '../../lib/admin/catalogue/parents';
+import { abilitiesOf } from '../../lib/admin/permission-sources';
+import { addEntryRoutes, entryDetails } from './catalogue-routes';
 import type { Parameters } from './links';
 import type { AdminCall, Outcome, Pages } from './pages';
 import { counted, type View } from './render';

@@ -1,7 +1,14 @@
 import express, { type Router } from 'express';
-import { aName, aPath, checkArgument, checkOptions, type Expectations, listOf } from '../../lib/core/options';
+import {
+  aName,
+  aPath,
+  checkArgument,
+  checkOptions,
+  type Expectations,
+  listOf,
+} from '../../lib/core/validation/check-options';
 import { aConnectionSource, type ConnectionSource } from '../request';
-import { addPermissionRoutes } from './entry-routes';
+import { addPermissionRoutes } from './catalogue-routes';
 import { STYLESHEET } from './links';
 import { answerMistake, pagesOf } from './pages';
 import { stylesheet } from './render';

@@ -1,5 +1,5 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import type { Ref } from '../../lib/core/subjects';
+import type { Ref } from '../../lib/core/subjects/refs';
 
 const LIFETIMES_MS = { form: 24 * 60 * 60 * 1000, notice: 5 * 60 * 1000 };
 

@@ -1,7 +1,7 @@
 import type { Router } from 'express';
-import { userDetails } from '../../lib/admin/user-details';
-import { giveRole, takeGrant } from '../../lib/admin/user-grants';
-import { findUser, listUsers } from '../../lib/admin/users';
+import { userDetails } from '../../lib/admin/users/details';
+import { giveRole, takeGrant } from '../../lib/admin/users/give-and-take';
+import { findUser, listUsers } from '../../lib/admin/users/list';
 import type { Kind } from '../../lib/roles/rows';
 import type { AdminCall, Outcome, Pages } from './pages';
 import type { View } from './render';

@@ -1,14 +1,14 @@
 // Reads the `x_type` and `x_id` pairs of the ownership routes.
 import Joi from 'joi';
 import { config } from '../../lib/core/config';
-import { loadById } from '../../lib/core/documents';
 import { fieldError, hasCode, notFound } from '../../lib/core/errors';
-import type { AnyModel } from '../../lib/core/mongoose';
-import { recognise, type Ref, ref } from '../../lib/core/subjects';
+import type { AnyModel } from '../../lib/core/mongoose/internals';
+import { loadById } from '../../lib/core/subjects/load-documents';
+import { recognise, type Ref, ref } from '../../lib/core/subjects/refs';
 import { describe, type Dictionary } from '../../lib/core/values';
 import { readBody } from './body';
-import { anId, validate } from './input';
 import type { ApiCall } from './router';
+import { anId, validate } from './validate';
 
 export type Part = 'ownable' | 'owner' | 'from_owner' | 'to_owner';
 

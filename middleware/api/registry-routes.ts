@@ -8,10 +8,10 @@ import {
   findEntry,
   pageOfEntries,
   updateEntry,
-} from '../../lib/ownership/registry-entries';
+} from '../../lib/ownership/registry/entries';
 import { readBody } from './body';
-import { aFlag, PAGE_QUERY, validate } from './input';
 import { type ApiCall, assertMay, holdsAny, listOf, type Route } from './router';
+import { aFlag, PAGE_QUERY, validate } from './validate';
 
 const READ_ONLY = Joi.any().strip();
 const CHANGES = Joi.object<EntryFields, false, Dictionary>({

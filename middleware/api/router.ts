@@ -5,14 +5,14 @@ import express, {
   type Response,
   type Router,
 } from 'express';
-import type { Page } from '../../lib/core/cursors';
 import { fieldError, refusal, TiesError } from '../../lib/core/errors';
-import type { Id } from '../../lib/core/ids';
-import { aFunction, type Expectations } from '../../lib/core/options';
-import type { FlagRecord, OwnershipRecord } from '../../lib/core/records';
-import type { Ref } from '../../lib/core/subjects';
-import { jsonId } from '../../lib/core/summaries';
-import { recentRegistry, type Registry } from '../../lib/ownership/registry';
+import type { Page } from '../../lib/core/listings/pages';
+import type { FlagRecord, OwnershipRecord } from '../../lib/core/record-types';
+import type { Id } from '../../lib/core/subjects/ids';
+import { jsonId } from '../../lib/core/subjects/owner-fields';
+import type { Ref } from '../../lib/core/subjects/refs';
+import { aFunction, type Expectations } from '../../lib/core/validation/check-options';
+import { recentRegistry, type Registry } from '../../lib/ownership/registry/registry';
 import { aConnectionSource, type Caller, callerOf, type ConnectionSource, handler, userIn } from '../request';
 
 /** What a request asks for, as `authorize` is told. */

@@ -1,10 +1,10 @@
 import type { mongo } from 'mongoose';
-import { type Context, followUp, inTransaction } from '../context';
-import { rawCollectionOf, readOptions } from '../database';
-import { goneAmong } from '../documents';
-import { discriminatorKeyOf } from '../models';
-import type { AnyModel } from '../mongoose';
-import { type Identity, type Ref, refOfRow } from '../subjects';
+import { type Context, followUp, inTransaction } from '../db/context';
+import { rawCollectionOf, readOptions } from '../db/driver';
+import type { AnyModel } from '../mongoose/internals';
+import { discriminatorKeyOf } from '../mongoose/models';
+import { goneAmong } from '../subjects/load-documents';
+import { type Identity, type Ref, refOfRow } from '../subjects/refs';
 import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, toList } from '../values';
 
 /** What one tie does about deleted documents. */

@@ -1,0 +1,104 @@
+import { config } from '../../core/config';
+import { fieldError } from '../../core/errors';
+import { groupBy } from '../../core/values';
+import { changeRole } from '../../roles/catalogue/roles';
+import { effectOf } from '../../roles/resolution/inheritance';
+import { ADMINISTRATOR, type PermissionRow, type RoleRow } from '../../roles/rows';
+import { assertNo, type Objection, type Visit } from '../authority';
+import { byName, type ListQuery, matching, PAGE_SIZE, type Slice, sliceOf } from '../pagination';
+import { differenceOf, tickedAfter, type Ticks } from './checkboxes';
+import { gone, loadPermissions, postedRole } from './edit';
+
+/** A cell sends up to two fields, so a full page stays well under the 1,000 that `express.urlencoded()` takes. */
+const COLUMNS = 10;
+/** What `express.urlencoded()` takes, in case the application parses forms itself. */
+const USUAL_BODY_BYTES = 102_400;
+const BYTES_FOR_NAMES = 16;
+
+interface Cell {
+  /** `<role>|<permission>`. No id holds a `|`. */
+  value: string;
+  stored: boolean;
+  ticked: boolean;
+  inherited: boolean;
+  objection: Objection;
+}
+
+export interface Matrix {
+  /** Every role but `administrator`, which needs no permissions. */
+  roles: RoleRow[];
+  columns: Slice<RoleRow & { objection: Objection }>;
+  rows: Slice<PermissionRow & { cells: Cell[] }>;
+}
+
+export interface MatrixQuery extends ListQuery {
+  /** The one role to show, or empty for all. */
+  role: string;
+  rolePage: number;
+}
+
+function longestInForm(rows: readonly PermissionRow[]): number {
+  return rows.reduce((most, { _id }) => Math.max(most, new URLSearchParams({ '': _id }).toString().length), 0);
+}
+
+/** Long ids make the pages shorter, so that one with every box ticked still fits in a request. */
+function rowsPerPage(roles: readonly RoleRow[], permissions: readonly PermissionRow[]): number {
+  const cellBytes = 2 * (longestInForm(roles) + longestInForm(permissions) + BYTES_FOR_NAMES);
+  const fitting = Math.min(config().limits.bodyBytes, USUAL_BODY_BYTES) / (cellBytes * Math.min(roles.length, COLUMNS));
+  // One row's worth is left for the token.
+  return Math.max(1, Math.min(PAGE_SIZE, Math.floor(fitting) - 1));
+}
+
+export async function loadMatrix({ context, authority }: Visit, query: MatrixQuery, refused: Ticks): Promise<Matrix> {
+  const roles = byName(authority.graph.values()).filter(({ _id }) => _id !== ADMINISTRATOR);
+  const shown = roles.filter(({ _id }) => query.role === '' || _id === query.role);
+  const permissions = matching(await loadPermissions(context), query.search);
+  const columns = sliceOf(shown, query.rolePage, COLUMNS);
+  const rows = sliceOf(permissions, query.page, rowsPerPage(shown, permissions));
+  const isTicked = tickedAfter(refused);
+  const heads = columns.items.map((role) => ({
+    ...role,
+    objection: authority.toEdit('role', role),
+    fromParents: effectOf(authority.graph, role.inherits).permissions,
+  }));
+  const cellsOf = (permission: PermissionRow): Cell[] =>
+    heads.map((role) => {
+      const value = `${role._id}|${permission._id}`;
+      const stored = role.permissions.includes(permission._id);
+      const objection = role.objection ?? (stored ? undefined : authority.toHandOut('permission', permission));
+      const ticked = objection ? stored : isTicked(value, stored);
+      return { value, stored, ticked, inherited: role.fromParents.has(permission._id), objection };
+    });
+  return {
+    roles,
+    columns: { ...columns, items: heads },
+    rows: { ...rows, items: rows.items.map((permission) => ({ ...permission, cells: cellsOf(permission) })) },
+  };
+}
+
+function readCell(value: string, adds: boolean): { role: string; permission: string; adds: boolean } {
+  const [role, permission, ...rest] = value.split('|');
+  if (role && permission && rest.length === 0) return { role, permission, adds };
+  throw fieldError('grant', 'A box of the matrix must name a role and a permission, as in “editor|edit_posts”.');
+}
+
+/** Judges every change before it writes the first, and says how many there were. */
+export async function saveMatrix(visit: Visit, ticks: Ticks): Promise<number> {
+  const { context, authority } = visit;
+  const { add, remove } = differenceOf(ticks);
+  const cells = [...add.map((value) => readCell(value, true)), ...remove.map((value) => readCell(value, false))];
+  const known = new Map((await loadPermissions(context)).map((row) => [row._id, row]));
+  for (const { role, permission, adds } of cells) {
+    // Whoever may edit a role holds all that it has, so taking from it needs no more.
+    assertNo(authority.toEdit('role', postedRole(visit, 'grant', role)));
+    if (!adds) continue;
+    const row = known.get(permission);
+    if (!row) throw gone('permission', 'grant', permission);
+    assertNo(authority.toHandOut('permission', row));
+  }
+  for (const [role, own] of groupBy(cells, (cell) => cell.role)) {
+    const ids = (adds: boolean): string[] => own.filter((cell) => cell.adds === adds).map((cell) => cell.permission);
+    await changeRole(context, role, { permissions: { add: ids(true), remove: ids(false) } });
+  }
+  return cells.length;
+}

@@ -1,0 +1,26 @@
+import type { PermissionRow, RoleRow } from '../../roles/rows';
+import type { Visit } from '../authority';
+import { byName, type ListQuery, matching, type Slice, sliceOf } from '../pagination';
+import { loadPermissions } from './edit';
+
+/** A row of the list of roles or of permissions. */
+export interface Overview extends PermissionRow {
+  /** The roles that a role inherits, or that list a permission. */
+  related: RoleRow[];
+}
+
+export function listRoles({ authority: { graph } }: Visit, { search, page }: ListQuery): Slice<RoleRow & Overview> {
+  const slice = sliceOf(matching(byName(graph.values()), search), page);
+  const parentsOf = ({ inherits }: RoleRow): RoleRow[] => byName(inherits.flatMap((id) => graph.get(id) ?? []));
+  return { ...slice, items: slice.items.map((role) => ({ ...role, related: parentsOf(role) })) };
+}
+
+export async function listPermissions(
+  { context, authority }: Visit,
+  { search, page }: ListQuery,
+): Promise<Slice<Overview>> {
+  const slice = sliceOf(matching(await loadPermissions(context), search), page);
+  const roles = byName(authority.graph.values());
+  const listing = (id: string): RoleRow[] => roles.filter(({ permissions }) => permissions.includes(id));
+  return { ...slice, items: slice.items.map((row) => ({ ...row, related: listing(row._id) })) };
+}

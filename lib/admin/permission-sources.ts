@@ -1,0 +1,47 @@
+import { effectOf, type RoleGraph } from '../roles/resolution/inheritance';
+import type { PermissionRow, RoleRow } from '../roles/rows';
+import { type ListQuery, matching, type Slice, sliceOf } from './pagination';
+
+/** One way in which permissions are held: through a role, or one of them directly. */
+export interface Source {
+  role: string | null;
+  permission: string | null;
+  /** The place that it is confined to, in words. */
+  place?: string;
+}
+
+/** A permission, and each way in which it is held. */
+export interface Ability extends PermissionRow {
+  ways: {
+    /** The role that is held. There is none for a permission that is held directly. */
+    role?: RoleRow;
+    /** The inherited role that lists the permission, unless the held one lists it itself. */
+    from?: RoleRow;
+    place?: string;
+  }[];
+}
+
+/** The permissions that some sources come to. */
+export function abilitiesOf(
+  graph: RoleGraph,
+  all: readonly PermissionRow[],
+  sources: readonly Source[],
+  { search, page }: ListQuery,
+): Slice<Ability> {
+  const effects = sources.map((source) => {
+    const effect = effectOf(graph, source.role === null ? [] : [source.role]);
+    if (source.permission !== null) effect.permissions.add(source.permission);
+    return { ...effect, role: graph.get(source.role ?? ''), place: source.place };
+  });
+  const giving = (id: string): typeof effects => effects.filter(({ permissions }) => permissions.has(id));
+  const waysTo = (id: string): Ability['ways'] =>
+    giving(id).map(({ role, roles, place }) => {
+      const lister = [...roles].map((reached) => graph.get(reached)).find((row) => row?.permissions.includes(id));
+      return { role, from: lister === role ? undefined : lister, place };
+    });
+  const slice = sliceOf(
+    matching(all, search).filter(({ _id }) => giving(_id).length > 0),
+    page,
+  );
+  return { ...slice, items: slice.items.map((row) => ({ ...row, ways: waysTo(row._id) })) };
+}

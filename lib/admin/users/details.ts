@@ -1,0 +1,92 @@
+import { type Identity, keyFor, pair, type Ref } from '../../core/subjects/refs';
+import { groupBy } from '../../core/values';
+import {
+  ADMINISTRATOR,
+  AUTHENTICATED,
+  BUILT_IN,
+  type GrantRow,
+  grants,
+  type Kind,
+  type PermissionRow,
+} from '../../roles/rows';
+import type { Objection, Visit } from '../authority';
+import { loadPermissions } from '../catalogue/edit';
+import { bareLabel, type Label, loadLabels } from '../labels';
+import { byName, type ListQuery, type Slice, sliceOf } from '../pagination';
+import { abilitiesOf, type Ability, type Source } from '../permission-sources';
+
+interface ListedGrant extends PermissionRow {
+  kind: Kind;
+  scope: Identity | null;
+  expiresAt: Date | null;
+  isExpired: boolean;
+}
+
+export interface UserDetails {
+  user: Label;
+  isAdministrator: boolean;
+  /** Why none of this user's grants can be changed. */
+  objection: Objection;
+  grants: Slice<ListedGrant & { place?: string; canTake: boolean }>;
+  /** The roles that the visitor can hand out. */
+  grantable: PermissionRow[];
+  abilities: Slice<Ability>;
+}
+
+/** Those that hold everywhere come first, roles before permissions. */
+function listed({ authority }: Visit, rows: readonly GrantRow[], all: readonly PermissionRow[]): ListedGrant[] {
+  const known = { role: authority.graph, permission: new Map(all.map((row) => [row._id, row])) };
+  const named = rows.map(({ role, permission, scope_type: type, scope_id: id, expires_at }): ListedGrant => {
+    const kind = role === null ? 'permission' : 'role';
+    const _id = role ?? permission ?? '';
+    const scope = type === null || id === null ? null : { type, id };
+    const isExpired = expires_at !== null && expires_at.getTime() <= Date.now();
+    return { kind, _id, name: known[kind].get(_id)?.name ?? _id, scope, expiresAt: expires_at, isExpired };
+  });
+  const rank = ({ kind, scope }: ListedGrant): number => (scope ? 2 : 0) + (kind === 'role' ? 0 : 1);
+  return byName(named).sort((one, other) => rank(one) - rank(other));
+}
+
+/** The grants in effect, grouped by what they give. */
+function inEffect(held: readonly ListedGrant[]): [ListedGrant, ...ListedGrant[]][] {
+  return [
+    ...groupBy(
+      held.filter(({ isExpired }) => !isExpired),
+      ({ kind, _id }) => `${kind} ${_id}`,
+    ).values(),
+  ];
+}
+
+export async function userDetails(
+  visit: Visit,
+  user: Ref,
+  query: ListQuery & { grantPage: number },
+): Promise<UserDetails> {
+  const { context, authority } = visit;
+  const all = await loadPermissions(context);
+  const held = listed(visit, await grants.find(context, pair('holder', user)), all);
+  const slice = sliceOf(held, query.grantPage);
+  const groups = inEffect(held);
+  const scopes = [...slice.items, ...groups.map(([first]) => first)].flatMap(({ scope }) => scope ?? []);
+  const labels = await loadLabels(visit, [user, ...scopes]);
+  const labelOf = (subject: Identity): Label => labels.get(keyFor(subject)) ?? bareLabel(subject);
+  const sources = groups.map(([{ kind, _id, scope }, ...others]): Source => {
+    const more = others.length > 0 ? ` and ${String(others.length)} more` : '';
+    return { role: null, permission: null, [kind]: _id, place: scope ? labelOf(scope).title + more : undefined };
+  });
+  const objection = authority.toChangeGrantsOf(user);
+  const items = slice.items.map((grant) => ({
+    ...grant,
+    place: grant.scope ? labelOf(grant.scope).title : undefined,
+    canTake: !objection && !authority.toHandle(grant.kind, grant),
+  }));
+  const grantable = [...authority.graph.values()].filter(({ _id }) => _id === ADMINISTRATOR || !BUILT_IN.has(_id));
+  return {
+    user: labelOf(user),
+    isAdministrator: sources.some(({ role }) => role === ADMINISTRATOR),
+    objection,
+    grants: { ...slice, items },
+    grantable: byName(grantable.filter((role) => !authority.toHandle('role', role))),
+    abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED, permission: null }], query),
+  };
+}

@@ -1,0 +1,54 @@
+import { fieldError } from '../../core/errors';
+import { pair, type Ref } from '../../core/subjects/refs';
+import { grant } from '../../roles/grants';
+import { removeGrant } from '../../roles/removal';
+import { ADMINISTRATOR, granting, grants, type Kind, type PermissionRow } from '../../roles/rows';
+import { assertNo, type Visit } from '../authority';
+import { findEntry, postedRole } from '../catalogue/edit';
+import { readExpiry } from '../times';
+import { endAdministrator } from './last-administrator';
+
+/** Gives a role everywhere, or replaces its expiry. */
+export async function giveRole(visit: Visit, user: Ref, id: string, expiry: string): Promise<PermissionRow> {
+  const { authority, context } = visit;
+  assertNo(authority.toChangeGrantsOf(user));
+  if (id === '') throw fieldError('role', 'Choose a role.');
+  const role = postedRole(visit, 'role', id);
+  assertNo(authority.toHandle('role', role), 'role');
+  const expiresAt = readExpiry('expires_at', expiry);
+  assertNo(authority.toHandOut('role', role, expiresAt), 'expires_at');
+  if (id === ADMINISTRATOR && expiresAt) await endAdministrator(visit, user, expiresAt);
+  else await grant(user, 'role', id, { expiresAt, session: context.session });
+  return role;
+}
+
+/**
+ * Takes one grant away. One that is gone already is no error: someone else was quicker.
+ * @param place The type and the id of what it was granted in, both empty for everywhere.
+ */
+export async function takeGrant(
+  visit: Visit,
+  user: Ref,
+  kind: Kind,
+  id: string,
+  place: { type: string; id: string },
+): Promise<PermissionRow> {
+  const { authority, context } = visit;
+  assertNo(authority.toChangeGrantsOf(user));
+  if (id === '') throw fieldError(kind, `Choose a ${kind}.`);
+  const entry = (await findEntry(visit, kind, id)) ?? { _id: id, name: id };
+  assertNo(authority.toHandle(kind, entry));
+  if (kind === 'role' && id === ADMINISTRATOR && place.type === '') {
+    await endAdministrator(visit, user, 'now');
+    return entry;
+  }
+  // The place is matched as text, since its model may be gone, and with it the type of its id.
+  const rows = await grants.find(context, {
+    ...pair('holder', user),
+    ...granting(kind, id),
+    scope_type: place.type || null,
+  });
+  const row = rows.find(({ scope_id }) => String(scope_id ?? '') === place.id);
+  if (row) await removeGrant(context, { ...pair('holder', user), _id: row._id });
+  return entry;
+}

@@ -1,0 +1,31 @@
+import type { SchemaType } from 'mongoose';
+import type { AnyModel } from '../../core/mongoose/internals';
+import { childrenOf } from '../../core/mongoose/models';
+import { escapePattern } from '../../core/narrowing/collation';
+import { among, any, toFilter } from '../../core/narrowing/filters';
+import { parseId } from '../../core/subjects/ids';
+import type { Filter } from '../../core/values';
+
+type PathFacts = SchemaType & { selected?: boolean };
+
+/** The type of a path and, if that is a list, of its elements. */
+function typesAt(model: AnyModel, path: string): PathFacts[] {
+  const type = model.schema.path(path) as PathFacts | undefined;
+  return [type, type?.instance === 'Array' ? type.getEmbeddedSchemaType() : undefined].flatMap((found) => found ?? []);
+}
+
+/** A search in a hidden field would give its content away, one letter at a time. */
+function isSearchable(model: AnyModel, field: string): boolean {
+  const paths = field.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
+  const types = [model, ...childrenOf(model)].flatMap((member) => paths.flatMap((path) => typesAt(member, path)));
+  return typesAt(model, field).at(-1)?.instance === 'String' && !types.some(({ selected }) => selected === false);
+}
+
+/** Matches the users who have this text in one of the fields, in any letter case, or as their id. */
+export function userFilter(model: AnyModel, fields: readonly string[], search: string): Filter {
+  if (search === '') return {};
+  const pattern = new RegExp(escapePattern(search), 'i');
+  const id = parseId(model, search);
+  const inFields = fields.filter((field) => isSearchable(model, field)).map((field) => ({ [field]: pattern }));
+  return toFilter(any([...inFields, among('_id', id === undefined ? [] : [id])]));
+}

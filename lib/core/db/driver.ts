@@ -1,0 +1,57 @@
+import type { Connection, mongo } from 'mongoose';
+import { config } from '../config';
+import { TiesError } from '../errors';
+import { type AnyModel, bufferTimeOf } from '../mongoose/internals';
+import type { Context } from './context';
+
+const waiting = new WeakMap<Connection, Promise<mongo.Db>>();
+const handles = new WeakMap<mongo.Db, { writeConcern: object; byName: Map<string, mongo.Collection> }>();
+
+function waitForOpen(connection: Connection): Promise<mongo.Db> {
+  return new Promise((resolve, reject) => {
+    const settle = (): void => {
+      clearTimeout(timer);
+      connection.off('open', settle);
+      waiting.delete(connection);
+      if (connection.db) resolve(connection.db);
+      else reject(new TiesError('NOT_CONNECTED', 'The database connection is not open. Connect Mongoose first.'));
+    };
+    const timer = setTimeout(settle, bufferTimeOf(connection));
+    connection.on('open', settle);
+  });
+}
+
+/** The driver's database. A connection that has never been open gets as long to open as Mongoose would give it. */
+export async function databaseOf(connection: Connection): Promise<mongo.Db> {
+  if (connection.db) return connection.db;
+  const opened = waiting.get(connection) ?? waitForOpen(connection);
+  waiting.set(connection, opened);
+  return opened;
+}
+
+/**
+ * A driver collection, which no hook, global plugin or Mongoose setting reaches. The concerns are on the handle because
+ * a transaction refuses them on a single command.
+ */
+export async function collectionOf(connection: Connection, name: string): Promise<mongo.Collection> {
+  const database = connection.db ?? (await databaseOf(connection));
+  const { writeConcern } = config();
+  let known = handles.get(database);
+  if (known?.writeConcern !== writeConcern) handles.set(database, (known = { writeConcern, byName: new Map() }));
+  const handle = known.byName.get(name) ?? database.collection(name, { writeConcern, readConcern: { level: 'local' } });
+  known.byName.set(name, handle);
+  return handle;
+}
+
+/** The collection of one of the application's models, for facts that its hooks must not hide. */
+export function rawCollectionOf(model: AnyModel): Promise<mongo.Collection> {
+  return collectionOf(model.db, model.collection.name);
+}
+
+/**
+ * Options for a read. A secondary may still show a revoked grant, and the server's first batch of 101 rows would turn
+ * one query into two round trips.
+ */
+export function readOptions({ session }: Context): Pick<mongo.FindOptions, 'session' | 'readPreference' | 'batchSize'> {
+  return { session, readPreference: 'primary', batchSize: 1_000_000 };
+}

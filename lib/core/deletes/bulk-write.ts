@@ -1,0 +1,54 @@
+import { contextOf } from '../db/context';
+import { type AnyModel, queryOn } from '../mongoose/internals';
+import { copyFilter } from '../narrowing/filters';
+import { batches, type Dictionary, type Filter, isList, isObject, isPlainObject } from '../values';
+import { type Cleaner, Deletion, type Options, type Selection } from './deletion';
+
+/** What the delete operations of a `bulkWrite` select. Those that name one `_id` are joined into few queries. */
+function selectionsIn(model: AnyModel, operations: readonly unknown[], shared: Options): Selection[] {
+  const deletes = operations.filter(isObject).flatMap(({ deleteOne: one, deleteMany: many }) => {
+    const operation = one ?? many;
+    if (!isObject(operation) || !isObject(operation.filter)) return [];
+    try {
+      const filter = queryOn(model, copyFilter(operation.filter)).cast(model) as Filter;
+      return [{ filter, single: one !== undefined, options: { ...shared, collation: operation.collation } as Options }];
+    } catch {
+      // Mongoose refuses this operation too, with its own error.
+      return [];
+    }
+  });
+  const namesOne = ({ filter, options }: Selection): boolean =>
+    filter._id !== undefined && !isPlainObject(filter._id) && !(filter._id instanceof RegExp) && !options.collation;
+  const others = deletes.filter((selection) => !namesOne(selection));
+  // Each earlier deleteOne may take away the first match of a later one.
+  const limit = deletes.filter(({ single }) => single).length;
+  return [
+    ...[...batches(deletes.filter(namesOne))].map((batch) => ({
+      filter: { $or: batch.map(({ filter }) => filter) },
+      options: shared,
+    })),
+    ...others.map(({ filter, options, single }) => ({ filter, options: single ? { ...options, limit } : options })),
+  ];
+}
+
+/** Runs a `bulkWrite` and cleans up after its deletes, also when it fails part way. */
+export async function cascadeBulk(
+  cleaners: readonly Cleaner[],
+  model: AnyModel,
+  [operations, options]: readonly unknown[],
+  write: () => unknown,
+): Promise<unknown> {
+  const settings = isObject(options) ? options : {};
+  const selections = isList(operations) ? selectionsIn(model, operations, { let: settings.let } as Options) : [];
+  if (selections.length === 0) return write();
+  const context = contextOf([], settings, model.db);
+  const deletion = new Deletion(cleaners, model, context);
+  await deletion.assertAllowed(selections);
+  const candidates: Dictionary[][] = [];
+  for (const selection of selections) {
+    for await (const rows of deletion.matches(selection)) candidates.push(rows);
+  }
+  const result = await deletion.attempt(candidates, write);
+  for (const rows of candidates) await deletion.cleanUp(rows);
+  return result;
+}

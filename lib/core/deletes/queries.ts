@@ -1,0 +1,72 @@
+import type { mongo } from 'mongoose';
+import { type AnyQuery, sendThrough } from '../mongoose/internals';
+import { toFilter } from '../narrowing/filters';
+import type { Dictionary, Filter } from '../values';
+import { type Cleaner, Deletion, type Options, restricted, type Selection } from './deletion';
+
+type Send = (filter: Filter, options: Options) => Promise<unknown>;
+
+export const DELETE_OPERATIONS = ['deleteOne', 'deleteMany', 'findOneAndDelete'] as const;
+
+function idsOf(rows: readonly Dictionary[]): Filter {
+  return { _id: { $in: rows.map(({ _id }) => _id) } };
+}
+
+/** Whatever a delete command answered, how many documents it removed; `undefined` under `w: 0`. */
+function countOf(result: unknown, options: Dictionary, operation: string): number | undefined {
+  if (operation !== 'findOneAndDelete') return (result as { deletedCount?: number }).deletedCount;
+  return (options.includeResultMetadata ? (result as { value: unknown }).value : result) ? 1 : 0;
+}
+
+/** Picks the document first and deletes just that one, picking again if a rival delete was faster. */
+async function deleteOne(deletion: Deletion, selection: Selection, send: Send, operation: string): Promise<unknown> {
+  const { filter, options } = selection;
+  for (;;) {
+    const rows = await deletion.first(selection);
+    const picked = restricted(filter, rows.length > 0 ? idsOf(rows) : toFilter(false));
+    await deletion.assertAllowed([{ filter: picked, options }]);
+    const result = await deletion.attempt([rows], () => send(picked, options));
+    const deleted = countOf(result, options, operation);
+    await deletion.cleanUp(rows, deleted);
+    if (deleted !== 0 || rows.length === 0) return result;
+  }
+}
+
+/** Deletes and cleans up batch by batch, so that memory does not grow with the number of documents. */
+async function deleteMany(deletion: Deletion, selection: Selection, send: Send): Promise<unknown> {
+  const { filter, options } = selection;
+  await deletion.assertAllowed([selection]);
+  let total: mongo.DeleteResult | undefined;
+  for await (const rows of deletion.matches(selection)) {
+    const picked = restricted(filter, idsOf(rows));
+    const result = (await deletion.attempt([rows], () => send(picked, options))) as mongo.DeleteResult;
+    total = total?.acknowledged ? { ...result, deletedCount: total.deletedCount + result.deletedCount } : result;
+    await deletion.cleanUp(rows, result.deletedCount);
+  }
+  return total ?? send(restricted(filter, toFilter(false)), options);
+}
+
+/**
+ * Makes a delete query clean up after itself. It steps in where the query hands over its command, because only there is
+ * the filter final: cast, and narrowed by every hook of the application's.
+ */
+export function cascadeQuery(cleaners: readonly Cleaner[], query: AnyQuery): void {
+  const { model } = query;
+  // A time series takes no condition on `_id` in a delete.
+  if (model.schema.get('timeseries')) return;
+  const collection = model.collection as unknown as Record<(typeof DELETE_OPERATIONS)[number], Send>;
+  const watched = Object.create(collection) as Record<string, Send>;
+  for (const operation of DELETE_OPERATIONS) {
+    const send: Send = (filter, options) => collection[operation](filter, options);
+    watched[operation] = (filter, options) => {
+      if ('explain' in options) return send(filter, options);
+      const deletion = new Deletion(cleaners, model, { connection: model.db, session: options.session ?? undefined });
+      // `limit` and `sort` can be set on any query, but only these commands take them.
+      const sort = operation === 'findOneAndDelete' ? options.sort : undefined;
+      const selection = { filter, options: { ...options, sort, limit: undefined } };
+      const original: Send = (narrowed) => send(narrowed, options);
+      return (operation === 'deleteMany' ? deleteMany : deleteOne)(deletion, selection, original, operation);
+    };
+  }
+  sendThrough(query, watched);
+}

@@ -1,0 +1,164 @@
+import { type Connection, type mongo, type PopulateOptions, type Query, Schema, type SchemaDefinition } from 'mongoose';
+import { type Context, contextOf, type SessionOptions } from '../db/context';
+import type { Table } from '../db/table';
+import { TiesError } from '../errors';
+import {
+  type AnyDocument,
+  type AnyModel,
+  type AnyQuery,
+  compileUnlisted,
+  queryOn,
+  unskippable,
+} from '../mongoose/internals';
+import { TRACKED } from '../mongoose/schema-settings';
+import { applyScopes, narrow } from '../narrowing/narrow';
+import { loadDocuments } from '../subjects/load-documents';
+import { identityIn, keyIn, type Pair, type Ref } from '../subjects/refs';
+import { describe, type Dictionary, type Filter, isPlainObject, toList } from '../values';
+import { castIdConditions, translateId } from './record-conditions';
+
+/** A read-only Mongoose query that gives plain records, newest first unless it is sorted otherwise. */
+export type RecordQuery<Record> = Query<Record[], Record, object, Record>;
+
+interface RecordKind {
+  name: string;
+  table: Table<object>;
+  /** The paths that a caller's conditions are cast by. */
+  paths: SchemaDefinition;
+  newestFirst: Record<string, -1>;
+  /** Where a row keeps what its record shows as `id`. */
+  idPath: '_id' | 'id';
+  /** The fields of a row that a record does not have. */
+  hidden: readonly string[];
+  /** The parts that `populate()` can load, and how each is put on a record. */
+  links: Record<string, (record: Dictionary, document: AnyDocument | null) => void>;
+}
+
+const READS = ['find', 'findOne', 'countDocuments', 'estimatedDocumentCount', 'distinct'] as const;
+const WRITES = /^(update|delete|replace|findOneAnd)/;
+
+const refuseWrite = unskippable(() => {
+  throw new TiesError(
+    'INVALID_INPUT',
+    "A query of records only reads. Change ties with the library's calls, which keep history, counters and events right.",
+  );
+});
+
+/** Makes Mongoose queries over one of the library's collections. */
+export class RecordQueries<Record> {
+  readonly #kind: RecordKind;
+  readonly #models = new WeakMap<Connection, AnyModel>();
+  readonly #wanted = new WeakMap<AnyQuery, PopulateOptions[]>();
+
+  constructor(kind: RecordKind) {
+    this.#kind = kind;
+  }
+
+  /** @param prepare Runs each time before the query does. */
+  find(
+    subject: Ref,
+    filter: Filter,
+    options: SessionOptions,
+    prepare?: (context: Context) => Promise<void>,
+  ): RecordQuery<Record> {
+    const { connection, session } = contextOf([subject], options);
+    const query = queryOn(this.#modelOn(connection));
+    narrow(query, [subject], session ? { session } : options, async (context) => {
+      await this.#kind.table.forReading(context);
+      await prepare?.(context);
+      return filter;
+    });
+    return query as RecordQuery<Record>;
+  }
+
+  #modelOn(connection: Connection): AnyModel {
+    const { name, table } = this.#kind;
+    let model = this.#models.get(connection);
+    if (model?.collection.name !== table.name) {
+      model = compileUnlisted(connection, name, this.#schema(), table.name);
+      this.#models.set(connection, model);
+    }
+    return model;
+  }
+
+  #schema(): Schema {
+    const schema = new Schema(this.#kind.paths, {
+      id: false,
+      versionKey: false,
+      autoIndex: false,
+      autoCreate: false,
+      strictQuery: false,
+      read: 'primary',
+      readConcern: { level: 'local' },
+    });
+    const before = (query: AnyQuery): void => {
+      this.#beforeFind(query);
+    };
+    const after = (query: AnyQuery, result: unknown): Promise<void> => this.#afterFind(query, result);
+    TRACKED.set(schema, true);
+    schema.pre(WRITES, { query: true, document: false }, refuseWrite);
+    if (this.#kind.idPath === '_id') schema.alias('_id', 'id').pre([...READS], translateId);
+    schema.pre([...READS], castIdConditions);
+    schema.pre([...READS], applyScopes);
+    schema.pre(
+      ['find', 'findOne'],
+      unskippable(function (this: AnyQuery) {
+        before(this);
+      }),
+    );
+    schema.post(
+      ['find', 'findOne'],
+      unskippable(function (this: AnyQuery, result: unknown) {
+        return after(this, result);
+      }),
+    );
+    return schema;
+  }
+
+  /** Takes `populate` out of Mongoose's hands, which cannot follow a path that holds ids of several types. */
+  #beforeFind(query: AnyQuery): void {
+    const { links, newestFirst } = this.#kind;
+    const options = query.mongooseOptions() as { populate?: Partial<Dictionary> };
+    const wanted = Object.values(options.populate ?? {}) as PopulateOptions[];
+    const unknown = wanted.find(({ path }) => !Object.hasOwn(links, path));
+    if (unknown) {
+      const known = Object.keys(links).join(' and ');
+      throw new TiesError('INVALID_INPUT', `These records can populate ${known}, not ${describe(unknown.path)}.`);
+    }
+    this.#wanted.set(query, wanted);
+    delete options.populate;
+    if (wanted.length > 0 && query.selectedInclusively()) {
+      query.select(wanted.flatMap(({ path }) => [`${path}_type`, `${path}_id`]));
+    }
+    if (!query.getOptions().sort) query.sort(newestFirst);
+    query.lean(query.mongooseOptions().lean || { hydrateLinks: true });
+  }
+
+  /** Turns a row into a record in place, since a cursor ignores what a hook returns. */
+  #present(row: Dictionary): void {
+    const id = row[this.#kind.idPath] as mongo.ObjectId | undefined;
+    if (id) row.id = id.toString();
+    for (const field of this.#kind.hidden) Reflect.deleteProperty(row, field);
+  }
+
+  async #afterFind(query: AnyQuery, result: unknown): Promise<void> {
+    const records = toList(result).filter(isPlainObject);
+    for (const record of records) this.#present(record);
+    const context = contextOf([], query.getOptions(), query.model.db);
+    const { lean } = query.mongooseOptions();
+    for (const { path, select, match, populate } of this.#wanted.get(query) ?? []) {
+      const rows = records as Pair<string>[];
+      const documents = await loadDocuments(
+        context,
+        rows.map((row) => identityIn(path, row)),
+        {
+          select: select as string,
+          where: match as Filter,
+          populate,
+          lean: !(isPlainObject(lean) && lean.hydrateLinks),
+        },
+      );
+      for (const row of rows) this.#kind.links[path]?.(row, documents.get(keyIn(path, row)) ?? null);
+    }
+  }
+}

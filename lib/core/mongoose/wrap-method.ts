@@ -1,0 +1,29 @@
+import { type AnyModel, discriminatorValueOf } from './internals';
+
+type Callable = (...args: unknown[]) => unknown;
+
+/** Wraps a method or a static of a compiled model, be it Mongoose's or the application's. */
+export function wrap<Self extends object>(
+  model: AnyModel,
+  target: Self,
+  name: string,
+  around: (self: Self, args: unknown[], inner: Callable) => unknown,
+): void {
+  const wrapped = (inner: Callable): Callable =>
+    function (this: Self, ...args) {
+      return around(this, args, inner);
+    };
+  if (discriminatorValueOf(model.schema) === undefined) {
+    const value = wrapped(Reflect.get(target, name) as Callable);
+    Object.defineProperty(target, name, { configurable: true, writable: true, value });
+    return;
+  }
+  // Mongoose assigns a discriminator its schema's methods and statics once more after compiling it.
+  const earlier = Object.getOwnPropertyDescriptor(target, name);
+  let value = wrapped(Reflect.get(target, name) as Callable);
+  const set = (inner: Callable): void => {
+    earlier?.set?.(inner);
+    value = wrapped((earlier?.get?.() as Callable | undefined) ?? inner);
+  };
+  Object.defineProperty(target, name, { configurable: true, get: () => value, set });
+}

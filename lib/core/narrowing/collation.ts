@@ -1,0 +1,62 @@
+import { TiesError } from '../errors';
+import { batches, type Filter, isList, isObject, isPlainObject } from '../values';
+import { holdsAny } from './filters';
+
+/** Keeps a pattern of long strings under the server's limit of 32 kB. */
+const STRINGS_PER_PATTERN = 25;
+
+const isText = (value: unknown): value is string => typeof value === 'string';
+
+export function isCollated(collation: unknown): boolean {
+  return isObject(collation) && collation.locale !== 'simple';
+}
+
+export function escapePattern(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&').replaceAll('\0', '\\x00');
+}
+
+function asPatterns(values: readonly unknown[]): unknown[] {
+  const patterns = [...batches(values.filter(isText), STRINGS_PER_PATTERN)].map(
+    // `$` would also match before a final line break.
+    (texts) => new RegExp(`^(?:${texts.map(escapePattern).join('|')})(?![\\s\\S])`),
+  );
+  return [...values.filter((value) => !isText(value)), ...patterns];
+}
+
+function exactClause(path: string, operator: string, operand: unknown): Filter {
+  if (operator === '$type' || !holdsAny(operand, isText)) return { [path]: { [operator]: operand } };
+  const values = operator === '$eq' || operator === '$ne' ? [operand] : operand;
+  if (isList(values) && values.every((value) => isText(value) || !holdsAny(value, isText))) {
+    if (operator === '$eq' || operator === '$in') return { [path]: { $in: asPatterns(values) } };
+    if (operator === '$ne' || operator === '$nin') return { [path]: { $nin: asPatterns(values) } };
+  }
+  throw new TiesError(
+    'INVALID_INPUT',
+    `A collation would change what ${operator} on "${path}" allows. Run this query without one.`,
+  );
+}
+
+/**
+ * Makes a cast filter compare text exactly under any collation, which would otherwise take the id `'ada'` for `'ADA'`.
+ * Regular expressions are the one comparison that ignores a collation.
+ */
+export function ignoringCollation(filter: Filter): Filter {
+  if (!holdsAny(filter, isText)) return filter;
+  const clauses = Object.entries(filter).flatMap(([path, condition]): Filter[] => {
+    if (!holdsAny(condition, isText)) return [{ [path]: condition }];
+    if (path.startsWith('$')) {
+      if (isList(condition)) return [{ [path]: (condition as Filter[]).map(ignoringCollation) }];
+      return [exactClause('the filter', path, condition)];
+    }
+    const hasOperators = isPlainObject(condition) && Object.keys(condition).some((key) => key.startsWith('$'));
+    if (!hasOperators) return [exactClause(path, '$eq', condition)];
+    const { $regex, $options, ...operators } = condition;
+    const pattern =
+      $regex === undefined ? [] : [{ [path]: $options === undefined ? { $regex } : { $regex, $options } }];
+    return [
+      ...pattern,
+      ...Object.entries(operators).map(([operator, operand]) => exactClause(path, operator, operand)),
+    ];
+  });
+  return { $and: clauses };
+}

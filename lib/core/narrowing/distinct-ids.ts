@@ -1,0 +1,17 @@
+import { config } from '../config';
+import type { Context } from '../db/context';
+import type { Table } from '../db/table';
+import type { Id } from '../subjects/ids';
+import { assertWithin } from '../validation/limits';
+import type { Filter } from '../values';
+
+/** The different ids in one field of the matching rows, for a filter to list. Past the limit it refuses. */
+export async function idList(context: Context, table: Table<object>, filter: Filter, field: string): Promise<Id[]> {
+  const rows = await table.aggregate<{ _id: Id }>(context, [
+    { $match: filter },
+    { $group: { _id: `$${field}` } },
+    { $limit: config().limits.ids + 1 },
+  ]);
+  assertWithin('ids', rows.length, 'The list of ids that this filter needs');
+  return rows.map(({ _id }) => _id);
+}

@@ -1,0 +1,68 @@
+import mongoose from 'mongoose';
+import { TiesError } from '../errors';
+import type { AnyModel } from '../mongoose/internals';
+import { type Dictionary, type Filter, isList, isPlainObject, setOwn } from '../values';
+
+/** What a rule comes to for one user: every document, none, or those that match a filter. */
+export type Verdict = boolean | Filter;
+
+export function toFilter(verdict: Verdict): Filter {
+  if (typeof verdict !== 'boolean') return verdict;
+  return verdict ? {} : { _id: { $in: [] } };
+}
+
+function combine(operator: '$and' | '$or', verdicts: readonly Verdict[]): Verdict {
+  const deciding = operator === '$or';
+  if (verdicts.includes(deciding)) return deciding;
+  const filters = verdicts.filter((verdict) => typeof verdict !== 'boolean');
+  return filters.length > 1 ? { [operator]: filters } : (filters[0] ?? !deciding);
+}
+
+export function all(verdicts: readonly Verdict[]): Verdict {
+  return combine('$and', verdicts);
+}
+
+export function any(verdicts: readonly Verdict[]): Verdict {
+  return combine('$or', verdicts);
+}
+
+export function none(verdict: Verdict): Verdict {
+  return typeof verdict === 'boolean' ? !verdict : { $nor: [verdict] };
+}
+
+export function among(path: string, values: readonly unknown[]): Verdict {
+  return values.length > 0 && { [path]: { $in: values } };
+}
+
+function copyWith(value: unknown, finish: (operators: Dictionary) => Dictionary): unknown {
+  if (isList(value)) return value.map((item) => copyWith(item, finish));
+  if (!isPlainObject(value)) return value;
+  const copy: Dictionary = {};
+  for (const [key, item] of Object.entries(value)) setOwn(copy, key, copyWith(item, finish));
+  return Object.keys(copy).some((key) => key.startsWith('$')) ? finish(copy) : copy;
+}
+
+export function copyFilter(filter: Filter): Filter {
+  return copyWith(filter, (operators) => operators) as Filter;
+}
+
+/** A copy of a filter of ours whose operators `sanitizeFilter` will leave alone. */
+export function trusted(filter: Filter): Filter {
+  return copyWith(filter, (operators) => mongoose.trusted(operators)) as Filter;
+}
+
+export function holdsAny(value: unknown, test: (leaf: unknown) => boolean): boolean {
+  if (isList(value) || isPlainObject(value)) return Object.values(value).some((item) => holdsAny(item, test));
+  return test(value);
+}
+
+/** Casts a filter that decides access. A path that the schema lacks is an error: `strictQuery` would drop it. */
+export function castStrictly(model: AnyModel, filter: Filter): Filter {
+  try {
+    const query = new mongoose.Query().setOptions({ strictQuery: 'throw' });
+    return copyFilter(query.cast(model, trusted(filter)) as Filter);
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    throw new TiesError('INVALID_SETUP', `An access filter does not fit ${model.modelName}: ${reason}`, { cause });
+  }
+}

@@ -1,0 +1,54 @@
+import type { AnyDocument } from './mongoose/internals';
+import type { Id } from './subjects/ids';
+import type { Meta } from './validation/read-input';
+
+/** One flag. */
+export interface FlagRecord {
+  id: string;
+  type: string;
+  flagger_type: string;
+  flagger_id: Id;
+  target_type: string;
+  target_id: Id;
+  meta: Meta;
+  created_at: Date;
+  updated_at: Date;
+}
+
+/** One tenure: the time for which one owner had one thing. */
+export interface OwnershipRecord {
+  id: string;
+  owner_type: string;
+  owner_id: Id;
+  ownable_type: string;
+  ownable_id: Id;
+  is_current: boolean;
+  /** `transferred` when it took the thing from another owner. */
+  action: 'assigned' | 'transferred';
+  by_type: string | null;
+  by_id: Id | null;
+  meta: Meta;
+  created_at: Date;
+  updated_at: Date;
+  ended_at: Date | null;
+  ended_by_type: string | null;
+  ended_by_id: Id | null;
+  ended_meta: Meta;
+  /** The owner's document, where it was loaded. JSON shows only its `id` and the `ownerFields`; a spread omits it. */
+  owner?: AnyDocument | null;
+}
+
+/** One role or one permission that a holder was given. */
+export interface GrantRecord {
+  id: string;
+  holder_type: string;
+  holder_id: Id;
+  role: string | null;
+  permission: string | null;
+  /** With `scope_id`, the subject that it was granted `in`; `null` for everywhere. */
+  scope_type: string | null;
+  scope_id: Id | null;
+  expires_at: Date | null;
+  created_at: Date;
+  updated_at: Date;
+}

@@ -1,0 +1,172 @@
+import type { SchemaType } from 'mongoose';
+import { config, type OwnerFields } from '../config';
+import { type Context, forEach } from '../db/context';
+import { type AnyDocument, type AnyModel, type AnySchema, isDocument } from '../mongoose/internals';
+import { childrenOf } from '../mongoose/models';
+import { type Dictionary, groupBy, isList, isObject, isPlainObject, setOwn } from '../values';
+import type { Id } from './ids';
+import { idsByModel, loadFrom } from './load-documents';
+import { type Identity, recognise, type Ref } from './refs';
+
+/** What JSON may show of a document that is not the subject of the answer: its `id`, and fields that were asked for. */
+export type Summary = Dictionary & { id: unknown };
+
+/** A place in a document: the schemas that may describe it, and its path within them. */
+interface Place {
+  schemas: readonly AnySchema[];
+  prefix: string;
+  /** In a Map, the types of its values. */
+  entries?: readonly SchemaType[];
+}
+
+/** Paths, each as its keys. An empty one stands for the whole value. */
+type Wanted = readonly (readonly string[])[];
+
+/** An object at a path of such a type was populated, whether or not the path has a `ref`. */
+const ID_TYPES = new Set(['ObjectId', 'String', 'Number', 'UUID']);
+
+/** Any id but a plain number is shown as text, as a request names it: also an integer that a double cannot hold. */
+export function jsonId(id: Id): string | number {
+  return typeof id === 'object' ? id.toString() : id;
+}
+
+function withDiscriminators(schema: AnySchema): AnySchema[] {
+  return [schema, ...Object.values<AnySchema>(schema.discriminators ?? {})];
+}
+
+/** A type and, for an array of any depth, those of its elements. */
+function withElements(type: SchemaType | undefined): SchemaType[] {
+  if (!type) return [];
+  return type.instance === 'Array' ? [type, ...withElements(type.getEmbeddedSchemaType())] : [type];
+}
+
+function typesAt({ schemas, prefix, entries = [] }: Place, key: string): SchemaType[] {
+  const types: SchemaType[] = [];
+  for (const entry of entries) types.push(...withElements(entry));
+  for (const { paths } of schemas) {
+    if (Object.hasOwn(paths, prefix + key)) types.push(...withElements(paths[prefix + key]));
+  }
+  return types;
+}
+
+function isHidden(type: SchemaType & { selected?: boolean }): boolean {
+  return type.selected === false;
+}
+
+function holdsIds({ instance, options }: SchemaType): boolean {
+  return ID_TYPES.has(instance) || (instance !== 'Map' && Boolean(options.ref ?? options.refPath));
+}
+
+function idsOf(value: unknown): unknown {
+  if (isList(value)) return value.map(idsOf);
+  return isPlainObject(value) ? value._id : value;
+}
+
+function placeInside(place: Place, key: string, types: readonly SchemaType[]): Place {
+  const schemas = types.flatMap(({ schema }) => (schema ? withDiscriminators(schema) : []));
+  const entries = types.flatMap((type) => (type.instance === 'Map' ? (type.getEmbeddedSchemaType() ?? []) : []));
+  return schemas.length > 0
+    ? { schemas, prefix: '', entries }
+    : { ...place, prefix: `${place.prefix}${key}.`, entries };
+}
+
+/** What may be shown of the value of one key. */
+function visibleAt(place: Place, key: string, value: unknown, wanted: Wanted): unknown {
+  const types = typesAt(place, key);
+  if (types.some(isHidden)) return undefined;
+  if (!isObject(value)) return visible(value, place, wanted);
+  return visible(types.some(holdsIds) ? idsOf(value) : value, placeInside(place, key, types), wanted);
+}
+
+/** Copies the `wanted` paths of a value, but no hidden path and no populated document. */
+function visible(value: unknown, place: Place, wanted: Wanted): unknown {
+  const whole = wanted.some((path) => path.length === 0);
+  if (isList(value)) return Array.from(value, (item) => visible(item, place, wanted));
+  if (value instanceof Map) return visible(Object.fromEntries(value), place, wanted);
+  if (!isPlainObject(value) && !isDocument(value)) return whole ? value : undefined;
+  const populated = place.prefix === '' ? undefined : recognise(value);
+  if (populated) return whole ? jsonId(populated.id) : undefined;
+  // A virtual may give a subdocument, which is then the only one to know its schema.
+  if (isDocument(value) && place.schemas.length === 0) return visible(value, placeOf(value.schema), wanted);
+  const content = isDocument(value) ? plainContent(value) : value;
+  const byKey = groupBy(wanted, ([key]) => key);
+  const copy: Dictionary = {};
+  for (const key of whole ? Object.keys(content) : (byKey.keys() as Iterable<string>)) {
+    const rest = whole ? [[]] : (byKey.get(key) ?? []).map((path) => path.slice(1));
+    const shown = Object.hasOwn(content, key) ? visibleAt(place, key, content[key], rest) : undefined;
+    if (shown !== undefined) setOwn(copy, key, shown);
+  }
+  return copy;
+}
+
+function placeOf(schema: AnySchema): Place {
+  return { schemas: withDiscriminators(schema), prefix: '' };
+}
+
+function plainContent(document: AnyDocument): Dictionary {
+  const options = { depopulate: true, flattenMaps: true, transform: false, virtuals: false, getters: false };
+  return { ...(document.toObject(options) as Dictionary) };
+}
+
+function fieldsFor(model: AnyModel, fields: OwnerFields): readonly string[] {
+  if (isList(fields)) return fields;
+  const name = [model.modelName, model.baseModelName].find((key) => key !== undefined && Object.hasOwn(fields, key));
+  return name === undefined ? [] : (fields[name] ?? []);
+}
+
+function isVirtual(model: AnyModel, field: string): boolean {
+  return field !== 'id' && model.schema.pathType(field) === 'virtual';
+}
+
+/** An alias is judged as the path that it stands for, and a populated virtual gives ids. */
+function visibleVirtual(document: AnyDocument, name: string): unknown {
+  const schema = document.schema as AnySchema & { aliases: Record<string, string | undefined> };
+  const value: unknown = document.get(name);
+  const aliased = schema.aliases[name];
+  if (aliased !== undefined) return visibleAt(placeOf(schema), aliased, value, [[]]);
+  const { options } = schema.virtualpath(name) as { options?: Dictionary };
+  return visible(options?.foreignField ? idsOf(value) : value, { schemas: [], prefix: `${name}.` }, [[]]);
+}
+
+function setPath(target: Dictionary, [key = '', ...rest]: readonly string[], value: unknown): void {
+  if (rest.length === 0) {
+    setOwn(target, key, value);
+    return;
+  }
+  if (!isPlainObject(target[key])) setOwn(target, key, {});
+  setPath(target[key] as Dictionary, rest, value);
+}
+
+function summaryOf({ model, id, source }: Ref, fields: OwnerFields): Summary {
+  const names = fieldsFor(model, fields);
+  const paths = names.map((name) => name.split('.'));
+  const summary = { id, ...(visible(source, placeOf(model.schema), paths) as Dictionary) };
+  for (const name of names) {
+    if (isDocument(source) && isVirtual(model, name)) setPath(summary, name.split('.'), visibleVirtual(source, name));
+  }
+  return Object.assign(summary, { id: jsonId(id) });
+}
+
+export function summarise(document: unknown, fields = config().ownerFields): Summary | null {
+  const subject = isObject(document) ? recognise(document) : undefined;
+  return subject ? summaryOf(subject, fields) : null;
+}
+
+/** Loads summaries by subject key, with one query for each model, which reads no more than they show. */
+export async function loadSummaries(
+  context: Context,
+  subjects: readonly Identity[],
+  fields = config().ownerFields,
+): Promise<Map<string, Summary | null>> {
+  const summaries = new Map<string, Summary | null>();
+  await forEach(context, idsByModel(context, subjects), async ([model, ids]) => {
+    const family = [model, ...childrenOf(model)];
+    const names = family.flatMap((member) => fieldsFor(member, fields));
+    // A virtual may be computed from any field, and only by a whole document.
+    const whole = family.some((member) => names.some((name) => isVirtual(member, name)));
+    const select = ['_id', ...names.map((name) => name.replace(/\..*/, ''))];
+    const documents = await loadFrom(context, model, ids, whole ? {} : { select, lean: true });
+    for (const [key, document] of documents) summaries.set(key, summarise(document, fields));
+  });
+  return summaries;
+}

@@ -1,0 +1,59 @@
+import { addFirstTransform, type AnyModel, type AnyQuery, unskippable } from '../mongoose/internals';
+import { type Dictionary, isObject, isPlainObject, toList } from '../values';
+import { setTag, tagOf } from './tags';
+
+export const DOCUMENT_OPERATIONS = [
+  'find',
+  'findOne',
+  'findOneAndUpdate',
+  'findOneAndReplace',
+  'findOneAndDelete',
+] as const;
+
+/** The ids of the rows that a query found, before its own transforms made something else of them. */
+const foundIds = new WeakMap<AnyQuery, Set<unknown>>();
+
+/** An earlier hook or a lean transform may have renamed `_id`. A schema's own path `id` is another matter. */
+function idOfRow(model: AnyModel, row: Dictionary): unknown {
+  return row._id ?? (model.schema.paths.id ? undefined : row.id);
+}
+
+/** Lets plain rows be recognised as documents of their model. */
+export function tagRows(model: AnyModel, rows: unknown): void {
+  for (const row of toList(rows)) {
+    if (!isPlainObject(row)) continue;
+    const id = idOfRow(model, row);
+    if (id != null) setTag(row, { model, id });
+  }
+}
+
+function rowsIn(query: AnyQuery, result: unknown): unknown {
+  return query.getOptions().includeResultMetadata && isObject(result) ? result.value : result;
+}
+
+/** The pre hook for a query with transforms, which may wrap the rows where the post hook would not find them. */
+export const tagBeforeTransforms = unskippable(function (this: AnyQuery): void {
+  addFirstTransform(this, (result) => {
+    if (!this.mongooseOptions().lean) return;
+    const rows = toList(rowsIn(this, result)).filter(isPlainObject);
+    tagRows(this.model, rows);
+    foundIds.set(this, new Set(rows.map((row) => idOfRow(this.model, row))));
+  });
+});
+
+/** The post hook. Of what a transform gave, it tags only copies of the rows: the rest may be of another model. */
+export const tagLeanResults = unskippable(function (this: AnyQuery, result: unknown): void {
+  if (!this.mongooseOptions().lean) return;
+  const ids = foundIds.get(this);
+  const rows = rowsIn(this, result);
+  const isCopy = (row: unknown): boolean =>
+    isPlainObject(row) && !tagOf(row) && Boolean(ids?.has(idOfRow(this.model, row)));
+  tagRows(this.model, ids ? toList(rows).filter(isCopy) : rows);
+});
+
+/** Tags what `insertMany` gives under `lean`. */
+export async function tagInserted(model: AnyModel, inserting: unknown): Promise<unknown> {
+  const result = await inserting;
+  if (Array.isArray(result)) tagRows(model, result);
+  return result;
+}

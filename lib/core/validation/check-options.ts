@@ -1,0 +1,111 @@
+import mongoose from 'mongoose';
+import { hasCode, TiesError } from '../errors';
+import { describe, isList, isObject, isPlainObject } from '../values';
+
+/** What an option must be: a test, and the words for it in an error. */
+export interface Expectation {
+  readonly wanted: string;
+  /** For a list, what each entry must be. */
+  readonly item?: Expectation;
+  test(value: unknown): boolean;
+}
+
+/** The compiler makes this list every key of the options type. */
+export type Expectations<Options> = { readonly [Key in keyof Options]-?: Expectation };
+
+export function expecting(wanted: string, test: (value: unknown) => boolean): Expectation {
+  return { wanted, test };
+}
+
+export function either(...choices: Expectation[]): Expectation {
+  return {
+    wanted: choices.map(({ wanted }) => wanted).join(' or '),
+    item: choices.find(({ item }) => item)?.item,
+    test: (value) => choices.some((choice) => choice.test(value)),
+  };
+}
+
+export function listOf(wanted: string, item: Expectation): Expectation {
+  return {
+    wanted: `a list of ${wanted}`,
+    item,
+    test: (value) => isList(value) && value.every((entry) => item.test(entry)),
+  };
+}
+
+export function oneOf(...choices: unknown[]): Expectation {
+  return expecting(choices.map(describe).join(' or '), (value) => choices.includes(value));
+}
+
+export const aBoolean = oneOf(true, false);
+export const aFunction = expecting('a function', (value) => typeof value === 'function');
+export const aName = expecting('text that is not empty', (value) => typeof value === 'string' && value !== '');
+export const aCount = expecting('a whole number above 0', (value) => Number.isSafeInteger(value) && Number(value) > 0);
+export const anObject = expecting('a plain object', isPlainObject);
+export const aConnection = expecting('a Mongoose connection', (value) => value instanceof mongoose.Connection);
+export const aSession = expecting(
+  'a MongoDB session',
+  (value) => value === null || (isObject(value) && typeof value.inTransaction === 'function'),
+);
+export const aPath = expecting(
+  'a field name',
+  (value) => typeof value === 'string' && /^(?![+-])[^\s.$]+(\.[^\s.$]+)*$/.test(value) && !value.includes('__proto__'),
+);
+/** For options that are the user's input and not the program's setup: their own reader judges them. */
+export const anything = expecting('anything', () => true);
+
+function unknownOption(caller: string, key: string, known: string[]): TiesError {
+  const spelling = (name: string): string => name.replaceAll('_', '').toLowerCase();
+  const near = known.find((name) => spelling(name) === spelling(key));
+  const fix = near ? `Did you mean "${near}"?` : `Its options are: ${known.join(', ')}.`;
+  return new TiesError('INVALID_SETUP', `${caller} has no option ${describe(key)}. ${fix}`);
+}
+
+function whyNoOptions(value: unknown): string {
+  if (isObject(value) && 'httpVersion' in value) return 'was mounted without being called. Add the parentheses';
+  if (aConnection.test(value)) return 'takes an object of options. Pass { connection }';
+  if (isObject(value) && aSession.test(value)) return 'takes an object of options. Pass { session }';
+  const hint = typeof value === 'function' ? '. If that makes the options, as standardPolicy does, call it' : '';
+  return `takes an object of options, but got ${describe(value)}${hint}`;
+}
+
+/** Refuses unknown and ill-typed options. One that is `undefined` counts as absent. */
+export function checkOptions<Options extends object>(
+  caller: string,
+  options: Options | undefined,
+  expectations: Expectations<Options>,
+): Partial<Options> {
+  if (options === undefined) return {};
+  if (!isPlainObject(options)) {
+    throw new TiesError('INVALID_SETUP', `${caller} ${whyNoOptions(options)}.`);
+  }
+  for (const [key, value] of Object.entries(options)) {
+    if (value === undefined) continue;
+    if (!Object.hasOwn(expectations, key)) throw unknownOption(caller, key, Object.keys(expectations));
+    checkArgument(caller, `the option "${key}"`, value, expectations[key as keyof Options]);
+  }
+  return options;
+}
+
+export function checkArgument(caller: string, name: string, value: unknown, expectation: Expectation): void {
+  if (expectation.test(value)) return;
+  const { item } = expectation;
+  const got =
+    item && isList(value) ? `a list with ${describe(value.find((entry) => !item.test(entry)))}` : describe(value);
+  throw new TiesError('INVALID_SETUP', `${caller} needs ${name} to be ${expectation.wanted}, but got ${got}.`);
+}
+
+/** The options that were really given, for spreading over defaults. */
+export function given<Options extends object>(options: Options | undefined): Options {
+  return Object.fromEntries(Object.entries(options ?? {}).filter(([, value]) => value !== undefined)) as Options;
+}
+
+/** Reads what a program declares with a reader made for input: its complaints are then mistakes of setup. */
+export function declared<Value>(caller: string, read: () => Value): Value {
+  try {
+    return read();
+  } catch (cause) {
+    if (!hasCode(cause, 'INVALID_INPUT')) throw cause;
+    throw new TiesError('INVALID_SETUP', `${caller}: ${cause.message}`, { cause });
+  }
+}

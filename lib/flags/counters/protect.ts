@@ -1,0 +1,162 @@
+// Keeps the application's own writes away from the counters, and starts every new document at zero.
+import { type AnyDocument, type AnyModel, type AnyQuery, isDocument, unskippable } from '../../core/mongoose/internals';
+import { modelOfRow } from '../../core/mongoose/models';
+import { type Dictionary, isList, isObject, isPlainObject, toList, unique } from '../../core/values';
+import { countersOf } from './schema-paths';
+
+type Paths = readonly string[];
+
+export const UPDATE_OPERATIONS = [
+  'updateOne',
+  'updateMany',
+  'findOneAndUpdate',
+  'replaceOne',
+  'findOneAndReplace',
+] as const;
+
+/** The counters of the model that a write is for: its document, filter or update may name a discriminator. */
+function pathsFor(model: AnyModel, ...parts: unknown[]): Paths | undefined {
+  const named = parts.filter(isObject).map((part) => modelOfRow(model, part));
+  return countersOf((named.find((found) => found !== model) ?? model).schema)?.paths;
+}
+
+/** Mongoose reads the own fields of a class instance as it does those of a plain object. */
+function hasFields(value: unknown): value is Dictionary {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}
+
+function fieldOf(path: string): string {
+  return path.replace(/\..*/s, '');
+}
+
+function touches(paths: Paths, key: unknown): boolean {
+  return typeof key === 'string' && paths.some((path) => fieldOf(path) === fieldOf(key));
+}
+
+function without(paths: Paths, fields: Dictionary): Dictionary {
+  return Object.fromEntries(Object.entries(fields).filter(([key]) => !touches(paths, key)));
+}
+
+function eachPath(paths: Paths, valueOf: (path: string) => unknown): Dictionary {
+  return Object.fromEntries(paths.map((path) => [path, valueOf(path)]));
+}
+
+/** The counters as the nested fields of a document. */
+function counterFields(paths: Paths, valueOf: (path: string) => unknown): Dictionary {
+  const fields: Dictionary = {};
+  for (const path of paths) {
+    const [field = path, type] = path.split('.');
+    const value = valueOf(path);
+    fields[field] = type === undefined ? value : { ...(fields[field] as Dictionary | undefined), [type]: value };
+  }
+  return fields;
+}
+
+/** A whole document to be stored, with its counters at zero. A plain one is copied. */
+function zeroed(paths: Paths | undefined, document: unknown): unknown {
+  if (!paths) return document;
+  if (isDocument(document)) {
+    for (const path of paths) if (document.get(path) !== 0) document.set(path, 0);
+    return document;
+  }
+  return hasFields(document) ? { ...without(paths, document), ...counterFields(paths, () => 0) } : document;
+}
+
+function storedValue(path: string): Dictionary {
+  return { $ifNull: [`$${path}`, 0] };
+}
+
+/** Whether a `$project` lists what to drop. Any one field tells, but `_id` only if it stands alone. */
+function excludes(projection: unknown): boolean {
+  if (!isPlainObject(projection)) return projection === 0 || projection === false;
+  const key = Object.keys(projection).find((name) => name !== '_id') ?? '_id';
+  return !key.startsWith('$') && excludes(projection[key]);
+}
+
+function guardedProjection(paths: Paths, projection: Dictionary): unknown[] {
+  const others = without(paths, projection);
+  if (excludes(projection)) return Object.keys(others).length > 0 ? [{ $project: others }] : [];
+  return [{ $project: { ...others, ...eachPath(unique(paths.map(fieldOf)), () => 1) } }];
+}
+
+function guardedStage(paths: Paths, stage: unknown): unknown[] {
+  if (!isPlainObject(stage)) return [stage];
+  const fields = stage.$set ?? stage.$addFields;
+  if (isPlainObject(fields)) return [{ $set: without(paths, fields) }];
+  if (isPlainObject(stage.$project)) return guardedProjection(paths, stage.$project);
+  const root = isPlainObject(stage.$replaceRoot) ? stage.$replaceRoot.newRoot : stage.$replaceWith;
+  if (root !== undefined) {
+    // A missing root has to stay an error. `$mergeObjects` would skip it and leave nothing but the counters.
+    return [{ $replaceWith: { $mergeObjects: [{ $ifNull: [root, 'no root'] }, counterFields(paths, storedValue)] } }];
+  }
+  if (stage.$unset === undefined) return [stage];
+  const others = toList(stage.$unset).filter((key) => !touches(paths, key));
+  return others.length > 0 ? [{ $unset: others }] : [];
+}
+
+function guardedPipeline(paths: Paths, stages: readonly unknown[]): unknown[] {
+  return [...stages.flatMap((stage) => guardedStage(paths, stage)), { $set: eachPath(paths, storedValue) }];
+}
+
+function isEmpty(update: Dictionary): boolean {
+  return Object.entries(update).every(
+    ([key, fields]) => key.startsWith('$') && isObject(fields) && Object.keys(fields).length === 0,
+  );
+}
+
+function guardedUpdate(paths: Paths, update: unknown, upsert: unknown): unknown {
+  if (isList(update)) return guardedPipeline(paths, update);
+  const plain = (value: unknown): unknown => (isDocument(value) ? value.toObject({ transform: false }) : value);
+  const source = plain(update) ?? {};
+  if (!hasFields(source)) return update;
+  const copy = without(paths, source);
+  for (const operator of Object.keys(copy).filter((key) => key.startsWith('$'))) {
+    const fields = plain(copy[operator]);
+    if (!hasFields(fields)) continue;
+    const entries = Object.entries(without(paths, fields));
+    copy[operator] = Object.fromEntries(entries.filter(([, to]) => operator !== '$rename' || !touches(paths, to)));
+  }
+  if (upsert) copy.$setOnInsert = { ...(copy.$setOnInsert as Dictionary | undefined), ...eachPath(paths, () => 0) };
+  // The driver refuses a whole `bulkWrite` for one empty update.
+  return isEmpty(copy) && !isEmpty(source) ? { $inc: eachPath(paths, () => 0) } : copy;
+}
+
+/** The pre hook for `save`. Mongoose would also write back the zeros that it filled in for counters it did not find. */
+export const guardSave = unskippable(function (this: AnyDocument): void {
+  const paths = countersOf(this.schema)?.paths;
+  if (!paths) return;
+  if (this.isNew) zeroed(paths, this);
+  else for (const path of [...paths, ...this.directModifiedPaths()]) if (touches(paths, path)) this.$ignore(path);
+});
+
+/** The pre hook for updates and replacements. */
+export const guardUpdate = unskippable(function (this: AnyQuery): void {
+  const update = this.getUpdate();
+  const paths = pathsFor(this.model, this.getFilter(), update);
+  if (!paths) return;
+  const replaces = /replace/i.test((this as { op?: string }).op ?? '');
+  const guarded = replaces ? zeroed(paths, update) : guardedUpdate(paths, update, this.getOptions().upsert);
+  this.setUpdate(guarded as Dictionary);
+});
+
+/** The documents of an `insertMany`. */
+export function guardInserts(model: AnyModel, documents: unknown): unknown {
+  const guarded = (document: unknown): unknown => zeroed(pathsFor(model, document), document);
+  return isList(documents) ? documents.map(guarded) : guarded(documents);
+}
+
+/** The operations of a `bulkWrite`. */
+export function guardOperations(model: AnyModel, operations: unknown): unknown {
+  if (!isList(operations)) return operations;
+  return operations.map((operation) => {
+    const [name, body] = (isObject(operation) ? Object.entries(operation)[0] : undefined) ?? [];
+    if (name === undefined || !isObject(body)) return operation;
+    const paths = pathsFor(model, body.document, body.replacement, body.filter, body.update);
+    if (!paths) return operation;
+    const guarded = { ...body };
+    if (body.document) guarded.document = zeroed(paths, body.document);
+    if (body.replacement) guarded.replacement = zeroed(paths, body.replacement);
+    if (body.update) guarded.update = guardedUpdate(paths, body.update, body.upsert);
+    return { [name]: guarded };
+  });
+}

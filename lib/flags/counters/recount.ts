@@ -1,0 +1,79 @@
+import type { mongo } from 'mongoose';
+import { type Context, plainContext, type SessionOptions } from '../../core/db/context';
+import { rawCollectionOf, readOptions } from '../../core/db/driver';
+import type { AnyModel } from '../../core/mongoose/internals';
+import { baseModelOf } from '../../core/mongoose/models';
+import { refOfRow } from '../../core/subjects/refs';
+import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, valueAt } from '../../core/values';
+import { type FlagCounts, loadCounts } from '../read';
+import { type Counters, countersIn, countPath, SCORE } from './schema-paths';
+import { weightsOf } from './update';
+
+/** Applies only while the counters are as they were read, so that it cannot undo a flag set since. */
+type Correction = mongo.AnyBulkWriteOperation;
+
+/** Sums of fractional weights differ in their last digits with the order of the flags. */
+const ROUNDING = 1e-9;
+
+function correctionOf(
+  row: Dictionary,
+  { types, paths }: Counters,
+  counts: FlagCounts,
+  weights: Map<string, number>,
+): Correction[] {
+  const right = new Map(types.map((type) => [countPath(type), counts[type] ?? 0]));
+  right.set(
+    SCORE,
+    types.reduce((sum, type) => sum + (counts[type] ?? 0) * (weights.get(type) ?? 0), 0),
+  );
+  const isRight = (path: string): boolean => {
+    const stored = valueAt(row, path);
+    return typeof stored === 'number' && Math.abs(stored - (right.get(path) ?? 0)) < ROUNDING;
+  };
+  if (paths.every(isRight)) return [];
+  const unchanged = Object.fromEntries(paths.map((path) => [path, { $eq: valueAt(row, path) ?? null }]));
+  const filter: Filter = { _id: row._id, ...unchanged };
+  const $set = Object.fromEntries(paths.map((path) => [path, right.get(path)]));
+  return [{ updateOne: { filter, update: [{ $set }] } }];
+}
+
+/** Compares the counters in a model's collection with its flags, a batch at a time. */
+export async function* checkCounters(
+  context: Context,
+  model: AnyModel,
+): AsyncGenerator<{ checked: number; corrections: Correction[] }> {
+  const collection = await rawCollectionOf(model);
+  for (const counters of countersIn(baseModelOf(model))) {
+    const weights = await weightsOf(context, counters.types);
+    const projection = Object.fromEntries(counters.paths.map((path) => [path, 1]));
+    const cursor = collection.find(counters.filter, { ...readOptions(context), batchSize: BATCH_SIZE, projection });
+    for await (const rows of batchesFrom(cursor)) {
+      const subjects = rows.map((row) => refOfRow(model, row));
+      const counts = await loadCounts(
+        context,
+        subjects.filter((subject) => subject !== undefined),
+        counters.types,
+      );
+      const corrections = rows.flatMap((row, index) => {
+        const subject = subjects[index];
+        return subject ? correctionOf(row, counters, counts.get(subject.key) ?? {}, weights) : [];
+      });
+      yield { checked: rows.length, corrections };
+    }
+  }
+}
+
+export async function correctCounters(context: Context, model: AnyModel, corrections: Correction[]): Promise<number> {
+  if (corrections.length === 0) return 0;
+  const collection = await rawCollectionOf(model);
+  return (await collection.bulkWrite(corrections, { session: context.session, ordered: false })).modifiedCount;
+}
+
+export async function recountFlags(model: AnyModel, options?: SessionOptions): Promise<number> {
+  const context = plainContext('recountFlags()', [], options, model.db);
+  let corrected = 0;
+  for await (const { corrections } of checkCounters(context, model)) {
+    corrected += await correctCounters(context, model, corrections);
+  }
+  return corrected;
+}

@@ -1,0 +1,77 @@
+import { type AnyModel, type AnySchema, discriminatorValueOf } from '../../core/mongoose/internals';
+import { childrenOf, discriminatorKeyOf } from '../../core/mongoose/models';
+import { Trait } from '../../core/mongoose/schema-settings';
+import { type Filter, groupBy, unique } from '../../core/values';
+
+export const COUNTS = 'flag_counts';
+export const SCORE = 'flag_score';
+
+/** The types that a schema was asked to count. */
+export const COUNTED = new Trait<readonly string[]>('counted');
+
+/** The counters that the documents of one schema keep. */
+export interface Counters {
+  types: readonly string[];
+  /** Without any path that the application has taken for itself. */
+  paths: readonly string[];
+}
+
+export function countPath(type: string): string {
+  return `${COUNTS}.${type}`;
+}
+
+function isOurs(schema: AnySchema, path: string): boolean {
+  return schema.paths[path]?.options.flagCounter === true;
+}
+
+function pathsIn(schema: AnySchema, field: string): string[] {
+  return Object.keys(schema.paths).filter((path) => path === field || path.startsWith(`${field}.`));
+}
+
+/** Whether the application has a path or a virtual of its own at or under a field. */
+function isTaken(schema: AnySchema, field: string): boolean {
+  return schema.pathType(field) === 'virtual' || pathsIn(schema, field).some((path) => !isOurs(schema, path));
+}
+
+/** Adds the counter paths that the schema has room for. */
+export function addCounterPaths(schema: AnySchema, types: readonly string[], omit: readonly string[]): void {
+  const typeKey = schema.get('typeKey') as string;
+  for (const field of [COUNTS, SCORE].filter((name) => !omit.includes(name) && !isTaken(schema, name))) {
+    for (const path of field === SCORE ? [SCORE] : types.map(countPath)) {
+      schema.add({ [path]: { [typeKey]: Number, default: 0, flagCounter: true } });
+    }
+  }
+  COUNTED.set(schema, types);
+}
+
+/** Names the fields that the application has taken, and withdraws from those that it took after the plugin. */
+export function yieldTakenFields(schema: AnySchema): string[] {
+  const taken = [COUNTS, SCORE].filter((field) => isTaken(schema, field));
+  schema.remove(taken.flatMap((field) => pathsIn(schema, field)).filter((path) => isOurs(schema, path)));
+  return taken;
+}
+
+export function countersOf(schema: AnySchema): Counters | undefined {
+  const asked = COUNTED.on(schema);
+  if (!asked) return undefined;
+  // A discriminator that lists types of its own still has its base's paths, so it has to keep those too.
+  const counts = pathsIn(schema, COUNTS).filter((path) => isOurs(schema, path));
+  const types = unique([...counts.map((path) => path.slice(COUNTS.length + 1)), ...asked]);
+  const paths = isOurs(schema, SCORE) ? [...counts, SCORE] : counts;
+  return paths.length > 0 ? { types, paths } : undefined;
+}
+
+/** The counters in a base model's collection, each with a filter for its documents: discriminators may differ. */
+export function countersIn(base: AnyModel): (Counters & { filter: Filter })[] {
+  const children = childrenOf(base);
+  const groups = groupBy([base, ...children], ({ schema }) => JSON.stringify(countersOf(schema)));
+  const valuesOf = (models: AnyModel[]): unknown[] => models.map(({ schema }) => discriminatorValueOf(schema));
+  return [...groups.values()].flatMap((models) => {
+    const counters = countersOf(models[0].schema);
+    if (!counters) return [];
+    const condition = models.includes(base)
+      ? { $nin: valuesOf(children.filter((child) => !models.includes(child))) }
+      : { $in: valuesOf(models) };
+    return { ...counters, filter: groups.size === 1 ? {} : { [discriminatorKeyOf(base)]: condition } };
+  });
+}

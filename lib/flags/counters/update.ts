@@ -1,0 +1,75 @@
+import { type Context, followUp } from '../../core/db/context';
+import { rawCollectionOf } from '../../core/db/driver';
+import { announce, isHeard } from '../../core/events';
+import type { AnyModel } from '../../core/mongoose/internals';
+import { findModel } from '../../core/mongoose/models';
+import { idKey } from '../../core/subjects/ids';
+import { type Filter, groupBy, unique } from '../../core/values';
+import { findType } from '../flag-types/lookup';
+import { type FlagRow, toRecord } from '../rows';
+import { type Counters, countersIn, countPath, SCORE } from './schema-paths';
+
+/** One real change of one row. A switch within a group has both halves. */
+export interface Change {
+  added?: FlagRow;
+  removed?: FlagRow;
+}
+
+interface Step {
+  row: FlagRow;
+  by: 1 | -1;
+}
+
+export async function weightsOf(context: Context, types: readonly string[]): Promise<Map<string, number>> {
+  const weights = new Map<string, number>();
+  for (const type of unique(types)) weights.set(type, (await findType(context, type))?.weight ?? 0);
+  return weights;
+}
+
+function incrementsOf(counters: Counters, steps: Step[], weights: Map<string, number>): Record<string, number> {
+  const increments: Record<string, number> = {};
+  const add = (path: string, amount: number): void => {
+    if (amount !== 0 && counters.paths.includes(path)) increments[path] = (increments[path] ?? 0) + amount;
+  };
+  for (const { row, by } of steps.filter((step) => counters.types.includes(step.row.type))) {
+    add(countPath(row.type), by);
+    add(SCORE, by * (weights.get(row.type) ?? 0));
+  }
+  return increments;
+}
+
+/** Through the driver, so that `updatedAt` and `__v` stay, and as single updates, which it retries exactly once. */
+async function count(context: Context, model: AnyModel, steps: Step[]): Promise<void> {
+  const kept = countersIn(model);
+  if (kept.length === 0) return;
+  const types = steps.map(({ row }) => row.type);
+  const weights = await weightsOf(context, types);
+  const writes = [...groupBy(steps, ({ row }) => idKey(row.target_id)).values()].flatMap((ofTarget) =>
+    kept.flatMap((counters) => {
+      const $inc = incrementsOf(counters, ofTarget, weights);
+      const filter: Filter = { ...counters.filter, _id: ofTarget[0].row.target_id };
+      return Object.keys($inc).length > 0 ? [{ updateOne: { filter, update: { $inc } } }] : [];
+    }),
+  );
+  if (writes.length === 0) return;
+  const collection = await rawCollectionOf(model);
+  await collection.bulkWrite(writes, { session: context.session, ordered: false });
+}
+
+/** Does what follows real changes: counters, then events. */
+export async function settle(context: Context, changes: readonly Change[]): Promise<void> {
+  const steps: Step[] = [];
+  for (const { added, removed } of changes) {
+    if (removed) steps.push({ row: removed, by: -1 });
+    if (added) steps.push({ row: added, by: 1 });
+  }
+  for (const [type, ofModel] of groupBy(steps, ({ row }) => row.target_type)) {
+    const model = findModel(context.connection, type);
+    if (model) await followUp(context, () => count(context, model, ofModel));
+  }
+  if (!isHeard('flagged', 'unflagged')) return;
+  for (const { added, removed } of changes) {
+    if (removed) announce(context, 'unflagged', toRecord(removed));
+    if (added) announce(context, 'flagged', toRecord(added), removed && toRecord(removed));
+  }
+}

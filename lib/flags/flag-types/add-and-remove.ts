@@ -1,0 +1,81 @@
+import type { Connection } from 'mongoose';
+import { contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../../core/db/context';
+import { TiesError } from '../../core/errors';
+import { aBoolean, checkOptions } from '../../core/validation/check-options';
+import { readName, readText } from '../../core/validation/read-input';
+import { describe } from '../../core/values';
+import { removeFlags } from '../removal';
+import { flags } from '../rows';
+import {
+  agree,
+  type FlagType,
+  flagType,
+  type FlagTypeOptions,
+  loadStoredTypes,
+  noteChangeOfTypes,
+  readTypeName,
+  storedTypes,
+  TYPE_OPTIONS,
+  typesInCode,
+} from './lookup';
+
+/** What `Flag.removeFlagType()` takes. */
+export interface RemoveFlagTypeOptions extends SessionOptions {
+  /** Removes the type's flags too, where they would otherwise refuse the call. */
+  force?: boolean;
+}
+
+function inUse(name: string, problem: string): TiesError {
+  return new TiesError('IN_USE', `The flag type ${describe(name)} ${problem}.`);
+}
+
+export async function addFlagType(
+  connection: Connection,
+  name: unknown,
+  options?: FlagTypeOptions & SessionOptions,
+): Promise<FlagType> {
+  const checked = checkOptions('addFlagType()', options, { ...SESSION_OPTIONS, ...TYPE_OPTIONS });
+  const context = contextOf([], checked, connection);
+  const type = flagType(readTypeName(name), checked);
+  if (type.group !== null) readName('group', type.group);
+
+  const inCode = typesInCode(connection).get(type.name);
+  if (inCode && agree(inCode, type)) return type;
+  if (inCode) throw inUse(type.name, 'is defined in code, so its group and weight cannot be changed here');
+
+  const filter = { _id: type.name };
+  const before = flagType(type.name, await storedTypes.findOne(context, filter));
+  if (!agree(before, type) && (await flags.exists(context, { type: type.name }))) {
+    throw inUse(type.name, 'has flags, so its group and weight cannot change. Add a type of another name');
+  }
+  const update = { $set: { group: type.group, weight: type.weight } };
+  await storedTypes.change(context, { filter, update, upsert: true }, 'after');
+  noteChangeOfTypes(context);
+  return type;
+}
+
+export async function removeFlagType(
+  connection: Connection,
+  value: unknown,
+  options?: RemoveFlagTypeOptions,
+): Promise<boolean> {
+  const checked = checkOptions('removeFlagType()', options, { ...SESSION_OPTIONS, force: aBoolean });
+  const context = contextOf([], checked, connection);
+  const name = readText('type', value);
+  if (typesInCode(connection).has(name)) throw inUse(name, 'is a default or is declared in code, so it stays');
+  // The flags go first, while the type can still say what they weighed.
+  if (checked.force) await removeFlags(context, { type: name });
+  else if (await flags.exists(context, { type: name })) {
+    throw inUse(name, 'has flags. Pass { force: true } to remove them with it');
+  }
+  const removed = await storedTypes.remove(context, { _id: name });
+  noteChangeOfTypes(context);
+  return removed !== undefined;
+}
+
+export async function flagTypes(connection: Connection, options?: SessionOptions): Promise<FlagType[]> {
+  const stored = await loadStoredTypes(plainContext('flagTypes()', [], options, connection));
+  const inCode = typesInCode(connection);
+  const names = new Set([...inCode.keys(), ...stored.keys()]);
+  return Array.from(names, (name) => ({ ...(inCode.get(name) ?? stored.get(name) ?? flagType(name)) }));
+}

@@ -1,0 +1,71 @@
+import { TiesError } from '../../core/errors';
+import {
+  aBoolean,
+  aName,
+  anObject,
+  checkOptions,
+  declared,
+  either,
+  type Expectations,
+  listOf,
+} from '../../core/validation/check-options';
+import { readName } from '../../core/validation/read-input';
+import { describe, unique } from '../../core/values';
+import {
+  declareType,
+  type FlagableSettings,
+  flagType,
+  type FlagTypeOptions,
+  PUBLIC_TYPES,
+  readTypeName,
+  TYPE_OPTIONS,
+} from './lookup';
+
+/** A flag type as a model declares it. */
+export type FlagTypeDeclaration = string | ({ name: string } & FlagTypeOptions);
+
+/** How a model takes flags. */
+export interface FlagableSetup {
+  /** Declares custom types, and is the list of those that the model allows. Every known type when left out. */
+  types?: readonly FlagTypeDeclaration[];
+  /** `false` refuses a flag that a document sets on itself. */
+  allowSelf?: boolean;
+  /** Keeps `flag_counts` and `flag_score` on the document: for the public types, or for those listed. */
+  counters?: boolean | readonly string[];
+}
+
+export const someTypeNames = listOf('flag type names', aName);
+
+export const FLAGABLE_OPTIONS: Expectations<FlagableSetup> = {
+  types: listOf('names or { name, group, weight } objects', either(aName, anObject)),
+  allowSelf: aBoolean,
+  counters: either(aBoolean, someTypeNames),
+};
+
+export function declaredTypeNames(caller: string, names: readonly string[]): string[] {
+  return declared(caller, () => unique(names.map(readTypeName)));
+}
+
+function readDeclaration(declaration: FlagTypeDeclaration): string {
+  if (typeof declaration === 'string') return readTypeName(declaration);
+  const { name, group, weight } = checkOptions('A flag type', declaration, { name: aName, ...TYPE_OPTIONS });
+  const type = flagType(readTypeName(name), { group, weight });
+  if (type.group !== null) readName('group', type.group);
+  if (group !== undefined || weight !== undefined) declareType(type);
+  return type.name;
+}
+
+export function readSetup({ types, allowSelf = true, counters = false }: FlagableSetup): {
+  settings: FlagableSettings;
+  counted: readonly string[];
+} {
+  const allowed = types && new Set(declared('flagable', () => types.map(readDeclaration)));
+  const settings = { types: allowed, allowSelf };
+  if (typeof counters === 'boolean') return { settings, counted: counters ? PUBLIC_TYPES : [] };
+  const counted = declaredTypeNames('flagable', counters);
+  const refused = allowed && counted.find((name) => !allowed.has(name));
+  if (refused !== undefined) {
+    throw new TiesError('INVALID_SETUP', `flagable counts ${describe(refused)}, so add it to "types" too.`);
+  }
+  return { settings, counted };
+}

@@ -1,0 +1,86 @@
+// Each change of owner is one of these updates on the thing's latest row, which makes it atomic on any server.
+import type { mongo } from 'mongoose';
+import { type Identity, pair } from '../core/subjects/refs';
+import type { Dictionary } from '../core/values';
+
+/** Who made a change, and why. */
+export interface Cause {
+  by: Identity | null;
+  meta: unknown;
+}
+
+export const NO_CAUSE: Cause = { by: null, meta: null };
+
+export const NOT_ENDED = {
+  is_current: true,
+  ended_at: null,
+  ended_by_type: null,
+  ended_by_id: null,
+  ended_meta: null,
+  ended_in: null,
+};
+
+/** Always after the row's last change, even if the clock is not, so that tenures have one order and never overlap. */
+const NOW = { $max: ['$$NOW', { $add: ['$updated_at', 1] }] };
+const IS_OWNED = { $eq: ['$is_current', true] };
+
+function endedFields(change: mongo.ObjectId, { by, meta }: Cause): Dictionary {
+  return {
+    is_current: false,
+    updated_at: NOW,
+    ended_at: NOW,
+    ended_by_type: { $literal: by?.type ?? null },
+    ended_by_id: { $literal: by?.id ?? null },
+    ended_meta: { $literal: meta },
+    ended_in: change,
+  };
+}
+
+/** Ends the tenure in place. */
+export function ending(change: mongo.ObjectId, cause: Cause): Dictionary[] {
+  return [{ $set: endedFields(change, cause) }];
+}
+
+/** The row's own tenure, without the fields that belong to the row. */
+const TENURE = {
+  $arrayToObject: {
+    $filter: {
+      input: { $objectToArray: '$$ROOT' },
+      cond: { $not: { $in: ['$$this.k', ['_id', 'latest', 'outbox']] } },
+    },
+  },
+};
+
+/**
+ * Puts a new tenure in the row and the one it replaces in the outbox. The row stays as it is if the owner has the thing
+ * already, or under `ifUnowned` if anyone has.
+ */
+export function beginning(
+  id: mongo.ObjectId,
+  owner: Identity,
+  thing: Identity,
+  cause: Cause,
+  ifUnowned = false,
+): Dictionary[] {
+  const tenure = {
+    id,
+    ...pair('ownable', thing),
+    ...pair('owner', owner),
+    by_type: cause.by?.type ?? null,
+    by_id: cause.by?.id ?? null,
+    meta: cause.meta,
+    ...NOT_ENDED,
+  };
+  const replaced = { $mergeObjects: [TENURE, { $cond: [IS_OWNED, endedFields(id, cause), {}] }] };
+  const row = {
+    _id: '$_id',
+    action: { $cond: [IS_OWNED, 'transferred', 'assigned'] },
+    created_at: NOW,
+    updated_at: NOW,
+    latest: true,
+    outbox: { $concatArrays: [{ $ifNull: ['$outbox', []] }, { $cond: ['$id', [replaced], []] }] },
+  };
+  const isTheirs = { $eq: [['$owner_type', '$owner_id'], { $literal: [owner.type, owner.id] }] };
+  const stays = ifUnowned ? IS_OWNED : { $and: [IS_OWNED, isTheirs] };
+  return [{ $replaceWith: { $cond: [stays, '$$ROOT', { $mergeObjects: [{ $literal: tenure }, row] }] } }];
+}

@@ -1,0 +1,50 @@
+import type { Context } from '../core/db/context';
+import { type Page, type PageInput, readCursor, rowsAfter, toPage } from '../core/listings/pages';
+import type { OwnershipRecord } from '../core/record-types';
+import type { Id } from '../core/subjects/ids';
+import type { Identity } from '../core/subjects/refs';
+import { given } from '../core/validation/check-options';
+import { readPageSize } from '../core/validation/read-input';
+import { archiveWhere, finishHistoryBy, finishHistoryOf, UNFINISHED } from './history';
+import { NEWEST_FIRST, ofAnyModel } from './listings';
+import { ownerships, toRecord } from './rows';
+
+/** What the records must have. An id comes with its type. */
+export interface RecordFilter {
+  owner_type?: string;
+  owner_id?: Id;
+  ownable_type?: string;
+  ownable_id?: Id;
+  is_current?: boolean;
+}
+
+function identity(type: string | undefined, id: Id | undefined): Identity | undefined {
+  return type === undefined || id === undefined ? undefined : { type, id };
+}
+
+/** One page of records: newest first for one thing or one owner, and otherwise in the order that the rows were stored. */
+export async function pageOfRecords(
+  context: Context,
+  wanted: RecordFilter,
+  page: PageInput,
+): Promise<Page<OwnershipRecord>> {
+  const limit = readPageSize(page.limit);
+  const after = readCursor(page.after);
+  const thing = identity(wanted.ownable_type, wanted.ownable_id);
+  const owner = identity(wanted.owner_type, wanted.owner_id);
+
+  if (thing) await finishHistoryOf(context, thing);
+  else await (owner ? finishHistoryBy(context, owner) : archiveWhere(context, UNFINISHED));
+
+  // Each order is that of an index, so that a page costs the same however many records there are.
+  const [range, sort] = thing
+    ? [after && { created_at: { $lt: after.at } }, { created_at: -1 } as const]
+    : owner
+      ? [
+          { is_current: { $in: [true, false] }, ...ofAnyModel(context.connection), ...rowsAfter(after, 'id') },
+          NEWEST_FIRST,
+        ]
+      : [after && { _id: { $lt: after.id } }, { _id: -1 } as const];
+  const rows = await ownerships.find(context, { ...range, ...given(wanted) }, { sort, limit: limit + 1 });
+  return toPage(rows, limit, (row) => ({ at: row.created_at, id: (thing ?? owner) ? row.id : row._id }), toRecord);
+}

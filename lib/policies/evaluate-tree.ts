@@ -1,0 +1,38 @@
+import { all, any, type Verdict } from '../core/narrowing/filters';
+import { type Question, type Truth, truthByGrants } from './evaluate-leaf';
+import type { Leaf, Rule } from './rules';
+
+export type Side = keyof Truth;
+
+export type LeafJudge = (question: Question, leaf: Leaf) => Promise<Truth>;
+
+export function opposite(side: Side): Side {
+  return side === 'holds' ? 'fails' : 'holds';
+}
+
+/** `anyOf` holds where any part holds and fails where all fail. `allOf` is the reverse. */
+function needsOne(kind: 'anyOf' | 'allOf', side: Side): boolean {
+  return (kind === 'anyOf') === (side === 'holds');
+}
+
+function byGrants(question: Question, rule: Rule, side: Side): boolean {
+  if (rule.kind === 'not') return byGrants(question, rule.part, opposite(side));
+  if (!('parts' in rule)) return truthByGrants(question, rule)[side] === true;
+  return rule.parts[needsOne(rule.kind, side) ? 'some' : 'every']((part) => byGrants(question, part, side));
+}
+
+/** Folds a rule, for one user, to the records for which it holds or fails. Parts that grants decide cost no query. */
+export async function fold(question: Question, rule: Rule, judge: LeafJudge, side: Side = 'holds'): Promise<Verdict> {
+  if (byGrants(question, rule, side)) return true;
+  if (byGrants(question, rule, opposite(side))) return false;
+  if (rule.kind === 'not') return fold(question, rule.part, judge, opposite(side));
+  if (!('parts' in rule)) return (await judge(question, rule))[side];
+  const deciding = needsOne(rule.kind, side);
+  const verdicts: Verdict[] = [];
+  for (const part of rule.parts) {
+    const verdict = await fold(question, part, judge, side);
+    if (verdict === deciding) return verdict;
+    verdicts.push(verdict);
+  }
+  return (deciding ? any : all)(verdicts);
+}

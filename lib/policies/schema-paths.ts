@@ -1,0 +1,129 @@
+// How rules read the paths of the application's schemas.
+import { isDeepStrictEqual } from 'node:util';
+import { mongo, type SchemaType } from 'mongoose';
+import type { Context } from '../core/db/context';
+import { TiesError } from '../core/errors';
+import { type AnyModel, contentOf, isDocument } from '../core/mongoose/internals';
+import { findModel, isModel, typeOf } from '../core/mongoose/models';
+import { all, among, any, castStrictly, type Verdict } from '../core/narrowing/filters';
+import { storedFields } from '../core/subjects/load-documents';
+import type { Identity, Ref } from '../core/subjects/refs';
+import { describe, type Dictionary, type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
+
+export function pathOf(model: AnyModel, path: string): SchemaType {
+  const type = model.schema.path(path) as SchemaType | undefined;
+  if (type) return type;
+  throw new TiesError(
+    'INVALID_SETUP',
+    `An access rule names the path ${describe(path)}, which ${model.modelName} lacks. Add it, or name another, as with authorPath or clientPath.`,
+  );
+}
+
+/** The type of one value, for a path that may hold a list of them. */
+function valueTypeOf(model: AnyModel, path: string): SchemaType {
+  const type = pathOf(model, path);
+  return (type.instance === 'Array' ? type.getEmbeddedSchemaType() : undefined) ?? type;
+}
+
+/** A filter cannot pair the entries of two lists: the type of one entry would pass for that of another. */
+function assertSingle(model: AnyModel, refPath: string): void {
+  pathOf(model, refPath);
+  const steps = refPath.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
+  if (steps.every((step) => (model.schema.path(step) as SchemaType | undefined)?.instance !== 'Array')) return;
+  throw new TiesError(
+    'INVALID_SETUP',
+    `An access rule cannot follow the refPath ${model.modelName}.${refPath}, which is in a list. Use rule.where() ` +
+      'with $elemMatch.',
+  );
+}
+
+/** The model that a path refers to, or the path that names it on each record. */
+export function referenceOf(model: AnyModel, path: string): { ref?: string; refPath?: string } {
+  const options: Dictionary = { ...pathOf(model, path).options, ...valueTypeOf(model, path).options };
+  const { ref, refPath } = options;
+  if (typeof refPath === 'string') {
+    assertSingle(model, refPath);
+    return { refPath };
+  }
+  if (refPath === undefined && (ref === undefined || typeof ref === 'string')) return { ref };
+  if (isModel(ref)) return { ref: ref.modelName };
+  throw new TiesError(
+    'INVALID_SETUP',
+    `An access rule cannot tell which model ${model.modelName}.${path} refers to. Give its ref or refPath as text.`,
+  );
+}
+
+/** A query casts a cast filter once more and a check does not, so the second time must change nothing. */
+export function settled(model: AnyModel, cast: Filter): Filter {
+  if (isDeepStrictEqual(castStrictly(model, cast), cast)) return cast;
+  throw new TiesError(
+    'INVALID_SETUP',
+    `An access filter on ${model.modelName} (${Object.keys(cast).join(', ')}) passes through a setter that changes ` +
+      'a value each time it runs. Make the setter leave its own result as it is.',
+  );
+}
+
+/** The values as the path stores them. One that it could not hold is in no record. */
+export function asStored(model: AnyModel, path: string, values: readonly unknown[]): unknown[] {
+  const cast = (list: readonly unknown[]): unknown[] =>
+    (castStrictly(model, { [path]: { $in: list } })[path] as { $in: unknown[] }).$in;
+  try {
+    return cast(values).filter((value) => value != null);
+  } catch {
+    return values.length > 1 ? values.flatMap((value) => asStored(model, path, [value])) : [];
+  }
+}
+
+export function holdsOneOf(model: AnyModel, path: string, values: readonly unknown[]): Verdict {
+  const stored = asStored(model, path, values);
+  const filter = { [path]: { $in: stored } };
+  // What one cast left as it was, a second would too.
+  const isUnchanged = stored.every((value, index) => value === values[index]);
+  return stored.length > 0 && (isUnchanged ? filter : settled(model, filter));
+}
+
+/** It tests for null by type, since a query would hand a null to the application's setters. */
+export function isSet(model: AnyModel, path: string): Verdict {
+  const takesText = ['String', 'Mixed'].includes(valueTypeOf(model, path).instance);
+  const isNull = { [path]: { $type: mongo.BSONType.null } };
+  return { [path]: { $exists: true }, $nor: takesText ? [isNull, { [path]: '' }] : [isNull] };
+}
+
+/** Matches the records whose path refers to anything. */
+export function refersToAny(model: AnyModel, path: string): Verdict {
+  const { refPath } = referenceOf(model, path);
+  return all([isSet(model, path), refPath === undefined || isSet(model, refPath)]);
+}
+
+/** A Mixed path may hold an id or its text, as Mongoose 8 leaves it for a UUID. */
+export function idsAndTexts(subjects: readonly Identity[]): unknown[] {
+  return subjects.flatMap(({ id }) => (typeof id === 'string' ? id : [id, id.toString()]));
+}
+
+/** Matches the records whose path refers to one of the subjects. An equal id of another model is not that subject. */
+export function refersTo(model: AnyModel, path: string, subjects: readonly Identity[], assumed?: string): Verdict {
+  const { ref = assumed, refPath } = referenceOf(model, path);
+  const baseOf = (name: string): string => {
+    const named = findModel(model.db, name);
+    return named ? typeOf(named) : name;
+  };
+  const verdicts = [...groupBy(subjects, ({ type }) => type)].map(([type, group]) => {
+    const names = [type, ...Object.keys(findModel(model.db, type)?.discriminators ?? {})];
+    const isOfType = refPath === undefined ? ref !== undefined && baseOf(ref) === type : among(refPath, names);
+    const ids = valueTypeOf(model, path).instance === 'Mixed' ? idsAndTexts(group) : group.map(({ id }) => id);
+    return all([isOfType, holdsOneOf(model, path, ids)]);
+  });
+  return any(verdicts);
+}
+
+/**
+ * A user's value at a path, as it is stored: an unsaved edit must not move her to another client. Only a document knows
+ * whether it was edited, so a plain object's word is never taken.
+ */
+export async function storedValueOf(context: Context, { model, id, source }: Ref, path: string): Promise<unknown> {
+  const isUntouched = isDocument(source) && !source.isModified(path) && !source.$isDefault(path);
+  const loaded = isUntouched ? ((source.populated(path) as unknown) ?? valueAt(contentOf(source), path)) : undefined;
+  const isWhole = loaded != null && !isPlainObject(loaded) && !isDocument(loaded);
+  const value = isWhole ? loaded : valueAt(await storedFields(context, model, id, [path]), path);
+  return value === '' || isList(value) || isPlainObject(value) ? undefined : (value ?? undefined);
+}

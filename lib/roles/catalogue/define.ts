@@ -1,0 +1,86 @@
+import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../../core/db/context';
+import type { ConnectionOptions } from '../../core/db/indexes';
+import { fieldError } from '../../core/errors';
+import {
+  aConnection,
+  aName,
+  anObject,
+  checkArgument,
+  checkOptions,
+  type Expectations,
+  listOf,
+} from '../../core/validation/check-options';
+import { readName } from '../../core/validation/read-input';
+import { describe, unique } from '../../core/values';
+import { idFromName, readNewId } from '../names';
+import { assertInheritable, loadGraph, toGraph } from '../resolution/inheritance';
+import { type PermissionRow, type RoleRow, roles } from '../rows';
+import { ensurePermissions } from './permissions';
+import { confirmParents } from './race-repair';
+
+/** One role, as the application's code has it. */
+export interface RoleDefinition {
+  /** What the admin pages call it. Its key by default. */
+  name?: string;
+  permissions?: readonly string[];
+  inherits?: readonly string[];
+}
+
+const DEFINITION: Expectations<RoleDefinition> = {
+  name: aName,
+  permissions: listOf('permission ids', aName),
+  inherits: listOf('role ids', aName),
+};
+
+/** The permissions that the routers and the admin pages ask for. */
+const SEEDED = [
+  'Administer ownerships',
+  'View ownerships',
+  'Administer users',
+  'Administer roles',
+  'Administer permissions',
+];
+
+/** Text without spaces is an id already, such as `posts:edit`. Other text is a name. */
+function named(field: string, text: string): PermissionRow {
+  const name = readName(field, text).trim();
+  return { _id: /\s/.test(name) ? idFromName(field, name) : readNewId(field, name), name };
+}
+
+export async function defineRoles(context: Context, definitions: Record<string, RoleDefinition>): Promise<RoleRow[]> {
+  checkArgument('Role.define()', 'the roles', definitions, anObject);
+  const needed = new Map<string, PermissionRow>();
+  const graph = await loadGraph(context);
+  const rows = Object.entries(definitions).map(([key, definition]): RoleRow => {
+    const { name, permissions = [], inherits = [] } = checkOptions(`The role "${key}"`, definition, DEFINITION);
+    const role = named('role', key);
+    const own = permissions.map((permission) => named('permissions', permission));
+    for (const permission of own) needed.set(permission._id, permission);
+    return {
+      _id: role._id,
+      name: name === undefined ? (graph.get(role._id)?.name ?? role.name) : readName('name', name).trim(),
+      permissions: unique(own.map(({ _id }) => _id)),
+      inherits: unique(inherits.map((parent) => named('inherits', parent)._id)),
+      defined: true,
+    };
+  });
+  const twice = rows.find(({ _id }, index) => rows.findIndex((row) => row._id === _id) < index);
+  if (twice) throw fieldError('role', `Two of these roles have the id ${describe(twice._id)}.`);
+  const after = toGraph([...graph.values(), ...rows]);
+  for (const { _id, inherits } of rows) assertInheritable(after, _id, inherits);
+
+  await ensurePermissions(context, [...needed.values()]);
+  const upserts = rows.map(({ _id, ...$set }) => ({ filter: { _id }, update: { $set }, upsert: true }));
+  await roles.changeEach(context, upserts);
+  await confirmParents(context, graph, rows);
+  return rows;
+}
+
+/** Adds the permissions that the routers and the admin pages use. Safe to run on every start. */
+export async function seed(options?: ConnectionOptions & SessionOptions): Promise<void> {
+  const checked = checkOptions('seed()', options, { ...SESSION_OPTIONS, connection: aConnection });
+  await ensurePermissions(
+    contextOf([], checked, checked.connection),
+    SEEDED.map((name) => named('name', name)),
+  );
+}

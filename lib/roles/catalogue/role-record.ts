@@ -1,0 +1,52 @@
+import type { Connection } from 'mongoose';
+import { plainContext, type SessionOptions } from '../../core/db/context';
+import { type IdOrRecord, readId, readIdList } from '../names';
+import type { RoleRow } from '../rows';
+import { changeRole, type ListChange } from './roles';
+
+/** A role, as it was when it was loaded or last changed through this object. */
+export class RoleRecord {
+  /** Never changes. */
+  readonly id: string;
+  /** What people call it. */
+  name: string;
+  /** The ids of its own permissions, without those that it inherits. */
+  permissions: string[];
+  /** The ids of the roles that it inherits directly. */
+  inherits: string[];
+  /** Whether `Role.define()` keeps it, which makes it read-only on the admin pages. */
+  readonly defined: boolean;
+  readonly #connection: Connection;
+
+  /** @internal */
+  constructor(connection: Connection, row: RoleRow) {
+    this.id = row._id;
+    this.name = row.name;
+    this.permissions = row.permissions;
+    this.inherits = row.inherits;
+    this.defined = row.defined;
+    this.#connection = connection;
+  }
+
+  /** Gives the role a permission, which must exist. */
+  async addPermission(permission: IdOrRecord, options?: SessionOptions): Promise<this> {
+    return this.#change('addPermission()', { add: [readId('permission', permission)] }, options);
+  }
+
+  /** Takes a permission from the role. */
+  async removePermission(permission: IdOrRecord, options?: SessionOptions): Promise<this> {
+    return this.#change('removePermission()', { remove: [readId('permission', permission)] }, options);
+  }
+
+  /** Makes these the role's own permissions. */
+  async syncPermissions(permissions: readonly IdOrRecord[], options?: SessionOptions): Promise<this> {
+    return this.#change('syncPermissions()', { set: readIdList('permissions', permissions) }, options);
+  }
+
+  async #change(caller: string, change: ListChange, options?: SessionOptions): Promise<this> {
+    const context = plainContext(caller, [], options, this.#connection);
+    const { name, permissions, inherits } = await changeRole(context, this.id, { permissions: change });
+    Object.assign(this, { name, permissions, inherits });
+    return this;
+  }
+}

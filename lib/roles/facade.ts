@@ -1,0 +1,78 @@
+import mongoose, { type Connection } from 'mongoose';
+import { type Context, plainContext, type SessionOptions } from '../core/db/context';
+import { boundConnection } from '../core/mongoose/models';
+import { defineRoles, type RoleDefinition } from './catalogue/define';
+import {
+  allPermissions,
+  createPermission,
+  deleteWithUses,
+  findPermission,
+  type PermissionFields,
+  type PermissionRecord,
+  updatePermission,
+} from './catalogue/permissions';
+import { RoleRecord } from './catalogue/role-record';
+import { createRole, deleteRole, findRole, type RoleFields, updateRole } from './catalogue/roles';
+import { type IdOrRecord, readId } from './names';
+import { loadGraph } from './resolution/inheritance';
+import type { RoleRow } from './rows';
+
+/** What {@link Role} and {@link Permission} have in common. */
+export interface Catalogue<Record, Fields> {
+  /** Adds one. `IN_USE` if its id is taken. */
+  create(fields: Fields, options?: SessionOptions): Promise<Record>;
+  /** The one with this id. */
+  find(id: string, options?: SessionOptions): Promise<Record | null>;
+  /** All of them. */
+  all(options?: SessionOptions): Promise<Record[]>;
+  /** Changes the fields that are given. The id never changes. */
+  update(id: IdOrRecord, fields: Partial<Fields>, options?: SessionOptions): Promise<Record>;
+  /** Deletes it and every use of it, and tells whether it was there. */
+  delete(id: IdOrRecord, options?: SessionOptions): Promise<boolean>;
+  /** The same calls on another connection. */
+  using(connection: Connection): this;
+}
+
+/** The calls of {@link Permission}. */
+export type PermissionFacade = Catalogue<PermissionRecord, PermissionFields>;
+
+/** The calls of {@link Role}. */
+export interface RoleFacade extends Catalogue<RoleRecord, RoleFields> {
+  /** Makes these roles so, creating permissions as needed. Safe on every start, and from many processes at once. */
+  define(roles: Record<string, RoleDefinition>, options?: SessionOptions): Promise<RoleRecord[]>;
+}
+
+function permissionsOn(connection: Connection): PermissionFacade {
+  const context = (options?: SessionOptions): Context => plainContext('Permission', [], options, connection);
+  return {
+    create: async (fields, options) => createPermission(context(options), fields),
+    find: async (id, options) => findPermission(context(options), id),
+    all: async (options) => allPermissions(context(options)),
+    update: async (id, fields, options) => updatePermission(context(options), id, fields),
+    delete: async (id, options) => deleteWithUses(context(options), 'permission', readId('permission', id)),
+    using: (other) => permissionsOn(boundConnection(other)),
+  };
+}
+
+function rolesOn(connection: Connection): RoleFacade {
+  const context = (options?: SessionOptions): Context => plainContext('Role', [], options, connection);
+  const record = (row: RoleRow): RoleRecord => new RoleRecord(connection, row);
+  return {
+    create: async (fields, options) => record(await createRole(context(options), fields)),
+    async find(id, options) {
+      const row = await findRole(context(options), id);
+      return row ? record(row) : null;
+    },
+    all: async (options) => Array.from((await loadGraph(context(options))).values(), record),
+    update: async (id, fields, options) => record(await updateRole(context(options), id, fields)),
+    delete: async (id, options) => deleteRole(context(options), id),
+    define: async (definitions, options) => (await defineRoles(context(options), definitions)).map(record),
+    using: (other) => rolesOn(boundConnection(other)),
+  };
+}
+
+/** The permissions that roles and holders can be given. */
+export const Permission = permissionsOn(mongoose.connection);
+
+/** The roles that holders can be given. */
+export const Role = rolesOn(mongoose.connection);

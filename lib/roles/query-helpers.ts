@@ -1,0 +1,51 @@
+import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
+import { typeOf } from '../core/mongoose/models';
+import { idList } from '../core/narrowing/distinct-ids';
+import { among, type Verdict } from '../core/narrowing/filters';
+import { narrow } from '../core/narrowing/narrow';
+import { type Ref, userOf } from '../core/subjects/refs';
+import { anything, checkOptions } from '../core/validation/check-options';
+import { readIds } from './names';
+import type { RoleCheckOptions } from './resolution/access';
+import { effectOf, loadGraph } from './resolution/inheritance';
+import { ADMINISTRATOR, AUTHENTICATED, granting, grants, type Kind, placedIn, unexpired } from './rows';
+
+async function holdersOf(
+  context: Context,
+  model: AnyModel,
+  kind: Kind,
+  ids: string[],
+  scope: Ref | null,
+): Promise<Verdict> {
+  if (ids.length === 0) return false;
+  const graph = await loadGraph(context);
+  const sufficient = [...graph.keys()].filter((role) => {
+    const effect = effectOf(graph, [role])[`${kind}s`];
+    return ids.some((id) => effect.has(id)) || (kind === 'permission' && role === ADMINISTRATOR);
+  });
+  if (sufficient.includes(AUTHENTICATED)) return true;
+  const ways = [
+    granting('role', { $in: sufficient }),
+    ...(kind === 'permission' ? [granting(kind, { $in: ids })] : []),
+  ];
+  const places = scope ? [null, scope] : [null];
+  const $or = ways.flatMap((way) => places.map((place) => ({ ...way, ...placedIn(place) })));
+  return among('_id', await idList(context, grants, { $or, holder_type: typeOf(model), ...unexpired() }, 'holder_id'));
+}
+
+/** Narrows a query to exactly those for whom `hasRole` or `hasPermission` is true. */
+export function narrowByGrant(
+  query: AnyQuery,
+  kind: Kind,
+  what: unknown,
+  options?: RoleCheckOptions & SessionOptions,
+): void {
+  const checked = checkOptions(kind === 'role' ? 'withRole()' : 'withPermission()', options, {
+    ...SESSION_OPTIONS,
+    in: anything,
+  });
+  const ids = readIds(kind, what);
+  const scope = userOf(checked.in, 'option "in"');
+  narrow(query, [scope], checked, (context, model) => holdersOf(context, model, kind, ids, scope));
+}

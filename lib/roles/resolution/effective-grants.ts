@@ -1,0 +1,136 @@
+import type { Connection } from 'mongoose';
+import type { Context } from '../../core/db/context';
+import { toFilter } from '../../core/narrowing/filters';
+import { type Identity, keyFor, pair, type Ref } from '../../core/subjects/refs';
+import { type Dictionary, groupBy } from '../../core/values';
+import {
+  ADMINISTRATOR,
+  ANONYMOUS,
+  AUTHENTICATED,
+  type GrantRow,
+  grants,
+  type PermissionRow,
+  permissions,
+  roles,
+} from '../rows';
+import { type Effect, effectOf, type RoleGraph, type RoleLinks, toGraph } from './inheritance';
+
+export type Grant = Pick<GrantRow, 'role' | 'permission' | 'scope_type' | 'scope_id' | 'expires_at'>;
+
+interface Loaded {
+  grants: Grant[];
+  roles: RoleLinks[];
+  named?: PermissionRow[];
+  everyPermission?: PermissionRow[];
+}
+
+const EVERYWHERE = '';
+
+function scopeOf({ scope_type: type, scope_id: id }: Grant): Identity | null {
+  return type === null || id === null ? null : { type, id };
+}
+
+function placeKey(scope: Identity | null): string {
+  return scope ? keyFor(scope) : EVERYWHERE;
+}
+
+/** All that one user was granted at the moment of loading. Expiry is judged each time it is asked. */
+export class Holdings {
+  /** The permissions that it can name, if their names were loaded. For an administrator, all that exist. */
+  readonly permissionRows: readonly PermissionRow[];
+  readonly #baseRole: string;
+  readonly #graph: RoleGraph<RoleLinks>;
+  readonly #effects = new Map<string, Effect>();
+  #grants: Map<string, [Grant, ...Grant[]]>;
+  #nextExpiry = Infinity;
+
+  constructor(baseRole: string, loaded: Loaded) {
+    this.#baseRole = baseRole;
+    this.#graph = toGraph(loaded.roles);
+    this.#grants = this.#inEffect(loaded.grants);
+    this.permissionRows = [...(loaded.named ?? []), ...(loaded.everyPermission ?? [])];
+  }
+
+  get isAdministrator(): boolean {
+    return this.effectIn(null).roles.has(ADMINISTRATOR);
+  }
+
+  /** What holds in one place: the global grants, and those made there. */
+  effectIn(scope: Identity | null): Effect {
+    if (this.#nextExpiry !== Infinity && Date.now() >= this.#nextExpiry) {
+      this.#grants = this.#inEffect([...this.#grants.values()].flat());
+      this.#effects.clear();
+    }
+    const key = placeKey(scope);
+    let effect = this.#effects.get(key);
+    if (!effect) {
+      if (scope && !this.#grants.has(key)) return this.effectIn(null);
+      const held = [...(this.#grants.get(EVERYWHERE) ?? []), ...(scope ? (this.#grants.get(key) ?? []) : [])];
+      effect = effectOf(this.#graph, [this.#baseRole, ...held.flatMap(({ role }) => role ?? [])]);
+      for (const { permission } of held) if (permission !== null) effect.permissions.add(permission);
+      this.#effects.set(key, effect);
+    }
+    return effect;
+  }
+
+  hasPermission(id: string, scope: Identity | null = null): boolean {
+    return this.effectIn(scope).permissions.has(id) || this.isAdministrator;
+  }
+
+  /** The places that it has grants in, and where a permission holds. */
+  placesWith(permission: string): Identity[] {
+    const places = [...this.#grants.values()].flatMap(([grant]) => scopeOf(grant) ?? []);
+    return places.filter((place) => this.hasPermission(permission, place));
+  }
+
+  #inEffect(all: readonly Grant[]): Map<string, [Grant, ...Grant[]]> {
+    const now = Date.now();
+    const endOf = (grant: Grant): number => grant.expires_at?.getTime() ?? Infinity;
+    const current = all.filter((grant) => endOf(grant) > now);
+    this.#nextExpiry = current.reduce((first, grant) => Math.min(first, endOf(grant)), Infinity);
+    return groupBy(current, (grant) => placeKey(scopeOf(grant)));
+  }
+}
+
+/** Stages that add the names of the permissions held and, for an administrator, of all. */
+function namingStages(): Dictionary[] {
+  const ofRoles = {
+    $reduce: { input: '$roles.permissions', initialValue: [], in: { $concatArrays: ['$$value', '$$this'] } },
+  };
+  // Every id sorts after the empty text and before any object, so the index gives all or none.
+  const from = { $cond: [{ $in: [ADMINISTRATOR, '$grants.role'] }, '', { $literal: {} }] };
+  const pipeline = [{ $match: { $expr: { $gte: ['$_id', '$$from'] } } }];
+  return [
+    { $set: { named: { $setUnion: [ofRoles, '$grants.permission'] } } },
+    { $lookup: { from: permissions.name, localField: 'named', foreignField: '_id', as: 'named' } },
+    { $lookup: { from: permissions.name, let: { from }, pipeline, as: 'everyPermission' } },
+  ];
+}
+
+/** One query, whatever the depth of inheritance. `$facet` gives a row even for a user with no grant. */
+export async function loadHoldings(context: Context, user: Ref | null, withNames = false): Promise<Holdings> {
+  const baseRole = user ? AUTHENTICATED : ANONYMOUS;
+  const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
+  const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
+  const [loaded] = await grants.aggregate<Loaded>(context, [
+    { $match: user ? pair('holder', user) : toFilter(false) },
+    { $facet: { grants: [{ $project: fields }] } },
+    { $graphLookup: { from: roles.name, startWith, connectFromField: 'inherits', connectToField: '_id', as: 'roles' } },
+    ...(withNames ? namingStages() : []),
+  ]);
+  return new Holdings(baseRole, loaded ?? { grants: [], roles: [] });
+}
+
+/** Gives a user's holdings: freshly loaded, or shared within one request. */
+export type HoldingsSource = (context: Context, user: Ref | null) => Promise<Holdings>;
+
+/** A source that loads once for each user and database. */
+export function sharedHoldings(): HoldingsSource {
+  const loads = new Map<Connection, Map<string | undefined, Promise<Holdings>>>();
+  return (context, user) => {
+    const users = loads.get(context.connection) ?? new Map<string | undefined, Promise<Holdings>>();
+    const load = users.get(user?.key) ?? loadHoldings(context, user);
+    loads.set(context.connection, users.set(user?.key, load));
+    return load;
+  };
+}

@@ -1,0 +1,85 @@
+import express, { type Request, type Response } from 'express';
+import type { Ticks } from '../../lib/admin/catalogue/checkboxes';
+import type { ListQuery } from '../../lib/admin/pagination';
+import { config } from '../../lib/core/config';
+import { fieldError, TiesError } from '../../lib/core/errors';
+import { isObject, toList } from '../../lib/core/values';
+
+const FORM = 'application/x-www-form-urlencoded';
+const LONGEST_SEARCH = 256;
+
+/** The fields of a form or of a query string. Whatever was sent, they are text. */
+export class Fields {
+  readonly #values: URLSearchParams;
+
+  constructor(values: ConstructorParameters<typeof URLSearchParams>[0] = '') {
+    this.#values = new URLSearchParams(values);
+  }
+
+  /** What was typed, for showing it again. */
+  typed(name: string): string | undefined {
+    return this.#values.get(name) ?? undefined;
+  }
+
+  /** Empty if the field is missing. */
+  text(name: string): string {
+    const [value = '', ...others] = this.#values.getAll(name);
+    if (others.length > 0) throw fieldError(name, `“${name}” was sent more than once.`);
+    return value;
+  }
+
+  /** A group of checkboxes. The form repeats those that it showed as ticked in hidden fields named `was`. */
+  ticks(name: string): Ticks {
+    return { now: this.#values.getAll(name), was: this.#values.getAll('was') };
+  }
+
+  page(name: string): number {
+    const text = this.text(name) || '1';
+    if (!/^[1-9]\d{0,8}$/.test(text)) throw fieldError(name, `“${name}” must be a page number, from 1.`);
+    return Number(text);
+  }
+
+  list(): ListQuery {
+    const search = this.text('q').trim();
+    if (search.length > LONGEST_SEARCH)
+      throw fieldError('q', `A search can have ${String(LONGEST_SEARCH)} characters at most.`);
+    return { search, page: this.page('page') };
+  }
+}
+
+/** Read from the address itself, since `req.query` differs with the version of Express and with its settings. */
+export function readQuery({ url }: Request): Fields {
+  return new Fields(url.replace(/^[^?]*/, ''));
+}
+
+/** Undoes the application's parser, which may have made lists and objects. A nested value is dropped, as its name would be. */
+function flattened(body: object): [string, string][] {
+  return Object.entries(body).flatMap(([name, value]: [string, unknown]) => {
+    // Past a certain length, qs gives a list as an object with numbers for keys.
+    const items = isObject(value) && '0' in value ? Object.values(value) : toList(value);
+    return items.filter((item) => typeof item === 'string').map((item): [string, string] => [name, item]);
+  });
+}
+
+function unreadable(cause?: unknown): TiesError {
+  return new TiesError('UNSUPPORTED_MEDIA_TYPE', `The request must be a form, sent as ${FORM} in UTF-8.`, { cause });
+}
+
+function explained(cause: { status?: number }, limit: number): unknown {
+  if (cause.status !== 413) return cause.status === 400 || cause.status === 415 ? unreadable(cause) : cause;
+  return new TiesError('BODY_TOO_LARGE', `The form is past the limit "bodyBytes" of ${String(limit)}.`, { cause });
+}
+
+/** The posted form, whether or not the application has parsed it already. Any other body has no fields, and so no token. */
+export async function readForm(req: Request, res: Response): Promise<Fields> {
+  if (!req.is(FORM)) return new Fields();
+  const limit = config().limits.bodyBytes;
+  const failure = await new Promise<unknown>((resolve) => {
+    // Parsers of different versions do not know each other's mark for a body that has been read.
+    if (req.readableEnded) resolve(undefined);
+    else express.text({ limit, type: FORM })(req, res, resolve);
+  });
+  if (failure) throw explained(failure, limit);
+  const body: unknown = Buffer.isBuffer(req.body) ? req.body.toString() : req.body;
+  return new Fields(typeof body === 'string' ? body : flattened(body ?? {}));
+}

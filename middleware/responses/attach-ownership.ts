@@ -1,0 +1,49 @@
+import type { Request, RequestHandler } from 'express';
+import { type OwnerFields, report, someOwnerFields } from '../../lib/core/config';
+import { TiesError } from '../../lib/core/errors';
+import { aBoolean, aFunction, checkOptions, either, type Expectations } from '../../lib/core/validation/check-options';
+import { isObject } from '../../lib/core/values';
+import { ownershipAttachment } from '../../lib/responses/attachments';
+import { aKey, attachTo } from './intercept-json';
+
+/** What {@link attachOwnership} takes. */
+export interface AttachOwnershipOptions {
+  /** `ownership` by default. */
+  key?: string;
+  /** A function is asked when the response is sent, and must answer at once. */
+  enabled?: boolean | ((req: Request) => boolean);
+  /** The fields that `owner` shows besides `id`. The configured ones by default. */
+  ownerFields?: OwnerFields;
+}
+
+const OPTIONS: Expectations<AttachOwnershipOptions> = {
+  key: aKey,
+  enabled: either(aBoolean, aFunction),
+  ownerFields: someOwnerFields,
+};
+
+function isEnabled(enabled: AttachOwnershipOptions['enabled'], req: Request): boolean {
+  const answer: unknown = typeof enabled === 'function' ? enabled(req) : enabled;
+  if (isObject(answer) && typeof answer.then === 'function') {
+    // Nobody else waits for it, and an unhandled rejection ends the process.
+    Promise.resolve(answer).catch(report);
+    throw new TiesError(
+      'INVALID_SETUP',
+      'attachOwnership() needs "enabled" to answer at once, but it returned a promise.',
+    );
+  }
+  return Boolean(answer);
+}
+
+/**
+ * Adds `ownership` to every ownable document in a JSON response, at any depth. It costs one query, and one for each
+ * model of owners.
+ */
+export function attachOwnership(options?: AttachOwnershipOptions): RequestHandler {
+  const { key = 'ownership', enabled = true, ownerFields } = checkOptions('attachOwnership()', options, OPTIONS);
+  const attachment = ownershipAttachment(key, ownerFields);
+  return function attachOwnership(req, res, next) {
+    attachTo(res, key, () => (isEnabled(enabled, req) ? attachment : undefined));
+    next();
+  };
+}

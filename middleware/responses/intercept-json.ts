@@ -1,0 +1,80 @@
+import type { Application, Response } from 'express';
+import { report } from '../../lib/core/config';
+import { expecting } from '../../lib/core/validation/check-options';
+import type { Dictionary } from '../../lib/core/values';
+import { attach, type Attachment } from '../../lib/responses/attachments';
+import { mayHoldSubjects } from '../../lib/responses/scan';
+import { Snapshot } from '../../lib/responses/snapshot';
+import { asError } from '../request';
+import { hold, shadow } from './defer-response';
+
+type Send = (this: Response, ...args: unknown[]) => Response;
+
+/** Asked when a response is sent, by which time later middleware has signed the user in. */
+type Source = () => Attachment | undefined;
+
+export const aKey = expecting('a key', (value) => typeof value === 'string' && value !== '' && value !== 'toJSON');
+
+const sources = new WeakMap<Response, Map<string, Source>>();
+
+/** The application as Express should see it for a snapshot, to which a replacer function was applied already. */
+function withoutReplacer(app: Application): Application {
+  if (typeof app.get('json replacer') !== 'function') return app;
+  const get = (setting: string): unknown => (setting === 'json replacer' ? undefined : app.get(setting));
+  return Object.create(app, { get: { value: get } }) as Application;
+}
+
+function sendAttached(res: Response, send: Send, args: unknown[], wanted: Iterable<Source>): Response {
+  // Express 4 also takes (status, body).
+  const position = args.length === 2 && typeof args[0] === 'number' ? 1 : 0;
+  if (!mayHoldSubjects(args[position]) || res.headersSent) return send.apply(res, args);
+  const attachments = Array.from(wanted).flatMap((source) => source() ?? []);
+  if (attachments.length === 0) return send.apply(res, args);
+
+  const snapshot = new Snapshot(args[position], res.app.get('json replacer'));
+  const app = withoutReplacer(res.app);
+  const sendSnapshot = (): Response => {
+    const restore = shadow(res, { app });
+    try {
+      return send.apply(res, args.with(position, snapshot.body));
+    } finally {
+      restore();
+    }
+  };
+  if (snapshot.occurrences.length === 0) return sendSnapshot();
+
+  const { next = report } = res.req;
+  const release = hold(res);
+  attach(snapshot, attachments)
+    .then(
+      () => {
+        release(sendSnapshot);
+      },
+      (failure: unknown) => {
+        release(() => {
+          next(asError(failure));
+        });
+      },
+    )
+    .catch(next);
+  return res;
+}
+
+/** Has `res.json` and `res.jsonp` add a key to the subjects that they send. A later source for the same key replaces an earlier. */
+export function attachTo(res: Response, key: string, source: Source): void {
+  const known = sources.get(res);
+  if (known) {
+    known.set(key, source);
+    return;
+  }
+  const wanted = new Map([[key, source]]);
+  sources.set(res, wanted);
+  for (const method of ['json', 'jsonp'] as const) {
+    const earlier: unknown = Object.hasOwn(res, method) ? Reflect.get(res, method) : undefined;
+    res[method] = (...args: unknown[]) => {
+      // A sub-application gives the response another prototype, which may have a method of its own.
+      const send = (earlier ?? (Object.getPrototypeOf(res) as Dictionary)[method]) as Send;
+      return sendAttached(res, send, args, wanted.values());
+    };
+  }
+}

@@ -1,0 +1,149 @@
+import mongoose from 'mongoose';
+import { TiesError, warn } from '../lib/core/errors';
+import { type AnyModel, type AnySchema, queryPrototypeOf } from '../lib/core/mongoose/internals';
+import { Trait } from '../lib/core/mongoose/schema-settings';
+import {
+  aBoolean,
+  aName,
+  checkOptions,
+  type Expectations,
+  given,
+  listOf,
+  oneOf,
+} from '../lib/core/validation/check-options';
+import { describe, type Dictionary, unique } from '../lib/core/values';
+
+/** The options of every plugin. */
+export interface PluginOptions {
+  /** Methods, statics and query helpers to leave out, such as one whose name the schema uses itself. */
+  omit?: readonly string[];
+}
+
+/** What a plugin adds to a model. */
+export interface Members {
+  methods?: object;
+  statics?: object;
+  query?: object;
+}
+
+/** A Mongoose plugin that carries the types of what it adds, for `withPlugins`. */
+export interface Plugin<Options = PluginOptions, Added extends Members = Members> {
+  (schema: AnySchema, options?: Options): void;
+  /** Exists for the compiler only. */
+  readonly added?: Added;
+}
+
+interface Definition<Options, Added extends Members> {
+  name: string;
+  options: Expectations<Omit<Options, 'omit'>>;
+  members: Added;
+  /** Paths that `omit` may name too. */
+  paths?: readonly string[];
+  /** Runs each time the plugin is applied, with the options of all its applications so far. */
+  apply?: (schema: AnySchema, options: Partial<Options>) => void;
+  /** Runs once for each model that is compiled from the schema. */
+  compile?: (model: AnyModel) => void;
+}
+
+type Callable = (this: never, ...args: unknown[]) => unknown;
+
+const WARNED = new Trait<Set<string>>('warned');
+const installers: ((model: AnyModel) => void)[] = [];
+const installed = new WeakSet<AnyModel>();
+
+export function assertSchema(caller: string, value: unknown): void {
+  if (value instanceof mongoose.Schema) return;
+  throw new TiesError('INVALID_SETUP', `${caller} needs a schema, as in schema.plugin(…), but got ${describe(value)}.`);
+}
+
+function traitOf<Options>(plugin: string): Trait<Partial<Options>> {
+  return new Trait(`options:${plugin}`);
+}
+
+/** Whether a plugin is on the schema and was not told to leave this member out. */
+export function offers(schema: AnySchema, plugin: string, member: string): boolean {
+  const options = traitOf<PluginOptions>(plugin).on(schema);
+  return options !== undefined && !options.omit?.includes(member);
+}
+
+export function warnOfClash(schema: AnySchema, plugin: string, name: string): void {
+  const warned = WARNED.on(schema);
+  if (warned?.has(name)) return;
+  warned?.add(name);
+  warn(
+    `${plugin} leaves "${name}" out, since the schema has its own. To say so on purpose, pass { omit: ['${name}'] }.`,
+  );
+}
+
+function install(model: AnyModel): void {
+  // A model that Mongoose derives for another collection or connection inherits everything from its original.
+  if (installed.has(model) || installed.has(Object.getPrototypeOf(model) as AnyModel)) return;
+  for (const installer of installers) installer(model);
+  installed.add(model);
+}
+
+/**
+ * Members are added as a model is compiled, since only then is the schema whole: a path that is added after the plugin
+ * still wins. Mongoose calls the static `init` for every model, while its `init` event misses discriminators and clones.
+ */
+function installOnCompile(schema: AnySchema): void {
+  if (WARNED.on(schema)) return;
+  WARNED.set(schema, new Set());
+  const own = (schema.statics as Partial<Record<string, Callable>>).init;
+  schema.static('init', function (this: AnyModel, ...args: unknown[]): unknown {
+    install(this);
+    return Reflect.apply(own ?? (this.base.Model as unknown as { init: Callable }).init, this, args) as unknown;
+  });
+  schema.on('init', install);
+}
+
+function addMembers(model: AnyModel, plugin: string, { methods, statics, query }: Members): void {
+  const { schema } = model;
+  const places: [object | undefined, object, (name: string) => boolean][] = [
+    [
+      methods,
+      model.prototype as object,
+      (name) => name in schema.methods || schema.pathType(name) !== 'adhocOrUndefined',
+    ],
+    [statics, model, (name) => name in schema.statics],
+    [query, queryPrototypeOf(model), (name) => name in schema.query],
+  ];
+  for (const [members, target, isTaken] of places) {
+    for (const [name, value] of Object.entries((members ?? {}) as Dictionary)) {
+      if (!offers(schema, plugin, name)) continue;
+      if (isTaken(name)) warnOfClash(schema, plugin, name);
+      else Object.defineProperty(target, name, { value, writable: true, configurable: true });
+    }
+  }
+}
+
+export function definePlugin<Options extends PluginOptions, Added extends Members>(
+  definition: Definition<Options, Added>,
+): Plugin<Options, Added> {
+  const { name, members, paths = [] } = definition;
+  const trait = traitOf<Options>(name);
+  const names = [members.methods, members.statics, members.query].flatMap((group) => Object.keys(group ?? {}));
+  const expectations = {
+    ...definition.options,
+    omit: listOf(`what it adds (${[...names, ...paths].join(', ')})`, oneOf(...names, ...paths)),
+    // Mongoose's own options, which it passes on.
+    deduplicate: aBoolean,
+    tags: listOf('names', aName),
+  } as unknown as Expectations<Options>;
+
+  installers.push((model) => {
+    if (!trait.of(model)) return;
+    addMembers(model, name, members);
+    definition.compile?.(model);
+  });
+
+  return (schema, options) => {
+    assertSchema(name, schema);
+    const earlier = trait.on(schema);
+    const checked = given(checkOptions(name, options, expectations));
+    const merged = { ...earlier, ...checked, omit: unique([...(earlier?.omit ?? []), ...(checked.omit ?? [])]) };
+    installOnCompile(schema);
+    definition.apply?.(schema, merged);
+    trait.set(schema, merged);
+  };
+}
