@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import type { Page } from 'playwright-core';
-import { openStore, serve } from '../admin/site';
+import { openStore, serve } from '../middleware/admin/site';
 import { launch, openTab, press, violations } from './chromium';
 import { fillNewsroom } from './newsroom';
 

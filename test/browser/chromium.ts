@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import axe from 'axe-core';
 import { expect } from 'chai';
 import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
-import { cookieOf, MOUNT, type Site } from '../admin/site';
+import { cookieOf, MOUNT, type Site } from '../middleware/admin/site';
 import { defer } from '../support';
 
 /** Starts the system's Chromium, in which no host name resolves, and closes it after the calling suite. */

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import helmet from 'helmet';
 import type { Browser, Page } from 'playwright-core';
-import { openStore, serve, type Site, type Store } from '../admin/site';
+import { openStore, serve, type Site, type Store } from '../middleware/admin/site';
 import { launch, leaving, openTab, press } from './chromium';
 import { fillNewsroom } from './newsroom';
 

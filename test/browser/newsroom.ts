@@ -1,4 +1,4 @@
-import type { Store } from '../admin/site';
+import type { Store } from '../middleware/admin/site';
 
 const PERMISSIONS = [
   'View posts',
