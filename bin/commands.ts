@@ -3,7 +3,7 @@ import { withoutSession } from '../lib/core/db/context';
 import { migrate } from '../lib/core/db/indexes';
 import { findModel } from '../lib/core/mongoose/models';
 import { findDocuments, loadById } from '../lib/core/subjects/load-documents';
-import { type Ref, subjectOf } from '../lib/core/subjects/refs';
+import { readSubject, type Ref } from '../lib/core/subjects/refs';
 import { doctor, type Finding } from '../lib/maintenance/doctor';
 import { seed } from '../lib/roles/catalogue/define';
 import { findRole } from '../lib/roles/catalogue/roles';
@@ -34,7 +34,7 @@ async function holderOf({ operands: [, name = '', value = ''], by }: Invocation)
   const hint = by === undefined ? ' To search another path, add --by, as in --by email.' : '';
   if (!holder) throw new CommandError(`No ${name} has the ${by ?? 'id'} "${value}".${hint}`);
   if (another) throw new CommandError(`More than one ${name} has the ${by ?? 'id'} "${value}". Name one by its id.`);
-  return subjectOf(holder, 'holder');
+  return readSubject(holder, 'holder');
 }
 
 function describeFinding({ kind, where, count }: Finding): string {

@@ -3,31 +3,31 @@ import type { Request, RequestHandler, Response } from 'express';
 import type { Connection } from 'mongoose';
 import { config } from '../lib/core/config';
 import { type Context, contextOf } from '../lib/core/db/context';
-import { type Ref, userOf } from '../lib/core/subjects/refs';
-import { aConnection, aFunction, checkArgument, either } from '../lib/core/validation/check-options';
-import { type HoldingsSource, sharedHoldings } from '../lib/roles/resolution/effective-grants';
+import { readUser, type Ref } from '../lib/core/subjects/refs';
+import { aConnection, aFunction, checkArgument, eitherOf } from '../lib/core/validation/check-options';
+import { type GrantsLoader, sharedGrantsLoader } from '../lib/roles/resolution/effective-grants';
 
 /** A connection, or a function that finds it for a request. */
 export type ConnectionSource = Connection | ((req: Request) => Connection | PromiseLike<Connection>);
 
-export const aConnectionSource = either(aConnection, aFunction);
+export const aConnectionSource = eitherOf(aConnection, aFunction);
 
 /** Who makes a request, and in which database. */
 export interface Caller {
   user: Ref | null;
   context: Context;
   /** Loads a user's grants once for the whole request. */
-  holdings: HoldingsSource;
+  loadGrants: GrantsLoader;
 }
 
-const loads = new WeakMap<Request, HoldingsSource>();
+const loads = new WeakMap<Request, GrantsLoader>();
 
 export function currentUser(req: Request): unknown {
   return config().currentUser(req);
 }
 
 export async function userIn(req: Request): Promise<Ref | null> {
-  return userOf(await currentUser(req), 'current user');
+  return readUser(await currentUser(req), 'current user');
 }
 
 /** @param source Without one, the database is the user's, or Mongoose's default for a guest. */
@@ -35,9 +35,9 @@ export async function callerOf(req: Request, source?: ConnectionSource, known?: 
   const user = known ?? (await userIn(req));
   const connection = typeof source === 'function' ? await source(req) : source;
   if (source) checkArgument('The option "connection"', 'what it returns', connection, aConnection);
-  const holdings = loads.get(req) ?? sharedHoldings();
-  loads.set(req, holdings);
-  return { user, context: contextOf([user], {}, connection), holdings };
+  const loadGrants = loads.get(req) ?? sharedGrantsLoader();
+  loads.set(req, loadGrants);
+  return { user, context: contextOf([user], {}, connection), loadGrants };
 }
 
 /** `next` takes nothing, and `'route'`, as leave to go on, so a failure must always be an error. */

@@ -6,7 +6,7 @@ import type { AnyDocument, AnyModel } from '../lib/core/mongoose/internals';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { Subject } from '../lib/core/subjects/refs';
-import { flagRecords, otherEnds } from '../lib/flags/listings';
+import { flagRecords, listOtherEnds } from '../lib/flags/listings';
 import { flagStatus, isFlaggedBy } from '../lib/flags/read';
 import { flag, flagMany, type FlagOptions, toggleFlag, unflag, unflagMany } from '../lib/flags/write';
 import { definePlugin, offers, type Plugin, type PluginOptions } from './define-plugin';
@@ -76,7 +76,7 @@ const methods: CanFlagMethods = {
     return flagStatus(this, targets, options);
   },
   flaggedItems(type, model, options) {
-    return otherEnds('flagger', this, type, model, options);
+    return listOtherEnds('flagger', this, type, model, options);
   },
   flagsGiven(type, options) {
     return flagRecords('flagger', this, type, options);

@@ -1,17 +1,17 @@
 import mongoose from 'mongoose';
 import { TiesError, warn } from '../lib/core/errors';
 import { type AnyModel, type AnySchema, queryPrototypeOf } from '../lib/core/mongoose/internals';
-import { Trait } from '../lib/core/mongoose/schema-settings';
+import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
 import {
   aBoolean,
+  aListOf,
   aName,
   checkOptions,
   type Expectations,
-  given,
-  listOf,
   oneOf,
+  withoutUndefined,
 } from '../lib/core/validation/check-options';
-import { describe, type Dictionary, unique } from '../lib/core/values';
+import { describeValue, type Dictionary, unique } from '../lib/core/values';
 
 /** The options of every plugin. */
 export interface PluginOptions {
@@ -47,27 +47,30 @@ interface Definition<Options, Added extends Members> {
 
 type Callable = (this: never, ...args: unknown[]) => unknown;
 
-const WARNED = new Trait<Set<string>>('warned');
+const WARNED = new SchemaSetting<Set<string>>('warned');
 const installers: ((model: AnyModel) => void)[] = [];
 const installed = new WeakSet<AnyModel>();
 
 export function assertSchema(caller: string, value: unknown): void {
   if (value instanceof mongoose.Schema) return;
-  throw new TiesError('INVALID_SETUP', `${caller} needs a schema, as in schema.plugin(…), but got ${describe(value)}.`);
+  throw new TiesError(
+    'INVALID_SETUP',
+    `${caller} needs a schema, as in schema.plugin(…), but got ${describeValue(value)}.`,
+  );
 }
 
-function traitOf<Options>(plugin: string): Trait<Partial<Options>> {
-  return new Trait(`options:${plugin}`);
+function optionsSettingOf<Options>(plugin: string): SchemaSetting<Partial<Options>> {
+  return new SchemaSetting(`options:${plugin}`);
 }
 
 /** Whether a plugin is on the schema and was not told to leave this member out. */
 export function offers(schema: AnySchema, plugin: string, member: string): boolean {
-  const options = traitOf<PluginOptions>(plugin).on(schema);
+  const options = optionsSettingOf<PluginOptions>(plugin).ofSchema(schema);
   return options !== undefined && !options.omit?.includes(member);
 }
 
 export function warnOfClash(schema: AnySchema, plugin: string, name: string): void {
-  const warned = WARNED.on(schema);
+  const warned = WARNED.ofSchema(schema);
   if (warned?.has(name)) return;
   warned?.add(name);
   warn(
@@ -87,7 +90,7 @@ function install(model: AnyModel): void {
  * still wins. Mongoose calls the static `init` for every model, while its `init` event misses discriminators and clones.
  */
 function installOnCompile(schema: AnySchema): void {
-  if (WARNED.on(schema)) return;
+  if (WARNED.ofSchema(schema)) return;
   WARNED.set(schema, new Set());
   const own = (schema.statics as Partial<Record<string, Callable>>).init;
   schema.static('init', function (this: AnyModel, ...args: unknown[]): unknown {
@@ -121,29 +124,29 @@ export function definePlugin<Options extends PluginOptions, Added extends Member
   definition: Definition<Options, Added>,
 ): Plugin<Options, Added> {
   const { name, members, paths = [] } = definition;
-  const trait = traitOf<Options>(name);
+  const setting = optionsSettingOf<Options>(name);
   const names = [members.methods, members.statics, members.query].flatMap((group) => Object.keys(group ?? {}));
   const expectations = {
     ...definition.options,
-    omit: listOf(`what it adds (${[...names, ...paths].join(', ')})`, oneOf(...names, ...paths)),
+    omit: aListOf(`what it adds (${[...names, ...paths].join(', ')})`, oneOf(...names, ...paths)),
     // Mongoose's own options, which it passes on.
     deduplicate: aBoolean,
-    tags: listOf('names', aName),
+    tags: aListOf('names', aName),
   } as unknown as Expectations<Options>;
 
   installers.push((model) => {
-    if (!trait.of(model)) return;
+    if (!setting.ofModel(model)) return;
     addMembers(model, name, members);
     definition.compile?.(model);
   });
 
   return (schema, options) => {
     assertSchema(name, schema);
-    const earlier = trait.on(schema);
-    const checked = given(checkOptions(name, options, expectations));
+    const earlier = setting.ofSchema(schema);
+    const checked = withoutUndefined(checkOptions(name, options, expectations));
     const merged = { ...earlier, ...checked, omit: unique([...(earlier?.omit ?? []), ...(checked.omit ?? [])]) };
     installOnCompile(schema);
     definition.apply?.(schema, merged);
-    trait.set(schema, merged);
+    setting.set(schema, merged);
   };
 }

@@ -2,22 +2,22 @@ import type { SessionOptions } from '../lib/core/db/context';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyModel, AnyQuery } from '../lib/core/mongoose/internals';
-import { wrap } from '../lib/core/mongoose/wrap-method';
+import { wrapMethod } from '../lib/core/mongoose/wrap-method';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
 import {
-  guardInserts,
-  guardOperations,
-  guardSave,
-  guardUpdate,
+  protectInBulkWrite,
+  protectInInserts,
+  protectInSave,
+  protectInUpdate,
   UPDATE_OPERATIONS,
 } from '../lib/flags/counters/protect';
 import { recountFlags } from '../lib/flags/counters/recount';
 import { addCounterPaths, COUNTED, COUNTS, SCORE, yieldTakenFields } from '../lib/flags/counters/schema-paths';
 import { FLAGABLE } from '../lib/flags/flag-types/lookup';
 import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/flag-types/plugin-options';
-import { flagRecords, narrowByFlags, otherEnds } from '../lib/flags/listings';
+import { flagRecords, listOtherEnds, narrowByFlags } from '../lib/flags/listings';
 import { mostFlagged, type MostFlaggedOptions, type Ranked } from '../lib/flags/ranking';
 import { flagCount, type FlagCounts, flagCounts, isFlaggedBy } from '../lib/flags/read';
 import { eitherFlags } from './can-flag';
@@ -83,7 +83,7 @@ const methods: FlagableMethods = {
     return flagCount(this, type, options);
   },
   flaggers(type, model, options) {
-    return otherEnds('target', this, type, model, options);
+    return listOtherEnds('target', this, type, model, options);
   },
   flagsReceived(type, options) {
     return flagRecords('target', this, type, options);
@@ -127,23 +127,23 @@ export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOpt
     const { settings, counted } = readSetup(options);
     tracked(schema);
     // Also without counters, since a write through this model may be for a discriminator that has them.
-    if (!FLAGABLE.on(schema)) {
-      schema.pre('save', guardSave);
-      schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, guardUpdate);
+    if (!FLAGABLE.ofSchema(schema)) {
+      schema.pre('save', protectInSave);
+      schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, protectInUpdate);
     }
     FLAGABLE.set(schema, settings);
     if (counted.length > 0) addCounterPaths(schema, counted, options.omit ?? []);
   },
   compile(model) {
     const { schema } = model;
-    for (const field of COUNTED.on(schema) ? yieldTakenFields(schema) : []) {
+    for (const field of COUNTED.ofSchema(schema) ? yieldTakenFields(schema) : []) {
       if (offers(schema, 'flagable', field)) warnOfClash(schema, 'flagable', field);
     }
-    wrap(model, model, 'insertMany', (self, [documents, ...rest], inner) =>
-      inner.call(self, guardInserts(self, documents), ...rest),
+    wrapMethod(model, model, 'insertMany', (self, [documents, ...rest], inner) =>
+      inner.call(self, protectInInserts(self, documents), ...rest),
     );
-    wrap(model, model, 'bulkWrite', (self, [operations, ...rest], inner) =>
-      inner.call(self, guardOperations(self, operations), ...rest),
+    wrapMethod(model, model, 'bulkWrite', (self, [operations, ...rest], inner) =>
+      inner.call(self, protectInBulkWrite(self, operations), ...rest),
     );
   },
 });

@@ -6,10 +6,17 @@ import type { OwnershipRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { Subject } from '../lib/core/subjects/refs';
 import { oneOf } from '../lib/core/validation/check-options';
-import { ownables, recordsBy } from '../lib/ownership/listings';
-import { type ChainOptions, check } from '../lib/ownership/read';
+import { listOwnables, recordsOfOwner } from '../lib/ownership/listings';
+import { type ChainOptions, isOwner } from '../lib/ownership/read';
 import { OWNER } from '../lib/ownership/rows';
-import { type ChangeOptions, erase, give, type GiveOptions, revoke, tryTransfer } from '../lib/ownership/write';
+import {
+  type ChangeOptions,
+  eraseOwnership,
+  give,
+  type GiveOptions,
+  revokeOwnership,
+  tryTransfer,
+} from '../lib/ownership/write';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
@@ -42,7 +49,7 @@ export interface HasOwnablesMethods {
 
 const methods: HasOwnablesMethods = {
   owns(ownable, options) {
-    return check(this, ownable, options);
+    return isOwner(this, ownable, options);
   },
   async giveOwnershipTo(ownable, options) {
     return (await give(this, ownable, options)).changed;
@@ -51,16 +58,16 @@ const methods: HasOwnablesMethods = {
     return (await tryTransfer(this, newOwner, ownable, options)) !== undefined;
   },
   revokeOwnershipOf(ownable, options) {
-    return revoke(this, ownable, options);
+    return revokeOwnership(this, ownable, options);
   },
   takeOwnershipFrom(ownable, options) {
-    return erase(this, ownable, options);
+    return eraseOwnership(this, ownable, options);
   },
   ownables(model, options) {
-    return ownables(this, model, options);
+    return listOwnables(this, model, options);
   },
   possessions(options) {
-    return recordsBy(this, options);
+    return recordsOfOwner(this, options);
   },
 };
 

@@ -7,7 +7,7 @@ import { narrowByGrant } from '../lib/roles/query-helpers';
 import {
   type Access,
   access,
-  ask,
+  checkGrants,
   type PermissionCheckOptions,
   type RoleCheckOptions,
 } from '../lib/roles/resolution/access';
@@ -69,22 +69,22 @@ const methods: HasRolesMethods = {
     return withdraw(this, 'permission', permission, options);
   },
   hasRole(roles, options) {
-    return ask(this, options, (held, where) => held.hasRole(roles, where));
+    return checkGrants(this, options, (held, where) => held.hasRole(roles, where));
   },
   hasPermission(permissions, options) {
-    return ask(this, options, (held, where) => held.hasPermission(permissions, where));
+    return checkGrants(this, options, (held, where) => held.hasPermission(permissions, where));
   },
   hasAllRoles(roles, options) {
-    return ask(this, options, (held, where) => held.hasAllRoles(roles, where));
+    return checkGrants(this, options, (held, where) => held.hasAllRoles(roles, where));
   },
   hasAllPermissions(permissions, options) {
-    return ask(this, options, (held, where) => held.hasAllPermissions(permissions, where));
+    return checkGrants(this, options, (held, where) => held.hasAllPermissions(permissions, where));
   },
   roleIds(options) {
-    return ask(this, options, (held, where) => held.roleIds(where));
+    return checkGrants(this, options, (held, where) => held.roleIds(where));
   },
   permissionIds(options) {
-    return ask(this, options, (held, where) => held.permissionIds(where), true);
+    return checkGrants(this, options, (held, where) => held.permissionIds(where), true);
   },
   access(options) {
     return access(this, options);

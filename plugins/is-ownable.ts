@@ -6,10 +6,10 @@ import type { OwnershipRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
 import { createOwnedBy } from '../lib/ownership/create';
-import { narrowByOwner, owners, recordsOf } from '../lib/ownership/listings';
-import { type ChainOptions, check, currentOwner } from '../lib/ownership/read';
+import { listOwners, narrowByOwner, recordsOfThing } from '../lib/ownership/listings';
+import { type ChainOptions, currentOwner, isOwner } from '../lib/ownership/read';
 import { OWNABLE } from '../lib/ownership/rows';
-import { type ChangeOptions, give, type GiveOptions, remove } from '../lib/ownership/write';
+import { type ChangeOptions, give, type GiveOptions, removeOwnership } from '../lib/ownership/write';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
@@ -52,19 +52,19 @@ const methods: IsOwnableMethods = {
   ownedBy: giveTo,
   transferOwnershipTo: giveTo,
   isOwnedBy(owner, options) {
-    return check(owner, this, options);
+    return isOwner(owner, this, options);
   },
   revokeOwnership(options) {
-    return remove(this, options);
+    return removeOwnership(this, options);
   },
   currentOwner(options) {
     return currentOwner(this, options);
   },
   owners(options) {
-    return owners(this, options);
+    return listOwners(this, options);
   },
   ownerships(options) {
-    return recordsOf(this, options);
+    return recordsOfThing(this, options);
   },
 };
 

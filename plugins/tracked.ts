@@ -2,8 +2,8 @@ import { cascadeBulk } from '../lib/core/deletes/bulk-write';
 import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/queries';
 import { addFirstHook, addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose/internals';
 import { TRACKED } from '../lib/core/mongoose/schema-settings';
-import { wrap } from '../lib/core/mongoose/wrap-method';
-import { applyScopes, FILTERED_OPERATIONS, restoreScopes } from '../lib/core/narrowing/narrow';
+import { wrapMethod } from '../lib/core/mongoose/wrap-method';
+import { applyNarrowings, FILTERED_OPERATIONS, reapplyNarrowings } from '../lib/core/narrowing/narrow';
 import {
   DOCUMENT_OPERATIONS,
   tagBeforeTransforms,
@@ -33,22 +33,22 @@ export const tracked: Plugin = definePlugin({
   options: {},
   members: {},
   apply(schema) {
-    if (TRACKED.on(schema)) return;
+    if (TRACKED.ofSchema(schema)) return;
     TRACKED.set(schema, true);
     // The same functions on every schema, so that Mongoose merges a discriminator's hooks with its base's.
-    addFirstHook(schema, FILTERED_OPERATIONS, applyScopes);
+    addFirstHook(schema, FILTERED_OPERATIONS, applyNarrowings);
     schema.pre([...DELETE_OPERATIONS], QUERIES_ONLY, cleanUpAfter);
     schema.pre([...DOCUMENT_OPERATIONS], tagBeforeTransforms);
     schema.post([...DOCUMENT_OPERATIONS], tagLeanResults);
   },
   compile(model) {
-    addLastHook(model, FILTERED_OPERATIONS, restoreScopes);
-    wrap(model, model, 'bulkWrite', (self, args, inner) =>
+    addLastHook(model, FILTERED_OPERATIONS, reapplyNarrowings);
+    wrapMethod(model, model, 'bulkWrite', (self, args, inner) =>
       cascadeBulk(CLEANERS, self, args, () => inner.apply(self, args)),
     );
-    wrap(model, model, 'insertMany', (self, args, inner) => tagInserted(self, inner.apply(self, args)));
+    wrapMethod(model, model, 'insertMany', (self, args, inner) => tagInserted(self, inner.apply(self, args)));
     for (const method of ['toObject', 'toJSON']) {
-      wrap(model, model.prototype as object, method, (document, args, inner) => {
+      wrapMethod(model, model.prototype as object, method, (document, args, inner) => {
         const copy = inner.apply(document, args);
         tagCopy(document, copy);
         return copy;

@@ -18,7 +18,7 @@ import type { FlagCounterFields } from './flagable';
 type AnyPlugin = (schema: any, options: any) => void;
 
 /** A plugin, or a plugin and its options. */
-type Entry = AnyPlugin | readonly [AnyPlugin, object];
+type PluginUse = AnyPlugin | readonly [AnyPlugin, object];
 
 type Kind = 'methods' | 'statics' | 'query' | 'fields';
 
@@ -45,7 +45,7 @@ type CheckedOmit<Plugin, Names> = 'added' extends keyof Plugin
   : unknown;
 
 /** Holds the options of an entry to those of its plugin. */
-type CheckedEntry<Item> = Item extends readonly [infer Plugin, infer Given]
+type CheckedUse<Item> = Item extends readonly [infer Plugin, infer Given]
   ? readonly [
       Plugin,
       OptionsOf<Plugin> &
@@ -54,7 +54,7 @@ type CheckedEntry<Item> = Item extends readonly [infer Plugin, infer Given]
     ]
   : IfAny<OptionsOf<Item>, Item, OptionsOf<Item> extends Policy ? readonly [Item, Policy] : Item>;
 
-type Checked<Entries> = { [Index in keyof Entries]: CheckedEntry<Entries[Index]> };
+type Checked<Uses> = { [Index in keyof Uses]: CheckedUse<Uses[Index]> };
 
 type Omitted<Item> = Item extends readonly [unknown, { omit: readonly (infer Name)[] }]
   ? string extends Name
@@ -76,13 +76,13 @@ type CountersOf<Item> = Item extends readonly [unknown, { counters: infer Counte
 /** The names that a type declares, which an index signature does not. */
 type NamesIn<Own> = keyof { [Name in keyof Own as string extends Name ? never : Name]: unknown };
 
-/** What the entries add of one kind. As at run time, a name of the application's own wins. */
-type Added<Entries, Of extends Kind, Own> = Entries extends readonly [infer Item, ...infer Rest]
+/** What the plugins add of one kind. As at run time, a name of the application's own wins. */
+type Added<Uses, Of extends Kind, Own> = Uses extends readonly [infer Item, ...infer Rest]
   ? Without<Of extends 'fields' ? CountersOf<Item> : MembersOf<PluginOf<Item>, Of>, Omitted<Item> | NamesIn<Own>> &
       Added<Rest, Of, Own>
   : unknown;
 
-type Plus<Own, Entries, Of extends Kind, Taken = unknown> = Own & Added<Entries, Of, Own & Taken>;
+type Plus<Own, Uses, Of extends Kind, Taken = unknown> = Own & Added<Uses, Of, Own & Taken>;
 
 /** Mongoose 8 leaves the methods, statics and query helpers of a schema's options out of its other type arguments. */
 type Declared<Options, Of extends Kind> = IfAny<
@@ -110,28 +110,28 @@ type Overrides<Raw, Hydrated> = IfAny<
 >;
 
 /** A schema with the methods, statics, query helpers and fields of some plugins. */
-export type Extended<Base, Entries> =
+export type Extended<Base, Uses> =
   Base extends Schema<infer Raw, infer Typed, any, any, infer Virtuals, any, infer Options, infer Fields>
-    ? Plus<Fields, Entries, 'fields'> extends infer Whole extends ApplySchemaOptions<
-        ObtainDocumentType<Whole, Plus<Raw, Entries, 'fields'>, ResolveSchemaOptions<Options>>,
+    ? Plus<Fields, Uses, 'fields'> extends infer Whole extends ApplySchemaOptions<
+        ObtainDocumentType<Whole, Plus<Raw, Uses, 'fields'>, ResolveSchemaOptions<Options>>,
         ResolveSchemaOptions<Options>
       >
       ? Schema<
-          Plus<Raw, Entries, 'fields'>,
-          Model<Plus<Raw, Entries, 'fields'>, any, any, any>,
+          Plus<Raw, Uses, 'fields'>,
+          Model<Plus<Raw, Uses, 'fields'>, any, any, any>,
           Plus<
             ObtainSchemaGeneric<Base, 'TInstanceMethods'> &
               Declared<Options, 'methods'> &
               Overrides<Raw, ObtainSchemaGeneric<Base, 'THydratedDocumentType'>>,
-            Entries,
+            Uses,
             'methods',
             IfAny<Fields, unknown, Fields> & Virtuals
           >,
-          Plus<ObtainSchemaGeneric<Base, 'TQueryHelpers'> & Declared<Options, 'query'>, Entries, 'query'>,
+          Plus<ObtainSchemaGeneric<Base, 'TQueryHelpers'> & Declared<Options, 'query'>, Uses, 'query'>,
           Virtuals,
           Plus<
             ObtainSchemaGeneric<Base, 'TStaticMethods'> & Declared<Options, 'statics'> & StaticsOf<Typed>,
-            Entries,
+            Uses,
             'statics'
           >,
           Options,
@@ -142,15 +142,15 @@ export type Extended<Base, Entries> =
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
 /** Applies plugins and gives back the schema, typed with what they add. Pass the result to `model()`. */
-export function withPlugins<Base extends AnySchema, const Entries extends readonly Entry[]>(
+export function withPlugins<Base extends AnySchema, const Uses extends readonly PluginUse[]>(
   schema: Base,
-  ...entries: Entries & Checked<Entries>
-): Extended<Base, Entries> {
+  ...plugins: Uses & Checked<Uses>
+): Extended<Base, Uses> {
   assertSchema('withPlugins()', schema);
-  for (const entry of entries as readonly Entry[]) {
-    const [plugin, options] = toList<unknown>(entry);
+  for (const use of plugins as readonly PluginUse[]) {
+    const [plugin, options] = toList<unknown>(use);
     checkArgument('withPlugins()', 'each plugin', plugin, aFunction);
     schema.plugin(plugin as AnyPlugin, options);
   }
-  return schema as unknown as Extended<Base, Entries>;
+  return schema as unknown as Extended<Base, Uses>;
 }

@@ -1,14 +1,14 @@
 import type { Context } from '../core/db/context';
 import { fieldError, TiesError } from '../core/errors';
-import { pair, type Ref } from '../core/subjects/refs';
-import { effectOf, loadGraph, type RoleGraph } from '../roles/resolution/inheritance';
+import { type Ref, typeAndId } from '../core/subjects/refs';
+import { loadGraph, resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
 import {
   ADMINISTRATOR,
   AUTHENTICATED,
   BUILT_IN,
+  type GrantKind,
   type GrantRow,
   grants,
-  type Kind,
   type PermissionRow,
   placedIn,
   type RoleRow,
@@ -39,7 +39,7 @@ export class Authority {
       ...held,
     ]) {
       const end = expires_at?.getTime() ?? Infinity;
-      const effect = effectOf(graph, role === null ? [] : [role]);
+      const effect = resolveRoles(graph, role === null ? [] : [role]);
       this.#hold('role', effect.roles, end);
       this.#hold('permission', permission === null ? effect.permissions : [permission], end);
     }
@@ -53,51 +53,51 @@ export class Authority {
     return this.#endOf('permission', `administer_${section}`) !== undefined;
   }
 
-  toChangeGrantsOf(holder: Ref): Objection {
+  objectionToChangeGrantsOf(holder: Ref): Objection {
     return holder.key === this.user.key ? 'You cannot change your own grants. Ask someone else.' : undefined;
   }
 
   /** The least that any change to a role or a permission needs. Holding a role is holding all that it gives. */
-  toHandle(kind: Kind, { _id, name }: PermissionRow): Objection {
+  objectionToHandle(kind: GrantKind, { _id, name }: PermissionRow): Objection {
     return this.#endOf(kind, _id) === undefined ? `You do not hold the ${kind} “${name}” yourself.` : undefined;
   }
 
   /** @param until `null` for no end, which is how long anything that is put into a role lasts. */
-  toHandOut(kind: Kind, row: PermissionRow, until: Date | null = null): Objection {
+  objectionToHandOut(kind: GrantKind, row: PermissionRow, until: Date | null = null): Objection {
     const end = this.#endOf(kind, row._id);
-    if (end === undefined || (until?.getTime() ?? Infinity) <= end) return this.toHandle(kind, row);
+    if (end === undefined || (until?.getTime() ?? Infinity) <= end) return this.objectionToHandle(kind, row);
     return `You hold “${row.name}” until ${writeTime(new Date(end))}, and cannot hand it out for longer.`;
   }
 
-  toEdit(kind: Kind, row: PermissionRow): Objection {
-    if (kind === 'permission') return this.toHandle(kind, row);
+  objectionToEdit(kind: GrantKind, row: PermissionRow): Objection {
+    if (kind === 'permission') return this.objectionToHandle(kind, row);
     if (this.graph.get(row._id)?.defined)
       return `“${row.name}” is defined in the application’s code, and is read-only here.`;
     if (this.isAdministrator) return undefined;
     if (BUILT_IN.has(row._id)) return `“${row.name}” is built in, so only an administrator can change it.`;
-    return this.#toChangeBuiltIn(kind, row) ?? this.toHandle(kind, row);
+    return this.#toChangeBuiltIn(kind, row) ?? this.objectionToHandle(kind, row);
   }
 
-  toDelete(kind: Kind, row: PermissionRow): Objection {
+  objectionToDelete(kind: GrantKind, row: PermissionRow): Objection {
     if (kind === 'role' && BUILT_IN.has(row._id)) return `“${row.name}” is built in, and cannot be deleted.`;
     const uses = (role: RoleRow): boolean => role[kind === 'role' ? 'inherits' : 'permissions'].includes(row._id);
     const defined = [...this.graph.values()].find((role) => role.defined && uses(role));
     const needed = defined && `“${row.name}” is part of “${defined.name}”, which is defined in the application’s code.`;
-    return this.toEdit(kind, row) ?? needed ?? this.#toChangeBuiltIn(kind, row);
+    return this.objectionToEdit(kind, row) ?? needed ?? this.#toChangeBuiltIn(kind, row);
   }
 
   /** Changing what a built-in role has by inheritance is changing that role. */
-  #toChangeBuiltIn(kind: Kind, { _id, name }: PermissionRow): Objection {
+  #toChangeBuiltIn(kind: GrantKind, { _id, name }: PermissionRow): Objection {
     if (this.isAdministrator) return undefined;
-    const isPart = [...BUILT_IN.keys()].some((role) => effectOf(this.graph, [role])[`${kind}s`].has(_id));
+    const isPart = [...BUILT_IN.keys()].some((role) => resolveRoles(this.graph, [role])[`${kind}s`].has(_id));
     return isPart ? `“${name}” is part of a built-in role, which only an administrator can change.` : undefined;
   }
 
-  #endOf(kind: Kind, id: string): number | undefined {
+  #endOf(kind: GrantKind, id: string): number | undefined {
     return this.isAdministrator ? Infinity : this.#ends[kind].get(id);
   }
 
-  #hold(kind: Kind, ids: Iterable<string>, end: number): void {
+  #hold(kind: GrantKind, ids: Iterable<string>, end: number): void {
     for (const id of ids) this.#ends[kind].set(id, Math.max(end, this.#ends[kind].get(id) ?? end));
   }
 }
@@ -111,12 +111,12 @@ export interface Visit {
 }
 
 export async function loadAuthority(context: Context, user: Ref): Promise<Authority> {
-  const held = await grants.find(context, { ...pair('holder', user), ...placedIn(null), ...unexpired() });
+  const held = await grants.find(context, { ...typeAndId('holder', user), ...placedIn(null), ...unexpired() });
   return new Authority(user, await loadGraph(context), held);
 }
 
 /** @param field The form field that the objection is about, if there is one. */
-export function assertNo(objection: Objection, field?: string): void {
+export function assertNoObjection(objection: Objection, field?: string): void {
   if (objection === undefined) return;
   throw field ? fieldError(field, objection, 'FORBIDDEN') : new TiesError('FORBIDDEN', objection);
 }

@@ -1,10 +1,10 @@
 import { config } from '../core/config';
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/internals';
-import { findModel, typeOf } from '../core/mongoose/models';
+import { findModel, storedTypeOf } from '../core/mongoose/models';
 import { loadSummaries, type Summary } from '../core/subjects/owner-fields';
-import { type Identity, keyFor } from '../core/subjects/refs';
-import { describe, isList, isPlainObject, unique } from '../core/values';
+import { type Identity, subjectKey } from '../core/subjects/refs';
+import { describeValue, isList, isPlainObject, unique } from '../core/values';
 import type { Visit } from './authority';
 import { writeTime } from './times';
 
@@ -24,7 +24,7 @@ export function userModelOf({ context, authority }: Visit): AnyModel {
   if (model) return model;
   throw new TiesError(
     'INVALID_SETUP',
-    `adminRouter() found no model ${describe(name)}. Name the model of your users with configure({ ownerModel }).`,
+    `adminRouter() found no model ${describeValue(name)}. Name the model of your users with configure({ ownerModel }).`,
   );
 }
 
@@ -57,12 +57,12 @@ export async function loadLabels(visit: Visit, subjects: readonly Identity[]): P
   const context = { ...visit.context, connection: model.db };
   const labels = new Map<string, Label>();
   for (const isUser of [true, false]) {
-    const group = subjects.filter(({ type }) => (type === typeOf(model)) === isUser);
+    const group = subjects.filter(({ type }) => (type === storedTypeOf(model)) === isUser);
     const fields = isUser ? visit.userFields : undefined;
     const summaries = await loadSummaries(context, group, fields);
     for (const subject of group) {
-      const summary = summaries.get(keyFor(subject));
-      if (summary) labels.set(keyFor(subject), labelOf(subject, summary, fields));
+      const summary = summaries.get(subjectKey(subject));
+      if (summary) labels.set(subjectKey(subject), labelOf(subject, summary, fields));
     }
   }
   return labels;

@@ -3,7 +3,7 @@ import type { PermissionRow } from '../roles/rows';
 export const PAGE_SIZE = 25;
 
 /** One numbered page of a list. */
-export interface Slice<Item> {
+export interface NumberedPage<Item> {
   items: Item[];
   /** From 1. */
   page: number;
@@ -24,23 +24,23 @@ export function byName<Row extends PermissionRow>(rows: Iterable<Row>): Row[] {
   return [...rows].sort((one, other) => collator.compare(one.name, other.name));
 }
 
-export function matching<Row extends PermissionRow>(rows: readonly Row[], search: string): Row[] {
+export function filterBySearch<Row extends PermissionRow>(rows: readonly Row[], search: string): Row[] {
   const wanted = search.toLowerCase();
   return rows.filter(({ _id, name }) => [_id, name].some((text) => text.toLowerCase().includes(wanted)));
 }
 
 /** A page past the end gives the last one, since the list may have shrunk after its link was made. */
-export function sliceOf<Item>(all: readonly Item[], wanted: number, size = PAGE_SIZE): Slice<Item> {
+export function pageOfList<Item>(all: readonly Item[], wanted: number, size = PAGE_SIZE): NumberedPage<Item> {
   const pages = Math.max(1, Math.ceil(all.length / size));
   const page = Math.min(wanted, pages);
   return { items: all.slice((page - 1) * size, page * size), page, pages, hasMore: page < pages };
 }
 
 /** A page of a list that stays in the database. One row more than it holds shows that there is a next page. */
-export async function loadSlice<Item>(
+export async function loadNumberedPage<Item>(
   page: number,
   load: (skip: number, limit: number) => PromiseLike<Item[]>,
-): Promise<Slice<Item>> {
+): Promise<NumberedPage<Item>> {
   const rows = await load((page - 1) * PAGE_SIZE, PAGE_SIZE + 1);
   return { items: rows.slice(0, PAGE_SIZE), page, hasMore: rows.length > PAGE_SIZE };
 }

@@ -1,6 +1,6 @@
-import { effectOf, type RoleGraph } from '../roles/resolution/inheritance';
+import { resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
 import type { PermissionRow, RoleRow } from '../roles/rows';
-import { type ListQuery, matching, type Slice, sliceOf } from './pagination';
+import { filterBySearch, type ListQuery, type NumberedPage, pageOfList } from './pagination';
 
 /** One way in which permissions are held: through a role, or one of them directly. */
 export interface Source {
@@ -27,9 +27,9 @@ export function abilitiesOf(
   all: readonly PermissionRow[],
   sources: readonly Source[],
   { search, page }: ListQuery,
-): Slice<Ability> {
+): NumberedPage<Ability> {
   const effects = sources.map((source) => {
-    const effect = effectOf(graph, source.role === null ? [] : [source.role]);
+    const effect = resolveRoles(graph, source.role === null ? [] : [source.role]);
     if (source.permission !== null) effect.permissions.add(source.permission);
     return { ...effect, role: graph.get(source.role ?? ''), place: source.place };
   });
@@ -39,8 +39,8 @@ export function abilitiesOf(
       const lister = [...roles].map((reached) => graph.get(reached)).find((row) => row?.permissions.includes(id));
       return { role, from: lister === role ? undefined : lister, place };
     });
-  const slice = sliceOf(
-    matching(all, search).filter(({ _id }) => giving(_id).length > 0),
+  const slice = pageOfList(
+    filterBySearch(all, search).filter(({ _id }) => giving(_id).length > 0),
     page,
   );
   return { ...slice, items: slice.items.map((row) => ({ ...row, ways: waysTo(row._id) })) };

@@ -6,16 +6,16 @@ import {
   aBoolean,
   aCount,
   aFunction,
+  aListOf,
   aName,
   anObject,
   aPath,
   checkOptions,
-  either,
+  eitherOf,
   type Expectation,
   type Expectations,
   expecting,
-  given,
-  listOf,
+  withoutUndefined,
 } from './validation/check-options';
 import { type Filter, isObject, isPlainObject } from './values';
 
@@ -117,14 +117,14 @@ let current: Config = {
   limits: { ids: 100_000, pageSize: 1000, chainDepth: 32, metaBytes: 16_384, nameLength: 128, bodyBytes: 102_400 },
 };
 
-const aModel = either(aName, expecting('a model', isModel));
-const aFieldList = listOf('field names', aPath);
+const aModel = eitherOf(aName, expecting('a model', isModel));
+const aFieldList = aListOf('field names', aPath);
 const aCollectionName = expecting(
   'a collection name',
   (value) => typeof value === 'string' && /^(?!system\.)[^$\0]+$/.test(value),
 );
 
-export const someOwnerFields = either(
+export const someOwnerFields = eitherOf(
   aFieldList,
   expecting(
     'such lists by model name',
@@ -135,7 +135,7 @@ export const someOwnerFields = either(
 const OPTIONS: Expectations<TiesOptions> = {
   collections: anObject,
   ownerModel: aModel,
-  ownableModels: listOf('models or their names', aModel),
+  ownableModels: aListOf('models or their names', aModel),
   ownerFields: someOwnerFields,
   currentUser: aFunction,
   ownerAuthorizer: expecting(
@@ -149,7 +149,7 @@ const OPTIONS: Expectations<TiesOptions> = {
 
 const WRITE_CONCERN: Record<string, Expectation> = {
   // Under `w: 0` the server does not say what a write changed, which every call here needs to know.
-  w: either(aCount, aName),
+  w: eitherOf(aCount, aName),
   journal: aBoolean,
   j: aBoolean,
   fsync: aBoolean,
@@ -166,7 +166,7 @@ function merged<Group extends object>(
   if (changes === undefined) return base;
   const expectations = Object.fromEntries(Object.keys(base).map((key) => [key, each]));
   checkOptions(`configure({ ${name} })`, changes, expectations as Expectations<Partial<Group>>);
-  return { ...base, ...given(changes) };
+  return { ...base, ...withoutUndefined(changes) };
 }
 
 function nameOf(model: string | AnyModel): string {
@@ -179,7 +179,7 @@ export function configure(options: TiesOptions): void {
   checkOptions('configure({ writeConcern })', rest.writeConcern as Filter | undefined, WRITE_CONCERN);
   const next: Config = {
     ...current,
-    ...given(rest),
+    ...withoutUndefined(rest),
     collections: merged('collections', current.collections, collections, aCollectionName),
     limits: merged('limits', current.limits, limits, aCount),
     ownerModel: nameOf(ownerModel ?? current.ownerModel),
@@ -197,7 +197,7 @@ export function config(): Readonly<Config> {
 }
 
 /** Hands `onError` a failure that must not reach the caller. */
-export function report(error: unknown): void {
+export function reportFailure(error: unknown): void {
   new Promise((resolve) => {
     resolve(current.onError(error));
   }).catch(warnOf);

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Connection } from 'mongoose';
-import { report } from './config';
+import { reportFailure } from './config';
 import { afterCommit } from './db/after-commit';
 import type { Context } from './db/context';
 import type { FlagRecord, GrantRecord, OwnershipRecord } from './record-types';
@@ -44,12 +44,12 @@ export function announce<Name extends keyof TiesEvents>(
     for (const listener of (events as EventEmitter).rawListeners(name)) {
       new Promise((resolve) => {
         resolve(listener.call(events, event));
-      }).catch(report);
+      }).catch(reportFailure);
     }
   });
 }
 
 /** Bulk changes read back what they changed only for someone who listens. */
-export function isHeard(...names: (keyof TiesEvents)[]): boolean {
+export function hasListener(...names: (keyof TiesEvents)[]): boolean {
   return names.some((name) => events.listenerCount(name) > 0);
 }

@@ -26,7 +26,7 @@ export function toList<Item>(value: Item | readonly Item[]): readonly Item[] {
 }
 
 /** A short account of a bad value for an error message. It never shows what an object holds. */
-export function describe(value: unknown): string {
+export function describeValue(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
   if (typeof value === 'function') return 'a function';
   if (isList(value)) return 'a list';

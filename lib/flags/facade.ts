@@ -8,7 +8,7 @@ import type { DocumentOptions, LeanOption } from '../core/subjects/load-document
 import type { MaybeUser, Subject } from '../core/subjects/refs';
 import { addFlagType, flagTypes, removeFlagType, type RemoveFlagTypeOptions } from './flag-types/add-and-remove';
 import type { FlagType, FlagTypeOptions } from './flag-types/lookup';
-import { otherEnds } from './listings';
+import { listOtherEnds } from './listings';
 import { flagCount, isFlaggedBy } from './read';
 import { flag, type FlagOptions, unflag } from './write';
 
@@ -45,7 +45,7 @@ function facadeOn(connection: Connection): FlagFacade {
     unflag,
     isFlaggedBy,
     getFlagCount: flagCount,
-    getFlaggers: (target, type, model, options) => otherEnds('target', target, type, model, options),
+    getFlaggers: (target, type, model, options) => listOtherEnds('target', target, type, model, options),
     addFlagType: (name, options) => addFlagType(connection, name, options),
     removeFlagType: (name, options) => removeFlagType(connection, name, options),
     flagTypes: (options) => flagTypes(connection, options),

@@ -4,40 +4,40 @@ import { Listing } from '../core/listings/listing';
 import { type Page, type PageInput, type Position, readCursor, rowsAfter, toPage } from '../core/listings/pages';
 import { RecordQueries, type RecordQuery } from '../core/listings/record-queries';
 import type { AnyDocument, AnyModel, AnyQuery } from '../core/mongoose/internals';
-import { resolveModel, typeOf } from '../core/mongoose/models';
-import { idList } from '../core/narrowing/distinct-ids';
-import { among, none } from '../core/narrowing/filters';
+import { resolveModel, storedTypeOf } from '../core/mongoose/models';
+import { distinctIds } from '../core/narrowing/distinct-ids';
+import { matchNone, matchOneOf } from '../core/narrowing/filters';
 import { narrow } from '../core/narrowing/narrow';
 import type { FlagRecord } from '../core/record-types';
 import { DOCUMENT_OPTIONS, type DocumentOptions } from '../core/subjects/load-documents';
-import { identityIn, pair, type Ref, subjectOf, userOf } from '../core/subjects/refs';
+import { readSubject, readUser, type Ref, subjectInRow, typeAndId } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import { readPageSize, readText } from '../core/validation/read-input';
 import type { Dictionary } from '../core/values';
-import { type FlagRow, flags, ofType, toRecord } from './rows';
+import { type FlagRow, flags, ofType, toFlagRecord } from './rows';
 
 /** One end of a flag. */
-type Side = 'flagger' | 'target';
+type FlagEnd = 'flagger' | 'target';
 
-const NEWEST_FIRST = { created_at: -1, _id: -1 } as const;
+const NEWEST_FLAG_FIRST = { created_at: -1, _id: -1 } as const;
 
 function positionOf(row: FlagRow): Position {
   return { at: row.created_at, id: row._id };
 }
 
 /** The documents of one model at the other end of a subject's flags. */
-export function otherEnds<Item>(
-  side: Side,
+export function listOtherEnds<Item>(
+  side: FlagEnd,
   value: unknown,
   type: unknown,
   of: unknown,
   options?: DocumentOptions,
 ): Listing<Item> {
-  const subject = subjectOf(value, side);
+  const subject = readSubject(value, side);
   const other = side === 'flagger' ? 'target' : 'flagger';
   const checked = checkOptions(side === 'flagger' ? 'flaggedItems()' : 'flaggers()', options, DOCUMENT_OPTIONS);
   const model = resolveModel(subject.model.db, of);
-  const filter = { ...pair(side, subject), type: readText('type', type), [`${other}_type`]: typeOf(model) };
+  const filter = { ...typeAndId(side, subject), type: readText('type', type), [`${other}_type`]: storedTypeOf(model) };
   const projection = { created_at: 1, [`${other}_type`]: 1, [`${other}_id`]: 1 };
   return new Listing({
     model,
@@ -45,8 +45,8 @@ export function otherEnds<Item>(
     context: () => contextOf([subject], checked),
     async ties(context, after, limit) {
       const next = { ...filter, ...rowsAfter(after, '_id') };
-      const rows = await flags.find(context, next, { projection, sort: NEWEST_FIRST, limit });
-      return rows.map((row) => ({ ...identityIn(other, row), position: positionOf(row) }));
+      const rows = await flags.find(context, next, { projection, sort: NEWEST_FLAG_FIRST, limit });
+      return rows.map((row) => ({ ...subjectInRow(other, row), position: positionOf(row) }));
     },
   });
 }
@@ -61,22 +61,22 @@ export async function pageOfFlags(
 ): Promise<Page<FlagRecord>> {
   const limit = readPageSize(page.limit);
   const filter = {
-    ...pair('flagger', flagger),
+    ...typeAndId('flagger', flagger),
     type,
-    target_type: typeOf(model),
+    target_type: storedTypeOf(model),
     ...rowsAfter(readCursor(page.after), '_id'),
   };
-  const rows = await flags.find(context, filter, { sort: NEWEST_FIRST, limit: limit + 1 });
-  return toPage(rows, limit, positionOf, toRecord);
+  const rows = await flags.find(context, filter, { sort: NEWEST_FLAG_FIRST, limit: limit + 1 });
+  return toPage(rows, limit, positionOf, toFlagRecord);
 }
 
-function link(side: Side): (record: Dictionary, document: AnyDocument | null) => void {
+function populateAs(side: FlagEnd): (record: Dictionary, document: AnyDocument | null) => void {
   return (record, document) => {
     record[side] = document;
   };
 }
 
-const records = new RecordQueries<FlagRecord>({
+const flagRecordQueries = new RecordQueries<FlagRecord>({
   name: 'TiesFlag',
   table: flags,
   paths: {
@@ -90,21 +90,21 @@ const records = new RecordQueries<FlagRecord>({
     created_at: Date,
     updated_at: Date,
   },
-  newestFirst: NEWEST_FIRST,
+  newestFirst: NEWEST_FLAG_FIRST,
   idPath: '_id',
   hidden: ['_id', 'slot'],
-  links: { flagger: link('flagger'), target: link('target') },
+  populates: { flagger: populateAs('flagger'), target: populateAs('target') },
 });
 
 export function flagRecords(
-  side: Side,
+  side: FlagEnd,
   value: unknown,
   type?: unknown,
   options?: SessionOptions,
 ): RecordQuery<FlagRecord> {
-  const subject = subjectOf(value, side);
+  const subject = readSubject(value, side);
   const checked = checkOptions(side === 'flagger' ? 'flagsGiven()' : 'flagsReceived()', options, SESSION_OPTIONS);
-  return records.find(subject, { ...pair(side, subject), ...ofType(type) }, checked);
+  return flagRecordQueries.find(subject, { ...typeAndId(side, subject), ...ofType(type) }, checked);
 }
 
 /** Narrows a query to the documents that a flagger has flagged, or to those she has not. */
@@ -115,13 +115,13 @@ export function narrowByFlags(
   type?: unknown,
   options?: SessionOptions,
 ): void {
-  const flagger = userOf(who, 'flagger');
+  const flagger = readUser(who, 'flagger');
   const typed = ofType(type);
   const checked = checkOptions(flagged ? 'whereFlaggedBy()' : 'whereNotFlaggedBy()', options, SESSION_OPTIONS);
   narrow(query, [flagger], checked, async (context, model) => {
     if (!flagger) return !flagged;
-    const filter = { ...pair('flagger', flagger), ...typed, target_type: typeOf(model) };
-    const verdict = among('_id', await idList(context, flags, filter, 'target_id'));
-    return flagged ? verdict : none(verdict);
+    const filter = { ...typeAndId('flagger', flagger), ...typed, target_type: storedTypeOf(model) };
+    const verdict = matchOneOf('_id', await distinctIds(context, flags, filter, 'target_id'));
+    return flagged ? verdict : matchNone(verdict);
   });
 }

@@ -1,19 +1,19 @@
 import { type Context, contextOf } from '../core/db/context';
 import type { AnyDocument, AnyModel } from '../core/mongoose/internals';
-import { childrenOf, typeOf } from '../core/mongoose/models';
-import { type Id, keyOf } from '../core/subjects/ids';
+import { childrenOf, storedTypeOf } from '../core/mongoose/models';
+import type { Id } from '../core/subjects/ids';
 import {
   DOCUMENT_OPTIONS,
   type DocumentOptions,
   findDocuments,
   type LeanOption,
-  loadFrom,
+  loadByIds,
 } from '../core/subjects/load-documents';
-import { refOfRow } from '../core/subjects/refs';
+import { refOfRow, subjectKey } from '../core/subjects/refs';
 import { anything, checkOptions } from '../core/validation/check-options';
 import { readCount, readDate, readPageSize, readText } from '../core/validation/read-input';
 import { BATCH_SIZE, type Dictionary, type Filter, valueAt } from '../core/values';
-import { countersOf, countPath } from './counters/schema-paths';
+import { countersOfSchema, countPath } from './counters/schema-paths';
 import { flags } from './rows';
 
 /** What `mostFlagged()` takes. */
@@ -73,11 +73,11 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
   const recent = checked.since === undefined ? undefined : { created_at: { $gte: readDate('since', checked.since) } };
 
   const path = countPath(type);
-  const isCounted = [model, ...childrenOf(model)].every(({ schema }) => countersOf(schema)?.paths.includes(path));
+  const isCounted = [model, ...childrenOf(model)].every(({ schema }) => countersOfSchema(schema)?.paths.includes(path));
   const tallies =
     !recent && isCounted
       ? fromCounters(context, model, path, min, limit, checked.where)
-      : fromFlags(context, { type, target_type: typeOf(model), ...recent }, min);
+      : fromFlags(context, { type, target_type: storedTypeOf(model), ...recent }, min);
 
   const ranked: Ranked[] = [];
   let step = limit;
@@ -85,14 +85,14 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
     // Usually the first few are all there is to load. Where `where` hides many, the steps grow.
     for (; batch.length > 0; step = Math.min(step * 4, BATCH_SIZE)) {
       const next = batch.splice(0, step);
-      const found = await loadFrom(
+      const found = await loadByIds(
         context,
         model,
         next.map(({ _id }) => _id),
         checked,
       );
       for (const { _id, count } of next) {
-        const document = found.get(keyOf(typeOf(model), _id));
+        const document = found.get(subjectKey({ type: storedTypeOf(model), id: _id }));
         if (document && ranked.push({ document, count }) === limit) return ranked;
       }
     }

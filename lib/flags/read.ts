@@ -1,21 +1,21 @@
-import { type Context, plainContext, type SessionOptions } from '../core/db/context';
+import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/internals';
 import { IDS_PER_QUERY } from '../core/subjects/load-documents';
 import {
-  anyPair,
   type Identity,
-  keyIn,
-  type Pair,
-  pair,
+  matchSubjects,
+  readSubject,
+  readSubjectList,
+  readUser,
   type Ref,
-  subjectOf,
-  subjectsOf,
-  userOf,
+  subjectKeyInRow,
+  type TypeAndId,
+  typeAndId,
 } from '../core/subjects/refs';
 import { batches, type Filter } from '../core/values';
 import { ANY_TYPE, flags, ofType } from './rows';
 
-type TargetAndType = Pair<'target'> & { type: string };
+type TargetAndType = TypeAndId<'target'> & { type: string };
 
 /** How many flags of each type a target has. A type with none is left out. */
 export type FlagCounts = Record<string, number>;
@@ -26,17 +26,21 @@ export async function isFlaggedBy(
   type?: unknown,
   options?: SessionOptions,
 ): Promise<boolean> {
-  const [target, flagger] = [subjectOf(what, 'target'), userOf(who, 'flagger')];
-  const context = plainContext('isFlaggedBy()', [target, flagger], options);
+  const [target, flagger] = [readSubject(what, 'target'), readUser(who, 'flagger')];
+  const context = sessionOnlyContext('isFlaggedBy()', [target, flagger], options);
   const typed = ofType(type);
   return (
-    flagger !== null && flags.exists(context, { ...pair('target', target), ...pair('flagger', flagger), ...typed })
+    flagger !== null &&
+    flags.exists(context, { ...typeAndId('target', target), ...typeAndId('flagger', flagger), ...typed })
   );
 }
 
 export async function flagCount(what: unknown, type?: unknown, options?: SessionOptions): Promise<number> {
-  const target = subjectOf(what, 'target');
-  return flags.count(plainContext('flagCount()', [target], options), { ...pair('target', target), ...ofType(type) });
+  const target = readSubject(what, 'target');
+  return flags.count(sessionOnlyContext('flagCount()', [target], options), {
+    ...typeAndId('target', target),
+    ...ofType(type),
+  });
 }
 
 /** The types that one flagger set, by target key. */
@@ -49,9 +53,9 @@ export async function loadStatus(
   const projection = { _id: 0, target_type: 1, target_id: 1, type: 1 };
   for (const batch of batches(targets, IDS_PER_QUERY)) {
     // `slot` and no `type`, so that only the unique index fits: the flagger's own would read all that she ever flagged.
-    const filter = anyPair('target', batch, { ...pair('flagger', flagger), slot: { $not: /^removed:/ } });
+    const filter = matchSubjects('target', batch, { ...typeAndId('flagger', flagger), slot: { $not: /^removed:/ } });
     for (const row of await flags.find<TargetAndType>(context, filter, { projection })) {
-      const key = keyIn('target', row);
+      const key = subjectKeyInRow('target', row);
       status.set(key, [...new Set(status.get(key)).add(row.type)].sort());
     }
   }
@@ -69,11 +73,11 @@ export async function loadCounts(
   const _id = { target_type: '$target_type', target_id: '$target_id', type: '$type' };
   for (const batch of batches(targets, IDS_PER_QUERY)) {
     const rows = await flags.aggregate<{ _id: TargetAndType; count: number }>(context, [
-      { $match: anyPair('target', batch, typed) },
+      { $match: matchSubjects('target', batch, typed) },
       { $group: { _id, count: { $sum: 1 } } },
     ]);
     for (const row of rows) {
-      const key = keyIn('target', row._id);
+      const key = subjectKeyInRow('target', row._id);
       counts.set(key, { ...counts.get(key), [row._id.type]: row.count });
     }
   }
@@ -81,13 +85,13 @@ export async function loadCounts(
 }
 
 export async function flagStatus(who: unknown, what: unknown, options?: SessionOptions): Promise<string[][]> {
-  const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
-  const status = await loadStatus(plainContext('flagStatus()', [flagger, ...targets], options), flagger, targets);
+  const [flagger, targets] = [readSubject(who, 'flagger'), readSubjectList(what, 'target')];
+  const status = await loadStatus(sessionOnlyContext('flagStatus()', [flagger, ...targets], options), flagger, targets);
   return targets.map(({ key }) => [...(status.get(key) ?? [])]);
 }
 
 export async function flagCounts(model: AnyModel, what: unknown, options?: SessionOptions): Promise<FlagCounts[]> {
-  const targets = subjectsOf(what, 'target');
-  const counts = await loadCounts(plainContext('flagCounts()', targets, options, model.db), targets);
+  const targets = readSubjectList(what, 'target');
+  const counts = await loadCounts(sessionOnlyContext('flagCounts()', targets, options, model.db), targets);
   return targets.map(({ key }) => ({ ...counts.get(key) }));
 }

@@ -1,13 +1,13 @@
 import { mongo } from 'mongoose';
 import { type Context, followUp } from '../core/db/context';
 import type { Cleaner } from '../core/deletes/deletion';
-import { isHeard } from '../core/events';
+import { hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/internals';
 import { baseModelsOf } from '../core/mongoose/models';
-import { anyPair, type Identity } from '../core/subjects/refs';
+import { type Identity, matchSubjects } from '../core/subjects/refs';
 import { BATCH_SIZE, type Filter } from '../core/values';
-import { countersIn } from './counters/schema-paths';
-import { settle } from './counters/update';
+import { countersInCollection } from './counters/schema-paths';
+import { updateCountersAndAnnounce } from './counters/update';
 import { ANY_TYPE, type FlagRow, flags } from './rows';
 
 interface ClaimedRow extends FlagRow {
@@ -29,7 +29,7 @@ async function removeBatch(context: Context, filter: Filter, ids: mongo.ObjectId
   ]);
   const rows = await flags.find<ClaimedRow>(context, { ...batch, claim });
   const changes = rows.map((row) => ({ removed: { ...row, type: row.removed_type } }));
-  await settle(context, changes);
+  await updateCountersAndAnnounce(context, changes);
   await followUp(context, () => flags.removeAll(context, { ...batch, claim }));
   return rows.length;
 }
@@ -44,7 +44,7 @@ export async function removeFlags(
   filter: Filter,
   targets: readonly AnyModel[] = baseModelsOf(context.connection),
 ): Promise<number> {
-  if (!isHeard('unflagged') && targets.every((model) => countersIn(model).length === 0)) {
+  if (!hasListener('unflagged') && targets.every((model) => countersInCollection(model).length === 0)) {
     return flags.removeAll(context, filter);
   }
   let removed = 0;
@@ -57,8 +57,8 @@ export async function removeFlags(
 }
 
 async function removeFlagsOf(context: Context, gone: readonly Identity[]): Promise<void> {
-  await removeFlags(context, anyPair('target', gone, ANY_TYPE), []);
-  await removeFlags(context, anyPair('flagger', gone, ANY_TYPE));
+  await removeFlags(context, matchSubjects('target', gone, ANY_TYPE), []);
+  await removeFlags(context, matchSubjects('flagger', gone, ANY_TYPE));
 }
 
 export const flagCleaner: Cleaner = { cleanUp: removeFlagsOf };

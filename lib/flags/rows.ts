@@ -28,7 +28,7 @@ export function ofType(type: unknown): Filter {
   return type === undefined ? ANY_TYPE : { type: readText('type', type) };
 }
 
-export function toRecord(row: FlagRow): FlagRecord {
+export function toFlagRecord(row: FlagRow): FlagRecord {
   return {
     id: String(row._id),
     type: row.type,

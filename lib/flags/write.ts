@@ -1,17 +1,25 @@
 import { mongo } from 'mongoose';
-import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import { type Context, contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { RowUpdate } from '../core/db/table';
 import { fieldError } from '../core/errors';
 import { baseModelOf } from '../core/mongoose/models';
 import type { FlagRecord } from '../core/record-types';
-import { anyPair, distinct, keyIn, pair, type Ref, subjectOf, subjectsOf } from '../core/subjects/refs';
+import {
+  distinctSubjects,
+  matchSubjects,
+  readSubject,
+  readSubjectList,
+  type Ref,
+  subjectKeyInRow,
+  typeAndId,
+} from '../core/subjects/refs';
 import { anything, checkOptions, type Expectations } from '../core/validation/check-options';
 import { type Meta, readMeta } from '../core/validation/read-input';
-import { batches, describe, unique } from '../core/values';
-import { settle } from './counters/update';
-import { FLAGABLE, type FlagType, knownType, slotOf } from './flag-types/lookup';
+import { batches, describeValue, unique } from '../core/values';
+import { updateCountersAndAnnounce } from './counters/update';
+import { FLAGABLE, type FlagType, requireFlagType, slotOf } from './flag-types/lookup';
 import { removeFlags } from './removal';
-import { type FlagRow, flags, toRecord } from './rows';
+import { type FlagRow, flags, toFlagRecord } from './rows';
 
 /** What setting a flag takes. */
 export interface FlagOptions extends SessionOptions {
@@ -21,10 +29,10 @@ export interface FlagOptions extends SessionOptions {
 
 const FLAG_OPTIONS: Expectations<FlagOptions> = { ...SESSION_OPTIONS, meta: anything };
 
-function assertAllowed(flagger: Ref, target: Ref, { name }: FlagType): void {
-  const { types, allowSelf = true } = FLAGABLE.of(target.model) ?? {};
+function assertTargetTakes(flagger: Ref, target: Ref, { name }: FlagType): void {
+  const { types, allowSelf = true } = FLAGABLE.ofModel(target.model) ?? {};
   if (types && !types.has(name)) {
-    const message = `${target.model.modelName} does not take the flag ${describe(name)}: it is not among the model's "types".`;
+    const message = `${target.model.modelName} does not take the flag ${describeValue(name)}: it is not among the model's "types".`;
     throw fieldError('type', message, 'FLAG_NOT_ALLOWED');
   }
   if (!allowSelf && flagger.key === target.key) {
@@ -62,37 +70,41 @@ function replacement(row: FlagRow): RowUpdate {
   return { ...insertion(row), update: [{ $replaceWith: { $cond: [isSame, '$$ROOT', replaced] } }] };
 }
 
-async function set(context: Context, type: FlagType, row: FlagRow): Promise<{ row: FlagRow; changed: boolean }> {
+async function setFlag(context: Context, type: FlagType, row: FlagRow): Promise<{ row: FlagRow; changed: boolean }> {
   const before = await flags.change(context, type.group === null ? insertion(row) : replacement(row), 'before');
   if (before?.type === type.name) return { row: before, changed: false };
   const added = before ? { ...row, _id: before._id } : row;
-  await settle(context, [{ added, removed: before }]);
+  await updateCountersAndAnnounce(context, [{ added, removed: before }]);
   return { row: added, changed: true };
 }
 
-async function clear(context: Context, flagger: Ref, target: Ref, { name }: FlagType): Promise<boolean> {
-  const removed = await flags.remove(context, { ...pair('target', target), ...pair('flagger', flagger), type: name });
-  if (removed) await settle(context, [{ removed }]);
+async function clearFlag(context: Context, flagger: Ref, target: Ref, { name }: FlagType): Promise<boolean> {
+  const removed = await flags.remove(context, {
+    ...typeAndId('target', target),
+    ...typeAndId('flagger', flagger),
+    type: name,
+  });
+  if (removed) await updateCountersAndAnnounce(context, [{ removed }]);
   return removed !== undefined;
 }
 
 /** Here and below the target comes first in the context: its connection has the model that keeps its counters. */
 export async function flag(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<FlagRecord> {
-  const [flagger, target] = [subjectOf(who, 'flagger'), subjectOf(what, 'target')];
+  const [flagger, target] = [readSubject(who, 'flagger'), readSubject(what, 'target')];
   const checked = checkOptions('flag()', options, FLAG_OPTIONS);
   const context = contextOf([target, flagger], checked);
   const meta = readMeta(checked.meta);
-  const type = await knownType(context, name);
-  assertAllowed(flagger, target, type);
-  const { row } = await set(context, type, newRow(flagger, target, type, meta));
-  return toRecord(row);
+  const type = await requireFlagType(context, name);
+  assertTargetTakes(flagger, target, type);
+  const { row } = await setFlag(context, type, newRow(flagger, target, type, meta));
+  return toFlagRecord(row);
 }
 
 /** A type that the model no longer allows can still be removed. */
 export async function unflag(who: unknown, what: unknown, name: unknown, options?: SessionOptions): Promise<boolean> {
-  const [flagger, target] = [subjectOf(who, 'flagger'), subjectOf(what, 'target')];
-  const context = plainContext('unflag()', [target, flagger], options);
-  return clear(context, flagger, target, await knownType(context, name));
+  const [flagger, target] = [readSubject(who, 'flagger'), readSubject(what, 'target')];
+  const context = sessionOnlyContext('unflag()', [target, flagger], options);
+  return clearFlag(context, flagger, target, await requireFlagType(context, name));
 }
 
 export async function toggleFlag(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<boolean> {
@@ -114,30 +126,31 @@ async function setBatch(
   const rows = targets.map((target) => newRow(flagger, target, type, meta));
   const insertions = rows.map((added) => ({ ...insertion(added), added }));
   const { inserted } = await flags.changeEach(context, insertions);
-  await settle(context, inserted);
+  await updateCountersAndAnnounce(context, inserted);
   let changed = inserted.length;
   if (type.group === null || changed === rows.length) return changed;
 
   // Asks which are done, and not which have a rival: a rival may have been removed since it blocked the insertion.
-  const theirs = { ...pair('flagger', flagger), slot: slotOf(type) };
-  const held = await flags.find(context, anyPair('target', targets, theirs), { projection: { meta: 0 } });
+  const theirs = { ...typeAndId('flagger', flagger), slot: slotOf(type) };
+  const held = await flags.find(context, matchSubjects('target', targets, theirs), { projection: { meta: 0 } });
   const done = [...inserted.map(({ added }) => added), ...held.filter((row) => row.type === type.name)];
-  const keys = new Set(done.map((row) => keyIn('target', row)));
+  const keys = new Set(done.map((row) => subjectKeyInRow('target', row)));
   for (const row of rows) {
-    if (!keys.has(keyIn('target', row)) && (await set(context, type, row)).changed) changed++;
+    if (!keys.has(subjectKeyInRow('target', row)) && (await setFlag(context, type, row)).changed) changed++;
   }
   return changed;
 }
 
 export async function flagMany(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<number> {
-  const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
+  const [flagger, targets] = [readSubject(who, 'flagger'), readSubjectList(what, 'target')];
   const checked = checkOptions('flagMany()', options, FLAG_OPTIONS);
   const context = contextOf([...targets, flagger], checked);
   const meta = readMeta(checked.meta);
-  const type = await knownType(context, name);
-  for (const target of targets) assertAllowed(flagger, target, type);
+  const type = await requireFlagType(context, name);
+  for (const target of targets) assertTargetTakes(flagger, target, type);
   let changed = 0;
-  for (const batch of batches(distinct(targets))) changed += await setBatch(context, flagger, batch, type, meta);
+  for (const batch of batches(distinctSubjects(targets)))
+    changed += await setBatch(context, flagger, batch, type, meta);
   return changed;
 }
 
@@ -147,11 +160,12 @@ export async function unflagMany(
   name: unknown,
   options?: SessionOptions,
 ): Promise<number> {
-  const [flagger, targets] = [subjectOf(who, 'flagger'), subjectsOf(what, 'target')];
-  const context = plainContext('unflagMany()', [...targets, flagger], options);
-  const theirs = { ...pair('flagger', flagger), type: (await knownType(context, name)).name };
+  const [flagger, targets] = [readSubject(who, 'flagger'), readSubjectList(what, 'target')];
+  const context = sessionOnlyContext('unflagMany()', [...targets, flagger], options);
+  const theirs = { ...typeAndId('flagger', flagger), type: (await requireFlagType(context, name)).name };
   const models = unique(targets.map(({ model }) => baseModelOf(model)));
   let changed = 0;
-  for (const batch of batches(targets)) changed += await removeFlags(context, anyPair('target', batch, theirs), models);
+  for (const batch of batches(targets))
+    changed += await removeFlags(context, matchSubjects('target', batch, theirs), models);
   return changed;
 }

@@ -9,7 +9,7 @@ import { flags } from '../flags/rows';
 import { archiveWhere, UNFINISHED } from '../ownership/history';
 import { ownerships } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
-import { BUILT_IN, granting, grants, type Kind, permissions, roles } from '../roles/rows';
+import { BUILT_IN, granting, type GrantKind, grants, permissions, roles } from '../roles/rows';
 import { checkReference, ofKnownType, referencesIn } from './orphans';
 
 /** One kind of damage in one place. */
@@ -75,7 +75,7 @@ class Examination {
   }
 
   /** Finds the grants and the roles that name a role or a permission which is gone. */
-  async goneIds(kind: Kind): Promise<void> {
+  async goneIds(kind: GrantKind): Promise<void> {
     const context = this.#context;
     const list = kind === 'role' ? 'inherits' : 'permissions';
     // The uses are read first, so that one of a role created a moment ago is not taken for an orphan.

@@ -1,12 +1,12 @@
 import type { Context } from '../core/db/context';
 import type { Table } from '../core/db/table';
-import { baseModelsOf, findModel, typeOf } from '../core/mongoose/models';
+import { baseModelsOf, findModel, storedTypeOf } from '../core/mongoose/models';
 import { goneAmong } from '../core/subjects/load-documents';
-import { anyPair, type Identity } from '../core/subjects/refs';
+import { type Identity, matchSubjects } from '../core/subjects/refs';
 import { type Filter, groupBy } from '../core/values';
 import { removeFlags } from '../flags/removal';
 import { ANY_TYPE, flags } from '../flags/rows';
-import { releaseHoldingsOf, removeRecordsOf } from '../ownership/removal';
+import { releaseHoldingsOf, removeOwnershipRecords } from '../ownership/removal';
 import { CURRENT, ownerships } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { grants } from '../roles/rows';
@@ -28,7 +28,7 @@ interface Named extends Identity {
 
 /** Matches the name of a model that is loaded. */
 export function ofKnownType({ connection }: Context): Filter {
-  return { $in: baseModelsOf(connection).map(typeOf) };
+  return { $in: baseModelsOf(connection).map(storedTypeOf) };
 }
 
 export function referencesIn(context: Context): Reference[] {
@@ -36,19 +36,19 @@ export function referencesIn(context: Context): Reference[] {
     table: flags,
     part,
     filter,
-    mend: (gone) => removeFlags(context, anyPair(part, gone, filter)),
+    mend: (gone) => removeFlags(context, matchSubjects(part, gone, filter)),
   });
   const ofGrants = (part: string, filter: Filter): Reference => ({
     table: grants,
     part,
     filter,
-    mend: (gone) => removeGrants(context, anyPair(part, gone)),
+    mend: (gone) => removeGrants(context, matchSubjects(part, gone)),
   });
   return [
     ofFlags('target', ANY_TYPE),
     // The counters of a model that is not loaded could not be corrected.
     ofFlags('flagger', { ...ANY_TYPE, target_type: ofKnownType(context) }),
-    { table: ownerships, part: 'ownable', filter: {}, mend: (gone) => removeRecordsOf(context, gone) },
+    { table: ownerships, part: 'ownable', filter: {}, mend: (gone) => removeOwnershipRecords(context, gone) },
     { table: ownerships, part: 'owner', filter: CURRENT, mend: (gone) => releaseHoldingsOf(context, gone) },
     ofGrants('holder', {}),
     ofGrants('scope', { scope_type: { $ne: null } }),
@@ -66,7 +66,7 @@ export async function* checkReference(
     { $project: { _id: 0, type: '$_id.type', id: '$_id.id', rows: 1 } },
   ];
   for await (const batch of table.stream<Named>(context, pipeline)) {
-    for (const [type, named] of groupBy(batch, (entry) => entry.type)) {
+    for (const [type, named] of groupBy(batch, (subject) => subject.type)) {
       const model = findModel(context.connection, type);
       yield { type, checked: named.length, gone: model && (await goneAmong(context, model, named)) };
     }

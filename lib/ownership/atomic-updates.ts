@@ -1,6 +1,6 @@
 // Each change of owner is one of these updates on the thing's latest row, which makes it atomic on any server.
 import type { mongo } from 'mongoose';
-import { type Identity, pair } from '../core/subjects/refs';
+import { type Identity, typeAndId } from '../core/subjects/refs';
 import type { Dictionary } from '../core/values';
 
 /** Who made a change, and why. */
@@ -37,7 +37,7 @@ function endedFields(change: mongo.ObjectId, { by, meta }: Cause): Dictionary {
 }
 
 /** Ends the tenure in place. */
-export function ending(change: mongo.ObjectId, cause: Cause): Dictionary[] {
+export function endTenureUpdate(change: mongo.ObjectId, cause: Cause): Dictionary[] {
   return [{ $set: endedFields(change, cause) }];
 }
 
@@ -55,7 +55,7 @@ const TENURE = {
  * Puts a new tenure in the row and the one it replaces in the outbox. The row stays as it is if the owner has the thing
  * already, or under `ifUnowned` if anyone has.
  */
-export function beginning(
+export function beginTenureUpdate(
   id: mongo.ObjectId,
   owner: Identity,
   thing: Identity,
@@ -64,8 +64,8 @@ export function beginning(
 ): Dictionary[] {
   const tenure = {
     id,
-    ...pair('ownable', thing),
-    ...pair('owner', owner),
+    ...typeAndId('ownable', thing),
+    ...typeAndId('owner', owner),
     by_type: cause.by?.type ?? null,
     by_id: cause.by?.id ?? null,
     meta: cause.meta,

@@ -1,28 +1,35 @@
 import { mongo } from 'mongoose';
-import { type Context, followUp, forEach } from '../core/db/context';
+import { type Context, followUp, runEach } from '../core/db/context';
 import { TiesError } from '../core/errors';
-import { announce, isHeard } from '../core/events';
+import { announce, hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/internals';
-import { discriminatorFilterOf, resolveModel, typeOf } from '../core/mongoose/models';
+import { discriminatorFilterOf, resolveModel, storedTypeOf } from '../core/mongoose/models';
 import { storedAmong } from '../core/subjects/load-documents';
 import {
-  anyPair,
-  distinct,
+  distinctSubjects,
   type Identity,
-  identityIn,
-  keyFor,
-  type Pair,
-  pair,
+  matchSubjects,
+  readSubject,
+  readSubjectList,
   type Ref,
-  subjectOf,
-  subjectsOf,
+  subjectInRow,
+  subjectKey,
+  type TypeAndId,
+  typeAndId,
 } from '../core/subjects/refs';
 import { anything, checkOptions } from '../core/validation/check-options';
 import { batches, type Filter } from '../core/values';
-import { beginning, ending, NO_CAUSE, NOT_ENDED } from './atomic-updates';
+import { beginTenureUpdate, endTenureUpdate, NO_CAUSE, NOT_ENDED } from './atomic-updates';
 import { archiveWhere, tenuresOf } from './history';
-import { CURRENT, heldBy, LATEST, latestOf, ownerships, toRecord } from './rows';
-import { announceBeginning, assertDifferent, type Call, callOf, CHANGE_OPTIONS, type ChangeOptions } from './write';
+import { CURRENT, heldBy, LATEST, latestOf, ownerships, toOwnershipRecord } from './rows';
+import {
+  announceBeginning,
+  assertDifferent,
+  CHANGE_OPTIONS,
+  type ChangeCall,
+  type ChangeOptions,
+  readChangeCall,
+} from './write';
 
 /** What `Owner.transferAll()` takes. */
 export interface TransferAllOptions extends ChangeOptions {
@@ -46,39 +53,39 @@ async function announceBatch(context: Context, things: Identity[], ids: mongo.Ob
 }
 
 /** @param from If given, only the things that it still owns are given. */
-async function giveBatch({ context, cause }: Call, owner: Ref, things: Identity[], from?: Ref): Promise<number> {
+async function giveBatch({ context, cause }: ChangeCall, owner: Ref, things: Identity[], from?: Ref): Promise<number> {
   const changes = things.map((thing) => {
     const id = new mongo.ObjectId();
     const filter = from ? heldBy(from, thing) : latestOf(thing);
-    return { id, filter, update: beginning(id, owner, thing, cause), upsert: !from };
+    return { id, filter, update: beginTenureUpdate(id, owner, thing, cause), upsert: !from };
   });
   const { inserted, modified } = await ownerships.changeEach(context, changes);
   await followUp(context, () =>
-    isHeard('ownershipAssigned', 'ownershipTransferred')
+    hasListener('ownershipAssigned', 'ownershipTransferred')
       ? announceBatch(
           context,
           things,
           changes.map(({ id }) => id),
         )
-      : archiveWhere(context, anyPair('ownable', things, { ...LATEST, 'outbox.0': { $exists: true } })),
+      : archiveWhere(context, matchSubjects('ownable', things, { ...LATEST, 'outbox.0': { $exists: true } })),
   );
   return inserted.length + modified;
 }
 
 export async function giveMany(who: unknown, what: unknown, options?: ChangeOptions): Promise<number> {
-  const [owner, things] = [subjectOf(who, 'owner'), subjectsOf(what, 'ownable')];
-  const call = callOf([owner, ...things], checkOptions('giveMany()', options, CHANGE_OPTIONS));
+  const [owner, things] = [readSubject(who, 'owner'), readSubjectList(what, 'ownable')];
+  const call = readChangeCall([owner, ...things], checkOptions('giveMany()', options, CHANGE_OPTIONS));
   for (const thing of things) assertDifferent(owner, thing);
   let changed = 0;
-  for (const batch of batches(distinct(things))) changed += await giveBatch(call, owner, batch);
+  for (const batch of batches(distinctSubjects(things))) changed += await giveBatch(call, owner, batch);
   return changed;
 }
 
 /** The things in the matching rows, in batches. */
 export async function* thingsIn(context: Context, filter: Filter): AsyncGenerator<Identity[]> {
   const pipeline = [{ $match: filter }, { $project: { _id: 0, ownable_type: 1, ownable_id: 1 } }];
-  for await (const rows of ownerships.stream<Pair<'ownable'>>(context, pipeline)) {
-    yield rows.map((row) => identityIn('ownable', row));
+  for await (const rows of ownerships.stream<TypeAndId<'ownable'>>(context, pipeline)) {
+    yield rows.map((row) => subjectInRow('ownable', row));
   }
 }
 
@@ -91,9 +98,9 @@ async function ofModel(context: Context, things: Identity[], model: AnyModel | u
 
 /** If `from` owns `to`, that one ownership stays, since nothing can own itself. */
 export async function transferAll(from: unknown, to: unknown, options?: TransferAllOptions): Promise<number> {
-  const [giver, owner] = [subjectOf(from, 'current owner'), subjectOf(to, 'new owner')];
+  const [giver, owner] = [readSubject(from, 'current owner'), readSubject(to, 'new owner')];
   const checked = checkOptions('transferAll()', options, { ...CHANGE_OPTIONS, model: anything });
-  const call = callOf([giver, owner], checked);
+  const call = readChangeCall([giver, owner], checked);
   const { context } = call;
   if ('model' in checked && checked.model == null) {
     throw new TiesError(
@@ -103,10 +110,10 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
   }
   const model = checked.model === undefined ? undefined : resolveModel(context.connection, checked.model);
   if (giver.key === owner.key) return 0;
-  const holdings = { ...pair('owner', giver), ...CURRENT, ...(model && { ownable_type: typeOf(model) }) };
+  const holdings = { ...typeAndId('owner', giver), ...CURRENT, ...(model && { ownable_type: storedTypeOf(model) }) };
   let changed = 0;
   for await (const batch of thingsIn(context, holdings)) {
-    const things = (await ofModel(context, batch, model)).filter((thing) => keyFor(thing) !== owner.key);
+    const things = (await ofModel(context, batch, model)).filter((thing) => subjectKey(thing) !== owner.key);
     if (things.length > 0) changed += await giveBatch(call, owner, things, giver);
   }
   return changed;
@@ -117,17 +124,17 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
  * read back, and by then the thing's own deletion may have taken the row.
  */
 export async function endAll(context: Context, filter: Filter): Promise<void> {
-  const update = ending(new mongo.ObjectId(), NO_CAUSE);
+  const update = endTenureUpdate(new mongo.ObjectId(), NO_CAUSE);
   const current = { $and: [filter, CURRENT] };
-  if (!isHeard('ownershipRevoked')) {
+  if (!hasListener('ownershipRevoked')) {
     await ownerships.changeAll(context, current, update);
     return;
   }
   for await (const rows of ownerships.stream(context, [{ $match: current }], SIDE_BY_SIDE)) {
-    await forEach(context, rows, async (row) => {
-      const held = heldBy(identityIn('owner', row), identityIn('ownable', row));
+    await runEach(context, rows, async (row) => {
+      const held = heldBy(subjectInRow('owner', row), subjectInRow('ownable', row));
       const ended = await ownerships.change(context, { filter: held, update }, 'after');
-      if (ended) announce(context, 'ownershipRevoked', toRecord(ended));
+      if (ended) announce(context, 'ownershipRevoked', toOwnershipRecord(ended));
     });
   }
 }

@@ -1,16 +1,16 @@
 import { mongo } from 'mongoose';
-import { report } from '../core/config';
+import { reportFailure } from '../core/config';
 import { type Context, inTransaction } from '../core/db/context';
-import { rawCollectionOf } from '../core/db/driver';
+import { driverCollectionOf } from '../core/db/driver';
 import { isDuplicateKey } from '../core/db/table';
 import { TiesError } from '../core/errors';
 import type { AnyDocument, AnyModel } from '../core/mongoose/internals';
 import { assertSameDatabase } from '../core/mongoose/models';
-import { pair, recognise, type Ref, ref, subjectOf } from '../core/subjects/refs';
+import { readSubject, recognise, type Ref, ref, typeAndId } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
-import { describe, type Filter, isPlainObject } from '../core/values';
+import { describeValue, type Filter, isPlainObject } from '../core/values';
 import { ownerships } from './rows';
-import { callOf, CHANGE_OPTIONS, type ChangeOptions, give } from './write';
+import { CHANGE_OPTIONS, type ChangeOptions, give, readChangeCall } from './write';
 
 /** The id of a new document if Mongoose has just made it. Any other may be that of a stored document. */
 function freshIdOf(document: AnyDocument): unknown {
@@ -27,8 +27,8 @@ function leftBehind(model: AnyModel, document: AnyDocument, freshId: unknown, er
 async function undo(context: Context, thing: Ref | undefined): Promise<void> {
   if (!thing) return;
   const filter: Filter = { _id: thing.id };
-  await (await rawCollectionOf(thing.model)).deleteOne(filter, { session: context.session });
-  await ownerships.removeAll(context, pair('ownable', thing));
+  await (await driverCollectionOf(thing.model)).deleteOne(filter, { session: context.session });
+  await ownerships.removeAll(context, typeAndId('ownable', thing));
 }
 
 export async function createOwnedBy(
@@ -37,14 +37,14 @@ export async function createOwnedBy(
   fields: unknown,
   options?: ChangeOptions,
 ): Promise<AnyDocument> {
-  const owner = subjectOf(who, 'owner');
+  const owner = readSubject(who, 'owner');
   const checked = checkOptions('createOwnedBy()', options, CHANGE_OPTIONS);
-  const { context } = callOf([owner], checked);
+  const { context } = readChangeCall([owner], checked);
   assertSameDatabase(context.connection, model.db);
   if (fields !== undefined && !isPlainObject(fields)) {
     throw new TiesError(
       'INVALID_INPUT',
-      `createOwnedBy() needs the fields of one document, but got ${describe(fields)}.`,
+      `createOwnedBy() needs the fields of one document, but got ${describeValue(fields)}.`,
     );
   }
   const session = context.session ?? null;
@@ -57,7 +57,7 @@ export async function createOwnedBy(
   } catch (error) {
     await undo(context, leftBehind(model, document, freshId, error)).catch((failure: unknown) => {
       // In a transaction that the first failure aborted, there is nothing to undo.
-      if (!inTransaction(context)) report(failure);
+      if (!inTransaction(context)) reportFailure(failure);
     });
     throw error;
   }

@@ -5,8 +5,8 @@ import { boundConnection } from '../core/mongoose/models';
 import type { OwnershipRecord } from '../core/record-types';
 import type { MaybeUser, Subject } from '../core/subjects/refs';
 import { giveMany, transferAll, type TransferAllOptions } from './bulk';
-import { chain, type ChainOptions, check, currentOwner, history, loadOwners, ownerAt } from './read';
-import { type ChangeOptions, give, type GiveOptions, remove, revoke, transfer } from './write';
+import { type ChainOptions, currentOwner, isOwner, loadOwners, ownerAt, ownerChain, ownershipHistory } from './read';
+import { type ChangeOptions, give, type GiveOptions, removeOwnership, revokeOwnership, transfer } from './write';
 
 /** The calls of {@link Owner}. */
 export interface OwnerFacade {
@@ -42,13 +42,13 @@ export interface OwnerFacade {
 export const Owner: OwnerFacade = {
   give: async (owner, ownable, options) => (await give(owner, ownable, options)).record,
   transfer,
-  check,
+  check: isOwner,
   currentOwner,
   ownerAt,
-  remove,
-  revoke,
-  history,
-  chain,
+  remove: removeOwnership,
+  revoke: revokeOwnership,
+  history: ownershipHistory,
+  chain: ownerChain,
   giveMany,
   transferAll,
   loadOwners,

@@ -1,7 +1,14 @@
 import { config } from '../core/config';
 import { type Context, followUp, inTransaction } from '../core/db/context';
 import { readOptions } from '../core/db/driver';
-import { anyPair, distinct, type Identity, identityIn, keyIn, pair } from '../core/subjects/refs';
+import {
+  distinctSubjects,
+  type Identity,
+  matchSubjects,
+  subjectInRow,
+  subjectKeyInRow,
+  typeAndId,
+} from '../core/subjects/refs';
 import { BATCH_SIZE, batchesFrom, type Filter } from '../core/values';
 import { LATEST, latestOf, latestRows, type OwnershipRow, ownerships, type Tenure } from './rows';
 
@@ -13,7 +20,7 @@ export const UNFINISHED = { 'outbox.owner_id': { $exists: true } };
  * @param rows As a write gave them, never as a plain read did. That may show a change which a failover then rolls back,
  * while the driver repeats the copy on the new primary, where it would stay in history for good.
  */
-export async function archive(context: Context, rows: readonly OwnershipRow[]): Promise<void> {
+export async function archiveOutboxes(context: Context, rows: readonly OwnershipRow[]): Promise<void> {
   const copies = rows.flatMap(({ outbox = [] }) =>
     outbox.map(({ ownable_type, ownable_id, ...rest }) => ({
       filter: { ownable_type, ownable_id, _id: rest.id },
@@ -24,14 +31,14 @@ export async function archive(context: Context, rows: readonly OwnershipRow[]): 
   await ownerships.changeEach(context, copies);
   const pulls = rows.flatMap(({ outbox = [], ...row }) => {
     const update = { $pull: { outbox: { id: { $in: outbox.map(({ id }) => id) } } } };
-    return outbox.length > 0 ? [{ filter: latestOf(identityIn('ownable', row)), update }] : [];
+    return outbox.length > 0 ? [{ filter: latestOf(subjectInRow('ownable', row)), update }] : [];
   });
   await ownerships.changeEach(context, pulls);
 }
 
 /** Archives after a change, which is whole without it. What is left undone, a later call finishes. */
 export async function archiveIfPossible(context: Context, row: OwnershipRow): Promise<void> {
-  if (row.outbox?.length) await followUp(context, () => archive(context, [row]));
+  if (row.outbox?.length) await followUp(context, () => archiveOutboxes(context, [row]));
 }
 
 /** Reads only what no failover can undo, unless writes do not wait for that: then it would miss the caller's own. */
@@ -43,7 +50,7 @@ export async function archiveWhere(context: Context, filter: Filter): Promise<vo
     batchSize: BATCH_SIZE,
     ...(isDurable && { readConcern: { level: 'majority' } }),
   });
-  for await (const rows of batchesFrom(cursor)) await archive(context, rows);
+  for await (const rows of batchesFrom(cursor)) await archiveOutboxes(context, rows);
 }
 
 export function finishHistoryOf(context: Context, thing: Identity): Promise<void> {
@@ -51,7 +58,7 @@ export function finishHistoryOf(context: Context, thing: Identity): Promise<void
 }
 
 export function finishHistoryBy(context: Context, owner: Identity): Promise<void> {
-  return archiveWhere(context, { outbox: { $elemMatch: pair('owner', owner) } });
+  return archiveWhere(context, { outbox: { $elemMatch: typeAndId('owner', owner) } });
 }
 
 /**
@@ -59,13 +66,15 @@ export function finishHistoryBy(context: Context, owner: Identity): Promise<void
  * prove that unless the thing has changed hands since: the tenure after an erased one has only the clock to go by.
  */
 async function withoutLater(context: Context, past: Tenure[], latest: readonly Tenure[]): Promise<Tenure[]> {
-  const seen = new Map(latest.map((row) => [keyIn('ownable', row), row]));
-  const later = past.filter((row) => row.created_at >= (seen.get(keyIn('ownable', row))?.created_at ?? Infinity));
-  const things = distinct(later.map((row) => identityIn('ownable', row)));
+  const seen = new Map(latest.map((row) => [subjectKeyInRow('ownable', row), row]));
+  const later = past.filter(
+    (row) => row.created_at >= (seen.get(subjectKeyInRow('ownable', row))?.created_at ?? Infinity),
+  );
+  const things = distinctSubjects(later.map((row) => subjectInRow('ownable', row)));
   for (const row of await latestRows(context, things)) {
-    if (seen.get(keyIn('ownable', row))?.id.equals(row.id)) seen.delete(keyIn('ownable', row));
+    if (seen.get(subjectKeyInRow('ownable', row))?.id.equals(row.id)) seen.delete(subjectKeyInRow('ownable', row));
   }
-  const left = new Set(later.filter((row) => seen.has(keyIn('ownable', row))));
+  const left = new Set(later.filter((row) => seen.has(subjectKeyInRow('ownable', row))));
   return past.filter((row) => !left.has(row));
 }
 
@@ -80,10 +89,13 @@ export async function tenuresOf(
   archived: Filter = {},
 ): Promise<Tenure[]> {
   const latest = await latestRows(context, things);
-  const past = await ownerships.find(context, anyPair('ownable', things, { latest: { $exists: false }, ...archived }));
-  const unfinished = latest.filter(({ outbox }) => outbox?.length).map((row) => identityIn('ownable', row));
+  const past = await ownerships.find(
+    context,
+    matchSubjects('ownable', things, { latest: { $exists: false }, ...archived }),
+  );
+  const unfinished = latest.filter(({ outbox }) => outbox?.length).map((row) => subjectInRow('ownable', row));
   if (unfinished.length > 0)
-    await followUp(context, () => archiveWhere(context, anyPair('ownable', unfinished, LATEST)));
+    await followUp(context, () => archiveWhere(context, matchSubjects('ownable', unfinished, LATEST)));
   const older = await withoutLater(context, past, latest);
   const all = [...older, ...latest.flatMap((row) => [...(row.outbox ?? []), row])];
   const byId = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));

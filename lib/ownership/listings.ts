@@ -4,12 +4,12 @@ import { Listing } from '../core/listings/listing';
 import { rowsAfter } from '../core/listings/pages';
 import { RecordQueries, type RecordQuery } from '../core/listings/record-queries';
 import type { AnyQuery } from '../core/mongoose/internals';
-import { baseModelsOf, resolveModel, typeOf } from '../core/mongoose/models';
-import { among } from '../core/narrowing/filters';
+import { baseModelsOf, resolveModel, storedTypeOf } from '../core/mongoose/models';
+import { matchOneOf } from '../core/narrowing/filters';
 import { narrow } from '../core/narrowing/narrow';
 import type { OwnershipRecord } from '../core/record-types';
 import { DOCUMENT_OPTIONS, type DocumentOptions } from '../core/subjects/load-documents';
-import { identityIn, type Pair, pair, subjectOf, usersOf } from '../core/subjects/refs';
+import { readSubject, readUsers, subjectInRow, type TypeAndId, typeAndId } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import type { Filter } from '../core/values';
 import { finishHistoryBy, finishHistoryOf } from './history';
@@ -17,15 +17,15 @@ import { CHAIN_OPTIONS, type ChainOptions } from './read';
 import { CURRENT, ownerships, withOwner } from './rows';
 import { ownedIds } from './who-owns-what';
 
-export const NEWEST_FIRST = { created_at: -1, id: -1 } as const;
+export const NEWEST_TENURE_FIRST = { created_at: -1, id: -1 } as const;
 
 /** Naming every type lets the server merge one ordered range of the index for each, where it would otherwise sort. */
 export function ofAnyModel(connection: Connection): Filter {
-  return { ownable_type: { $in: baseModelsOf(connection).map(typeOf) } };
+  return { ownable_type: { $in: baseModelsOf(connection).map(storedTypeOf) } };
 }
 
-export function ownables<Item>(who: unknown, of?: unknown, options?: DocumentOptions): Listing<Item> {
-  const owner = subjectOf(who, 'owner');
+export function listOwnables<Item>(who: unknown, of?: unknown, options?: DocumentOptions): Listing<Item> {
+  const owner = readSubject(who, 'owner');
   const checked = checkOptions('ownables()', options, DOCUMENT_OPTIONS);
   const model = of === undefined ? undefined : resolveModel(owner.model.db, of);
   const projection = { _id: 0, ownable_type: 1, ownable_id: 1, created_at: 1, id: 1 };
@@ -34,17 +34,17 @@ export function ownables<Item>(who: unknown, of?: unknown, options?: DocumentOpt
     options: checked,
     context: () => contextOf([owner], checked),
     async ties(context, after, limit) {
-      const types = model ? { ownable_type: typeOf(model) } : ofAnyModel(context.connection);
-      const filter = { ...pair('owner', owner), ...CURRENT, ...types, ...rowsAfter(after, 'id') };
-      const rows = await ownerships.find(context, filter, { projection, sort: NEWEST_FIRST, limit });
-      return rows.map((row) => ({ ...identityIn('ownable', row), position: { at: row.created_at, id: row.id } }));
+      const types = model ? { ownable_type: storedTypeOf(model) } : ofAnyModel(context.connection);
+      const filter = { ...typeAndId('owner', owner), ...CURRENT, ...types, ...rowsAfter(after, 'id') };
+      const rows = await ownerships.find(context, filter, { projection, sort: NEWEST_TENURE_FIRST, limit });
+      return rows.map((row) => ({ ...subjectInRow('ownable', row), position: { at: row.created_at, id: row.id } }));
     },
   });
 }
 
 /** Each owner stands where its newest tenure does. */
-export function owners<Item>(what: unknown, options?: DocumentOptions): Listing<Item> {
-  const thing = subjectOf(what, 'ownable');
+export function listOwners<Item>(what: unknown, options?: DocumentOptions): Listing<Item> {
+  const thing = readSubject(what, 'ownable');
   const checked = checkOptions('owners()', options, DOCUMENT_OPTIONS);
   const _id = { owner_type: '$owner_type', owner_id: '$owner_id' };
   return new Listing({
@@ -52,22 +52,25 @@ export function owners<Item>(what: unknown, options?: DocumentOptions): Listing<
     context: () => contextOf([thing], checked),
     async ties(context, after, limit) {
       await finishHistoryOf(context, thing);
-      const rows = await ownerships.aggregate<{ _id: Pair<'owner'>; created_at: Date; id: mongo.ObjectId }>(context, [
-        { $match: pair('ownable', thing) },
-        { $sort: { created_at: -1 } },
-        { $group: { _id, created_at: { $first: '$created_at' }, id: { $first: '$id' } } },
-        { $match: rowsAfter(after, 'id') },
-        { $sort: NEWEST_FIRST },
-        { $limit: limit },
-      ]);
-      return rows.map((row) => ({ ...identityIn('owner', row._id), position: { at: row.created_at, id: row.id } }));
+      const rows = await ownerships.aggregate<{ _id: TypeAndId<'owner'>; created_at: Date; id: mongo.ObjectId }>(
+        context,
+        [
+          { $match: typeAndId('ownable', thing) },
+          { $sort: { created_at: -1 } },
+          { $group: { _id, created_at: { $first: '$created_at' }, id: { $first: '$id' } } },
+          { $match: rowsAfter(after, 'id') },
+          { $sort: NEWEST_TENURE_FIRST },
+          { $limit: limit },
+        ],
+      );
+      return rows.map((row) => ({ ...subjectInRow('owner', row._id), position: { at: row.created_at, id: row.id } }));
     },
   });
 }
 
 const { Mixed, ObjectId } = Schema.Types;
 
-const records = new RecordQueries<OwnershipRecord>({
+const ownershipRecordQueries = new RecordQueries<OwnershipRecord>({
   name: 'TiesOwnership',
   table: ownerships,
   paths: {
@@ -88,10 +91,10 @@ const records = new RecordQueries<OwnershipRecord>({
     ended_by_id: Mixed,
     ended_meta: Mixed,
   },
-  newestFirst: NEWEST_FIRST,
+  newestFirst: NEWEST_TENURE_FIRST,
   idPath: 'id',
   hidden: ['_id', 'latest', 'outbox', 'ended_in'],
-  links: {
+  populates: {
     owner: withOwner,
     ownable: (record, document) => {
       record.ownable = document;
@@ -99,22 +102,26 @@ const records = new RecordQueries<OwnershipRecord>({
   },
 });
 
-export function recordsOf(what: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
-  const thing = subjectOf(what, 'ownable');
+export function recordsOfThing(what: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
+  const thing = readSubject(what, 'ownable');
   const checked = checkOptions('ownerships()', options, SESSION_OPTIONS);
-  return records.find(thing, pair('ownable', thing), checked, (context) => finishHistoryOf(context, thing));
+  return ownershipRecordQueries.find(thing, typeAndId('ownable', thing), checked, (context) =>
+    finishHistoryOf(context, thing),
+  );
 }
 
-export function recordsBy(who: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
-  const owner = subjectOf(who, 'owner');
+export function recordsOfOwner(who: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
+  const owner = readSubject(who, 'owner');
   const checked = checkOptions('possessions()', options, SESSION_OPTIONS);
-  return records.find(owner, pair('owner', owner), checked, (context) => finishHistoryBy(context, owner));
+  return ownershipRecordQueries.find(owner, typeAndId('owner', owner), checked, (context) =>
+    finishHistoryBy(context, owner),
+  );
 }
 
 export function narrowByOwner(query: AnyQuery, who: unknown, options?: ChainOptions): void {
-  const holders = usersOf(who, 'owner');
+  const holders = readUsers(who, 'owner');
   const checked = checkOptions('whereOwnedBy()', options, CHAIN_OPTIONS);
   narrow(query, holders, checked, async (context, model) =>
-    among('_id', await ownedIds(context, holders, typeOf(model), checked.chain ?? false)),
+    matchOneOf('_id', await ownedIds(context, holders, storedTypeOf(model), checked.chain ?? false)),
   );
 }

@@ -1,12 +1,12 @@
-import { type Context, contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import { type Context, contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { AnyDocument } from '../core/mongoose/internals';
 import type { OwnershipRecord } from '../core/record-types';
 import { loadDocuments } from '../core/subjects/load-documents';
-import { type Identity, identityIn, keyFor, subjectOf, subjectsOf, userOf } from '../core/subjects/refs';
+import { type Identity, readSubject, readSubjectList, readUser, subjectInRow, subjectKey } from '../core/subjects/refs';
 import { aBoolean, checkOptions, type Expectations } from '../core/validation/check-options';
 import { readDate } from '../core/validation/read-input';
 import { tenuresOf } from './history';
-import { toRecord, withOwner } from './rows';
+import { toOwnershipRecord, withOwner } from './rows';
 import { chainsOf, ownedAmong, ownersOf } from './who-owns-what';
 
 /** What a question about ownership takes. */
@@ -23,19 +23,19 @@ async function documentsOf(context: Context, subjects: (Identity | undefined)[])
     context,
     subjects.filter((subject) => subject !== undefined),
   );
-  return subjects.map((subject) => (subject && found.get(keyFor(subject))) ?? null);
+  return subjects.map((subject) => (subject && found.get(subjectKey(subject))) ?? null);
 }
 
-export async function check(who: unknown, what: unknown, options?: ChainOptions): Promise<boolean> {
-  const [owner, thing] = [userOf(who, 'owner'), subjectOf(what, 'ownable')];
+export async function isOwner(who: unknown, what: unknown, options?: ChainOptions): Promise<boolean> {
+  const [owner, thing] = [readUser(who, 'owner'), readSubject(what, 'ownable')];
   const checked = checkOptions('check()', options, CHAIN_OPTIONS);
   const context = contextOf([owner, thing], checked);
   return (await ownedAmong(context, owner ? [owner] : [], [thing], checked.chain ?? false)).length > 0;
 }
 
 export async function loadOwners(what: unknown, options?: SessionOptions): Promise<(AnyDocument | null)[]> {
-  const things = subjectsOf(what, 'ownable');
-  const context = plainContext('loadOwners()', things, options);
+  const things = readSubjectList(what, 'ownable');
+  const context = sessionOnlyContext('loadOwners()', things, options);
   const owners = await ownersOf(context, things);
   return documentsOf(
     context,
@@ -50,29 +50,29 @@ export async function currentOwner(what: unknown, options?: SessionOptions): Pro
 
 /** A tenure includes the moment it began and not the one it ended, so a transfer's moment is the new owner's. */
 export async function ownerAt(what: unknown, when: unknown, options?: SessionOptions): Promise<AnyDocument | null> {
-  const thing = subjectOf(what, 'ownable');
-  const context = plainContext('ownerAt()', [thing], options);
+  const thing = readSubject(what, 'ownable');
+  const context = sessionOnlyContext('ownerAt()', [thing], options);
   const date = readDate('date', when);
   const tenures = await tenuresOf(context, [thing], { created_at: { $lte: date }, ended_at: { $gt: date } });
   const tenure = tenures.find(({ created_at, ended_at }) => created_at <= date && (!ended_at || ended_at > date));
-  const [owner = null] = await documentsOf(context, [tenure && identityIn('owner', tenure)]);
+  const [owner = null] = await documentsOf(context, [tenure && subjectInRow('owner', tenure)]);
   return owner;
 }
 
-export async function history(what: unknown, options?: SessionOptions): Promise<OwnershipRecord[]> {
-  const thing = subjectOf(what, 'ownable');
-  const context = plainContext('history()', [thing], options);
+export async function ownershipHistory(what: unknown, options?: SessionOptions): Promise<OwnershipRecord[]> {
+  const thing = readSubject(what, 'ownable');
+  const context = sessionOnlyContext('history()', [thing], options);
   const tenures = await tenuresOf(context, [thing]);
   const owners = await documentsOf(
     context,
-    tenures.map((tenure) => identityIn('owner', tenure)),
+    tenures.map((tenure) => subjectInRow('owner', tenure)),
   );
-  return tenures.map((tenure, index) => withOwner(toRecord(tenure), owners[index] ?? null));
+  return tenures.map((tenure, index) => withOwner(toOwnershipRecord(tenure), owners[index] ?? null));
 }
 
-export async function chain(what: unknown, options?: SessionOptions): Promise<AnyDocument[]> {
-  const thing = subjectOf(what, 'ownable');
-  const context = plainContext('chain()', [thing], options);
+export async function ownerChain(what: unknown, options?: SessionOptions): Promise<AnyDocument[]> {
+  const thing = readSubject(what, 'ownable');
+  const context = sessionOnlyContext('chain()', [thing], options);
   const [owners = []] = await chainsOf(context, [thing]);
   return (await documentsOf(context, owners)).filter((owner) => owner !== null);
 }

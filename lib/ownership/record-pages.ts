@@ -3,11 +3,11 @@ import { type Page, type PageInput, readCursor, rowsAfter, toPage } from '../cor
 import type { OwnershipRecord } from '../core/record-types';
 import type { Id } from '../core/subjects/ids';
 import type { Identity } from '../core/subjects/refs';
-import { given } from '../core/validation/check-options';
+import { withoutUndefined } from '../core/validation/check-options';
 import { readPageSize } from '../core/validation/read-input';
 import { archiveWhere, finishHistoryBy, finishHistoryOf, UNFINISHED } from './history';
-import { NEWEST_FIRST, ofAnyModel } from './listings';
-import { ownerships, toRecord } from './rows';
+import { NEWEST_TENURE_FIRST, ofAnyModel } from './listings';
+import { ownerships, toOwnershipRecord } from './rows';
 
 /** What the records must have. An id comes with its type. */
 export interface RecordFilter {
@@ -42,9 +42,14 @@ export async function pageOfRecords(
     : owner
       ? [
           { is_current: { $in: [true, false] }, ...ofAnyModel(context.connection), ...rowsAfter(after, 'id') },
-          NEWEST_FIRST,
+          NEWEST_TENURE_FIRST,
         ]
       : [after && { _id: { $lt: after.id } }, { _id: -1 } as const];
-  const rows = await ownerships.find(context, { ...range, ...given(wanted) }, { sort, limit: limit + 1 });
-  return toPage(rows, limit, (row) => ({ at: row.created_at, id: (thing ?? owner) ? row.id : row._id }), toRecord);
+  const rows = await ownerships.find(context, { ...range, ...withoutUndefined(wanted) }, { sort, limit: limit + 1 });
+  return toPage(
+    rows,
+    limit,
+    (row) => ({ at: row.created_at, id: (thing ?? owner) ? row.id : row._id }),
+    toOwnershipRecord,
+  );
 }

@@ -1,17 +1,17 @@
 import type { Context } from '../core/db/context';
 import type { Cleaner } from '../core/deletes/deletion';
 import { TiesError } from '../core/errors';
-import { isHeard } from '../core/events';
+import { hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/internals';
 import { childrenOf, findModel } from '../core/mongoose/models';
 import { storedAmong } from '../core/subjects/load-documents';
-import { anyPair, type Identity, keyFor, type Ref } from '../core/subjects/refs';
+import { type Identity, matchSubjects, type Ref, subjectKey } from '../core/subjects/refs';
 import { groupBy } from '../core/values';
 import { endAll, thingsIn } from './bulk';
 import { CURRENT, LATEST, OWNER, ownerships } from './rows';
 
 function restricts(model: AnyModel): boolean {
-  return OWNER.of(model)?.onDelete === 'restrict';
+  return OWNER.ofModel(model)?.onDelete === 'restrict';
 }
 
 /** A thing whose model this process does not know may well exist. */
@@ -28,11 +28,11 @@ async function assertDeletable(
   const owners = subjects.filter(({ model }) => restricts(model));
   const [owner] = owners;
   if (!owner) return;
-  for await (const batch of thingsIn(context, anyPair('owner', owners, CURRENT))) {
+  for await (const batch of thingsIn(context, matchSubjects('owner', owners, CURRENT))) {
     for (const [type, things] of groupBy(batch, (thing) => thing.type)) {
       const stored = await stillStored(context, type, things);
       const going = type === owner.type ? await goesToo(stored) : undefined;
-      if (stored.every((thing) => going?.has(keyFor(thing)))) continue;
+      if (stored.every((thing) => going?.has(subjectKey(thing)))) continue;
       throw new TiesError(
         'STILL_OWNS',
         `A ${owner.type} that still owns a ${type} cannot be deleted. Transfer or revoke what it owns first.`,
@@ -41,20 +41,20 @@ async function assertDeletable(
   }
 }
 
-export async function removeRecordsOf(context: Context, things: readonly Identity[]): Promise<void> {
-  if (isHeard('ownershipRevoked')) await endAll(context, anyPair('ownable', things, LATEST));
-  await ownerships.removeAll(context, anyPair('ownable', things));
+export async function removeOwnershipRecords(context: Context, things: readonly Identity[]): Promise<void> {
+  if (hasListener('ownershipRevoked')) await endAll(context, matchSubjects('ownable', things, LATEST));
+  await ownerships.removeAll(context, matchSubjects('ownable', things));
 }
 
 export function releaseHoldingsOf(context: Context, owners: readonly Identity[]): Promise<void> {
-  return endAll(context, anyPair('owner', owners, CURRENT));
+  return endAll(context, matchSubjects('owner', owners, CURRENT));
 }
 
 export const ownershipCleaner: Cleaner = {
-  guards: (model) => [model, ...childrenOf(model)].some(restricts),
+  mayVeto: (model) => [model, ...childrenOf(model)].some(restricts),
   assertDeletable,
   async cleanUp(context, gone) {
     await releaseHoldingsOf(context, gone);
-    await removeRecordsOf(context, gone);
+    await removeOwnershipRecords(context, gone);
   },
 };

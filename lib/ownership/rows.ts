@@ -2,11 +2,11 @@ import type { mongo } from 'mongoose';
 import type { Context } from '../core/db/context';
 import { Table } from '../core/db/table';
 import type { AnyDocument } from '../core/mongoose/internals';
-import { Trait } from '../core/mongoose/schema-settings';
+import { SchemaSetting } from '../core/mongoose/schema-settings';
 import type { OwnershipRecord } from '../core/record-types';
 import { IDS_PER_QUERY } from '../core/subjects/load-documents';
 import { summarise } from '../core/subjects/owner-fields';
-import { anyPair, type Identity, pair } from '../core/subjects/refs';
+import { type Identity, matchSubjects, typeAndId } from '../core/subjects/refs';
 import { batches, type Filter } from '../core/values';
 
 /** One owner's time with one thing. */
@@ -24,8 +24,8 @@ export interface OwnershipRow extends Tenure {
   outbox?: Tenure[];
 }
 
-export const OWNABLE = new Trait<true>('ownable');
-export const OWNER = new Trait<{ onDelete: 'release' | 'restrict' }>('owner');
+export const OWNABLE = new SchemaSetting<true>('ownable');
+export const OWNER = new SchemaSetting<{ onDelete: 'release' | 'restrict' }>('owner');
 
 export const ownerships = new Table<OwnershipRow>('ownerships', [
   { name: 'latest', key: { ownable_type: 1, ownable_id: 1 }, unique: true, partialFilterExpression: { latest: true } },
@@ -41,23 +41,23 @@ export const LATEST = { latest: true };
 export const CURRENT = { is_current: true };
 
 export function latestOf(thing: Identity): Filter {
-  return { ...pair('ownable', thing), ...LATEST };
+  return { ...typeAndId('ownable', thing), ...LATEST };
 }
 
 /** Matches a thing's row only while it is owned: by `owner`, if one is given. */
 export function heldBy(owner: Identity | undefined, thing: Identity): Filter {
-  return { ...latestOf(thing), ...CURRENT, ...(owner && pair('owner', owner)) };
+  return { ...latestOf(thing), ...CURRENT, ...(owner && typeAndId('owner', owner)) };
 }
 
 export async function latestRows(context: Context, things: readonly Identity[]): Promise<OwnershipRow[]> {
   const found: OwnershipRow[][] = [];
   for (const batch of batches(things, IDS_PER_QUERY)) {
-    found.push(await ownerships.find(context, anyPair('ownable', batch, LATEST)));
+    found.push(await ownerships.find(context, matchSubjects('ownable', batch, LATEST)));
   }
   return found.flat();
 }
 
-export function toRecord(tenure: Tenure): OwnershipRecord {
+export function toOwnershipRecord(tenure: Tenure): OwnershipRecord {
   return {
     id: tenure.id.toString(),
     owner_type: tenure.owner_type,

@@ -1,52 +1,67 @@
 import type { Context } from '../core/db/context';
-import { idList } from '../core/narrowing/distinct-ids';
-import { type Id, keyOf } from '../core/subjects/ids';
+import { distinctIds } from '../core/narrowing/distinct-ids';
+import type { Id } from '../core/subjects/ids';
 import { IDS_PER_QUERY } from '../core/subjects/load-documents';
-import { anyPair, distinct, type Identity, identityIn, keyFor, keyIn, type Pair } from '../core/subjects/refs';
+import {
+  distinctSubjects,
+  type Identity,
+  matchSubjects,
+  subjectInRow,
+  subjectKey,
+  subjectKeyInRow,
+  type TypeAndId,
+} from '../core/subjects/refs';
 import { assertWithin } from '../core/validation/limits';
 import { batches } from '../core/values';
 import { CURRENT, LATEST, ownerships, type Tenure } from './rows';
 
-type Link = Pair<'owner'> & Pair<'ownable'> & Pick<Tenure, 'id'>;
+type CurrentOwnership = TypeAndId<'owner'> & TypeAndId<'ownable'> & Pick<Tenure, 'id'>;
 
-const LINK = { _id: 0, id: 1, owner_type: 1, owner_id: 1, ownable_type: 1, ownable_id: 1 } as const;
+const OWNERSHIP_FIELDS = { _id: 0, id: 1, owner_type: 1, owner_id: 1, ownable_type: 1, ownable_id: 1 } as const;
 
 /** The current ownerships of those things that have one, by the thing's key. */
-export async function currentLinks(context: Context, things: readonly Identity[]): Promise<Map<string, Link>> {
-  const links = new Map<string, Link>();
+export async function currentOwnerships(
+  context: Context,
+  things: readonly Identity[],
+): Promise<Map<string, CurrentOwnership>> {
+  const owned = new Map<string, CurrentOwnership>();
   for (const batch of batches(things, IDS_PER_QUERY)) {
-    const filter = anyPair('ownable', batch, { ...LATEST, ...CURRENT });
-    for (const link of await ownerships.find<Link>(context, filter, { projection: LINK })) {
-      links.set(keyOf(link.ownable_type, link.ownable_id), link);
+    const filter = matchSubjects('ownable', batch, { ...LATEST, ...CURRENT });
+    for (const ownership of await ownerships.find<CurrentOwnership>(context, filter, {
+      projection: OWNERSHIP_FIELDS,
+    })) {
+      owned.set(subjectKeyInRow('ownable', ownership), ownership);
     }
   }
-  return links;
+  return owned;
 }
 
 export async function ownersOf(context: Context, things: readonly Identity[]): Promise<Map<string, Identity>> {
-  return new Map(Array.from(await currentLinks(context, things), ([key, link]) => [key, identityIn('owner', link)]));
+  return new Map(
+    Array.from(await currentOwnerships(context, things), ([key, ownership]) => [key, subjectInRow('owner', ownership)]),
+  );
 }
 
 /**
  * For each thing, its owner, that one's owner and so on, with one query for each level. A chain ends before it would
- * repeat a link, so nothing is in its own chain, and at the first of the `goals`.
+ * repeat a ownership, so nothing is in its own chain, and at the first of the `goals`.
  */
 export async function chainsOf(
   context: Context,
   things: readonly Identity[],
   goals?: ReadonlySet<string>,
 ): Promise<Identity[][]> {
-  const walks = things.map((thing) => ({ at: thing, seen: new Set([keyFor(thing)]), chain: [] as Identity[] }));
+  const walks = things.map((thing) => ({ at: thing, seen: new Set([subjectKey(thing)]), chain: [] as Identity[] }));
   for (let open = walks, depth = 1; open.length > 0; depth++) {
-    const owners = await ownersOf(context, distinct(open.map(({ at }) => at)));
+    const owners = await ownersOf(context, distinctSubjects(open.map(({ at }) => at)));
     open = open.filter((walk) => {
-      const owner = owners.get(keyFor(walk.at));
-      if (!owner || walk.seen.has(keyFor(owner))) return false;
+      const owner = owners.get(subjectKey(walk.at));
+      if (!owner || walk.seen.has(subjectKey(owner))) return false;
       assertWithin('chainDepth', depth, 'This chain of owners');
       walk.at = owner;
-      walk.seen.add(keyFor(owner));
+      walk.seen.add(subjectKey(owner));
       walk.chain.push(owner);
-      return !goals?.has(keyFor(owner));
+      return !goals?.has(subjectKey(owner));
     });
   }
   return walks.map(({ chain }) => chain);
@@ -60,20 +75,20 @@ export async function ownedAmong<Thing extends Identity>(
   chain: boolean,
 ): Promise<Thing[]> {
   if (owners.length === 0) return [];
-  const goals = new Set(owners.map(keyFor));
-  const isGoal = (owner: Identity | undefined): boolean => owner !== undefined && goals.has(keyFor(owner));
+  const goals = new Set(owners.map(subjectKey));
+  const isGoal = (owner: Identity | undefined): boolean => owner !== undefined && goals.has(subjectKey(owner));
   if (chain) {
     const chains = await chainsOf(context, things, goals);
     return things.filter((_, index) => isGoal(chains[index]?.at(-1)));
   }
   const direct = await ownersOf(context, things);
-  return things.filter((thing) => isGoal(direct.get(keyFor(thing))));
+  return things.filter((thing) => isGoal(direct.get(subjectKey(thing))));
 }
 
-async function* linksFrom(context: Context, owners: readonly Identity[]): AsyncGenerator<Link[]> {
+async function* ownershipsOf(context: Context, owners: readonly Identity[]): AsyncGenerator<CurrentOwnership[]> {
   for (const batch of batches(owners, IDS_PER_QUERY)) {
-    const pipeline = [{ $match: anyPair('owner', batch, CURRENT) }, { $project: LINK }];
-    yield* ownerships.stream<Link>(context, pipeline, IDS_PER_QUERY);
+    const pipeline = [{ $match: matchSubjects('owner', batch, CURRENT) }, { $project: OWNERSHIP_FIELDS }];
+    yield* ownerships.stream<CurrentOwnership>(context, pipeline, IDS_PER_QUERY);
   }
 }
 
@@ -81,21 +96,21 @@ async function* linksFrom(context: Context, owners: readonly Identity[]): AsyncG
 async function idsBelow(context: Context, owners: readonly Identity[], type: string): Promise<Id[]> {
   const found = new Map<string, Id[]>();
   // For each subject reached, the owner that the walk came from. A cycle leads back to it, and it does not own itself.
-  const origins = new Map(owners.map((owner) => [keyFor(owner), keyFor(owner)]));
+  const origins = new Map(owners.map((owner) => [subjectKey(owner), subjectKey(owner)]));
   for (let level = owners, depth = 1; level.length > 0; depth++) {
     const next: Identity[] = [];
-    for await (const links of linksFrom(context, level)) {
-      for (const link of links) {
-        const key = keyIn('ownable', link);
-        const origin = origins.get(keyIn('owner', link)) ?? key;
+    for await (const owned of ownershipsOf(context, level)) {
+      for (const ownership of owned) {
+        const key = subjectKeyInRow('ownable', ownership);
+        const origin = origins.get(subjectKeyInRow('owner', ownership)) ?? key;
         if (origin === key) continue;
         assertWithin('chainDepth', depth, 'This chain of owners');
-        const ids = found.get(link.ownable_type) ?? [];
-        found.set(link.ownable_type, ids);
-        assertWithin('ids', ids.push(link.ownable_id), 'The list of ids that this filter needs');
+        const ids = found.get(ownership.ownable_type) ?? [];
+        found.set(ownership.ownable_type, ids);
+        assertWithin('ids', ids.push(ownership.ownable_id), 'The list of ids that this filter needs');
         if (origins.has(key)) continue;
         origins.set(key, origin);
-        next.push(identityIn('ownable', link));
+        next.push(subjectInRow('ownable', ownership));
       }
     }
     level = next;
@@ -111,6 +126,11 @@ export async function ownedIds(
   chain: boolean,
 ): Promise<Id[]> {
   if (owners.length === 0) return [];
-  if (chain) return idsBelow(context, distinct(owners), type);
-  return idList(context, ownerships, anyPair('owner', owners, { ...CURRENT, ownable_type: type }), 'ownable_id');
+  if (chain) return idsBelow(context, distinctSubjects(owners), type);
+  return distinctIds(
+    context,
+    ownerships,
+    matchSubjects('owner', owners, { ...CURRENT, ownable_type: type }),
+    'ownable_id',
+  );
 }

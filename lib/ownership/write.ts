@@ -4,12 +4,12 @@ import type { RowUpdate } from '../core/db/table';
 import { TiesError } from '../core/errors';
 import { announce } from '../core/events';
 import type { OwnershipRecord } from '../core/record-types';
-import { keyIn, type MaybeUser, type Ref, subjectOf, userOf } from '../core/subjects/refs';
+import { type MaybeUser, readSubject, readUser, type Ref, subjectKeyInRow } from '../core/subjects/refs';
 import { aBoolean, anything, checkOptions, type Expectations } from '../core/validation/check-options';
 import { type Meta, readMeta } from '../core/validation/read-input';
-import { beginning, type Cause, ending } from './atomic-updates';
-import { archive, archiveIfPossible } from './history';
-import { heldBy, LATEST, latestOf, ownerships, type Tenure, toRecord } from './rows';
+import { beginTenureUpdate, type Cause, endTenureUpdate } from './atomic-updates';
+import { archiveIfPossible, archiveOutboxes } from './history';
+import { heldBy, LATEST, latestOf, ownerships, type Tenure, toOwnershipRecord } from './rows';
 
 /** What every change of ownership takes. Both are kept on the record that it begins and on the one that it ends. */
 export interface ChangeOptions extends SessionOptions {
@@ -27,7 +27,7 @@ export interface GiveOptions extends ChangeOptions {
 
 export const CHANGE_OPTIONS: Expectations<ChangeOptions> = { ...SESSION_OPTIONS, by: anything, meta: anything };
 
-export interface Call {
+export interface ChangeCall {
   context: Context;
   cause: Cause;
 }
@@ -38,8 +38,8 @@ interface Outcome {
   changed: boolean;
 }
 
-export function callOf(subjects: readonly (Ref | undefined)[], options: ChangeOptions): Call {
-  const by = userOf(options.by, 'option "by"');
+export function readChangeCall(subjects: readonly (Ref | undefined)[], options: ChangeOptions): ChangeCall {
+  const by = readUser(options.by, 'option "by"');
   return { context: contextOf([...subjects, by], options), cause: { by, meta: readMeta(options.meta) } };
 }
 
@@ -48,28 +48,28 @@ export function assertDifferent(owner: Ref, thing: Ref): void {
 }
 
 export function announceBeginning(context: Context, tenure: Tenure, replaced: Tenure | undefined): void {
-  if (tenure.action === 'assigned') announce(context, 'ownershipAssigned', toRecord(tenure));
-  else announce(context, 'ownershipTransferred', toRecord(tenure), replaced && toRecord(replaced));
+  if (tenure.action === 'assigned') announce(context, 'ownershipAssigned', toOwnershipRecord(tenure));
+  else announce(context, 'ownershipTransferred', toOwnershipRecord(tenure), replaced && toOwnershipRecord(replaced));
 }
 
-async function begin(context: Context, id: mongo.ObjectId, change: RowUpdate): Promise<Outcome | undefined> {
+async function beginTenure(context: Context, id: mongo.ObjectId, change: RowUpdate): Promise<Outcome | undefined> {
   const row = await ownerships.change(context, change, 'after');
   if (!row) return undefined;
   await archiveIfPossible(context, row);
   const changed = row.id.equals(id);
   if (changed) announceBeginning(context, row, row.outbox?.at(-1));
-  return { record: toRecord(row), changed };
+  return { record: toOwnershipRecord(row), changed };
 }
 
 export async function give(who: unknown, what: unknown, options?: GiveOptions): Promise<Outcome> {
-  const [owner, thing] = [subjectOf(who, 'owner'), subjectOf(what, 'ownable')];
+  const [owner, thing] = [readSubject(who, 'owner'), readSubject(what, 'ownable')];
   const checked = checkOptions('give()', options, { ...CHANGE_OPTIONS, ifUnowned: aBoolean });
-  const { context, cause } = callOf([owner, thing], checked);
+  const { context, cause } = readChangeCall([owner, thing], checked);
   assertDifferent(owner, thing);
   const id = new mongo.ObjectId();
-  const update = beginning(id, owner, thing, cause, checked.ifUnowned);
-  const outcome = await begin(context, id, { filter: latestOf(thing), update, upsert: true });
-  if (outcome && keyIn('owner', outcome.record) === owner.key) return outcome;
+  const update = beginTenureUpdate(id, owner, thing, cause, checked.ifUnowned);
+  const outcome = await beginTenure(context, id, { filter: latestOf(thing), update, upsert: true });
+  if (outcome && subjectKeyInRow('owner', outcome.record) === owner.key) return outcome;
   throw new TiesError('ALREADY_OWNED', `This ${thing.type} has an owner already.`);
 }
 
@@ -81,15 +81,16 @@ export async function tryTransfer(
   options?: ChangeOptions,
 ): Promise<OwnershipRecord | undefined> {
   const [giver, owner, thing] = [
-    subjectOf(from, 'current owner'),
-    subjectOf(to, 'new owner'),
-    subjectOf(what, 'ownable'),
+    readSubject(from, 'current owner'),
+    readSubject(to, 'new owner'),
+    readSubject(what, 'ownable'),
   ];
-  const { context, cause } = callOf([giver, owner, thing], checkOptions('transfer()', options, CHANGE_OPTIONS));
+  const { context, cause } = readChangeCall([giver, owner, thing], checkOptions('transfer()', options, CHANGE_OPTIONS));
   assertDifferent(owner, thing);
   const id = new mongo.ObjectId();
-  return (await begin(context, id, { filter: heldBy(giver, thing), update: beginning(id, owner, thing, cause) }))
-    ?.record;
+  return (
+    await beginTenure(context, id, { filter: heldBy(giver, thing), update: beginTenureUpdate(id, owner, thing, cause) })
+  )?.record;
 }
 
 export async function transfer(
@@ -103,28 +104,35 @@ export async function transfer(
   return record;
 }
 
-async function end(owner: Ref | undefined, thing: Ref, options: ChangeOptions): Promise<boolean> {
-  const { context, cause } = callOf([owner, thing], options);
-  const update = ending(new mongo.ObjectId(), cause);
+async function endTenure(owner: Ref | undefined, thing: Ref, options: ChangeOptions): Promise<boolean> {
+  const { context, cause } = readChangeCall([owner, thing], options);
+  const update = endTenureUpdate(new mongo.ObjectId(), cause);
   const row = await ownerships.change(context, { filter: heldBy(owner, thing), update }, 'after');
   if (!row) return false;
   await archiveIfPossible(context, row);
-  announce(context, 'ownershipRevoked', toRecord(row));
+  announce(context, 'ownershipRevoked', toOwnershipRecord(row));
   return true;
 }
 
-export async function remove(what: unknown, options?: ChangeOptions): Promise<boolean> {
-  return end(undefined, subjectOf(what, 'ownable'), checkOptions('remove()', options, CHANGE_OPTIONS));
+export async function removeOwnership(what: unknown, options?: ChangeOptions): Promise<boolean> {
+  return endTenure(undefined, readSubject(what, 'ownable'), checkOptions('remove()', options, CHANGE_OPTIONS));
 }
 
-export async function revoke(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
-  return end(subjectOf(who, 'owner'), subjectOf(what, 'ownable'), checkOptions('revoke()', options, CHANGE_OPTIONS));
+export async function revokeOwnership(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
+  return endTenure(
+    readSubject(who, 'owner'),
+    readSubject(what, 'ownable'),
+    checkOptions('revoke()', options, CHANGE_OPTIONS),
+  );
 }
 
 /** Ends an ownership and leaves no record of it. */
-export async function erase(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
-  const [owner, thing] = [subjectOf(who, 'owner'), subjectOf(what, 'ownable')];
-  const { context, cause } = callOf([owner, thing], checkOptions('takeOwnershipFrom()', options, CHANGE_OPTIONS));
+export async function eraseOwnership(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
+  const [owner, thing] = [readSubject(who, 'owner'), readSubject(what, 'ownable')];
+  const { context, cause } = readChangeCall(
+    [owner, thing],
+    checkOptions('takeOwnershipFrom()', options, CHANGE_OPTIONS),
+  );
   for (;;) {
     // The row may go only while it holds no tenure but its own.
     const erased = await ownerships.remove(context, { ...heldBy(owner, thing), 'outbox.0': { $exists: false } });
@@ -132,12 +140,12 @@ export async function erase(who: unknown, what: unknown, options?: ChangeOptions
       const now = new Date(Math.max(Date.now(), erased.updated_at.getTime() + 1));
       const by = { ended_by_type: cause.by?.type ?? null, ended_by_id: cause.by?.id ?? null };
       const ended = { is_current: false, updated_at: now, ended_at: now, ...by, ended_meta: cause.meta };
-      announce(context, 'ownershipRevoked', toRecord({ ...erased, ...ended }));
+      announce(context, 'ownershipRevoked', toOwnershipRecord({ ...erased, ...ended }));
       return true;
     }
     // This changes nothing, but unlike a read it waits until the row is safe to archive.
     const row = await ownerships.change(context, { filter: heldBy(owner, thing), update: { $set: LATEST } }, 'after');
     if (!row) return false;
-    await archive(context, [row]);
+    await archiveOutboxes(context, [row]);
   }
 }

@@ -7,9 +7,9 @@ import type { Verdict } from '../core/narrowing/filters';
 import { storedAmong } from '../core/subjects/load-documents';
 import type { Ref } from '../core/subjects/refs';
 import { unique } from '../core/values';
-import { type HoldingsSource, loadHoldings } from '../roles/resolution/effective-grants';
+import { type GrantsLoader, loadEffectiveGrants } from '../roles/resolution/effective-grants';
 import { type Question, truthOnModel, truthOnRecords } from './evaluate-leaf';
-import { fold, type Side } from './evaluate-tree';
+import { evaluateRule, type Side } from './evaluate-tree';
 import { judgingModelOf, ruleFor } from './policy';
 import { leavesOf, type Rule } from './rules';
 
@@ -17,7 +17,7 @@ import { leavesOf, type Rule } from './rules';
 export interface Asker {
   context: Context;
   user: Ref | null;
-  holdings?: HoldingsSource;
+  loadGrants?: GrantsLoader;
 }
 
 export function modelOf(target: Ref | AnyModel): AnyModel {
@@ -25,40 +25,48 @@ export function modelOf(target: Ref | AnyModel): AnyModel {
 }
 
 export async function questionOf(
-  { context, user, holdings = loadHoldings }: Asker,
+  { context, user, loadGrants = loadEffectiveGrants }: Asker,
   model: AnyModel,
 ): Promise<Question> {
-  return { context, user, model: judgingModelOf(model), holdings: await holdings(context, user) };
+  return { context, user, model: judgingModelOf(model), effectiveGrants: await loadGrants(context, user) };
 }
 
 /** A schema's collation becomes its collection's, where it reaches even the driver's queries. */
-export function exactIn(model: AnyModel, verdict: Verdict): Verdict {
+export function withoutSchemaCollation(model: AnyModel, verdict: Verdict): Verdict {
   return typeof verdict !== 'boolean' && isCollated(model.schema.get('collation'))
     ? ignoringCollation(verdict)
     : verdict;
 }
 
 /** The database says which records match the same filter that a list would use, so the two cannot disagree. */
-async function passing(question: Question, rule: Rule, records: readonly Ref[], side?: Side): Promise<readonly Ref[]> {
+async function recordsMeeting(
+  question: Question,
+  rule: Rule,
+  records: readonly Ref[],
+  side?: Side,
+): Promise<readonly Ref[]> {
   const { context, model } = question;
-  const verdict = exactIn(model, await fold({ ...question, records }, rule, truthOnRecords, side));
+  const verdict = withoutSchemaCollation(
+    model,
+    await evaluateRule({ ...question, records }, rule, truthOnRecords, side),
+  );
   if (typeof verdict === 'boolean') return verdict ? records : [];
   return storedAmong(context, model, records, verdict);
 }
 
-export async function passes(question: Question, rule: Rule, target: Ref | AnyModel, side?: Side): Promise<boolean> {
-  if (isModel(target)) return (await fold(question, rule, truthOnModel, side)) === true;
-  return (await passing(question, rule, [target], side)).length > 0;
+export async function meetsRule(question: Question, rule: Rule, target: Ref | AnyModel, side?: Side): Promise<boolean> {
+  if (isModel(target)) return (await evaluateRule(question, rule, truthOnModel, side)) === true;
+  return (await recordsMeeting(question, rule, [target], side)).length > 0;
 }
 
-export async function allows(asker: Asker, action: unknown, target: Ref | AnyModel): Promise<boolean> {
+export async function isAllowed(asker: Asker, action: unknown, target: Ref | AnyModel): Promise<boolean> {
   const rule = ruleFor(modelOf(target), action);
   const question = await questionOf(asker, modelOf(target));
-  return question.holdings.isAdministrator || passes(question, rule, target);
+  return question.effectiveGrants.isAdministrator || meetsRule(question, rule, target);
 }
 
-export async function assertAllows(asker: Asker, action: string, target: Ref | AnyModel): Promise<void> {
-  if (await allows(asker, action, target)) return;
+export async function assertAllowed(asker: Asker, action: string, target: Ref | AnyModel): Promise<void> {
+  if (await isAllowed(asker, action, target)) return;
   const model = modelOf(target);
   const leaves = leavesOf(ruleFor(model, action));
   const idsOf = (kind: 'role' | 'permission'): string[] =>
@@ -66,7 +74,7 @@ export async function assertAllows(asker: Asker, action: string, target: Ref | A
   throw refusal(asker.user, { action, model: model.modelName, roles: idsOf('role'), permissions: idsOf('permission') });
 }
 
-export async function allowedAmong(
+export async function allowedRecords(
   asker: Asker,
   action: unknown,
   model: AnyModel,
@@ -74,11 +82,11 @@ export async function allowedAmong(
 ): Promise<readonly Ref[]> {
   const rule = ruleFor(model, action);
   const question = await questionOf(asker, model);
-  return question.holdings.isAdministrator ? records : passing(question, rule, records);
+  return question.effectiveGrants.isAdministrator ? records : recordsMeeting(question, rule, records);
 }
 
-export async function allowedIn(asker: Asker, action: unknown, model: AnyModel): Promise<Verdict> {
+export async function verdictForList(asker: Asker, action: unknown, model: AnyModel): Promise<Verdict> {
   const rule = ruleFor(model, action);
   const question = await questionOf(asker, model);
-  return question.holdings.isAdministrator || fold(question, rule, truthOnRecords);
+  return question.effectiveGrants.isAdministrator || evaluateRule(question, rule, truthOnRecords);
 }

@@ -2,22 +2,22 @@ import { config } from '../core/config';
 import type { Context } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/internals';
-import { assertSameDatabase, typeOf } from '../core/mongoose/models';
-import { all, among, castStrictly, holdsAny, none, type Verdict } from '../core/narrowing/filters';
-import { type Ref, usersOf } from '../core/subjects/refs';
+import { assertSameDatabase, storedTypeOf } from '../core/mongoose/models';
+import { castStrictly, containsValue, matchAll, matchNone, matchOneOf, type Verdict } from '../core/narrowing/filters';
+import { readUsers, type Ref } from '../core/subjects/refs';
 import { assertWithin } from '../core/validation/limits';
-import { describe, type Filter, isList, isPlainObject } from '../core/values';
+import { describeValue, type Filter, isList, isPlainObject } from '../core/values';
 import { ownedAmong, ownedIds } from '../ownership/who-owns-what';
-import type { Holdings } from '../roles/resolution/effective-grants';
+import type { EffectiveGrants } from '../roles/resolution/effective-grants';
 import type { Leaf } from './rules';
-import { holdsOneOf, isSet, refersTo, refersToAny, settled, storedValueOf } from './schema-paths';
+import { assertStableCast, holdsOneOf, isSet, refersTo, refersToAny, storedValueOf } from './schema-paths';
 
 /** Who asks about which model. */
 export interface Question {
   context: Context;
   model: AnyModel;
   user: Ref | null;
-  holdings: Holdings;
+  effectiveGrants: EffectiveGrants;
   /** The only records that matter, if they are known: ownership is then looked up for these alone. */
   records?: readonly Ref[];
 }
@@ -33,8 +33,8 @@ export interface Truth {
 
 const UNKNOWN: Truth = { holds: false, fails: false };
 
-export function known(holds: Verdict, within: Verdict = true): Truth {
-  return { holds, fails: all([within, none(holds)]) };
+export function truthFrom(holds: Verdict, within: Verdict = true): Truth {
+  return { holds, fails: matchAll([within, matchNone(holds)]) };
 }
 
 type LeafOf<Kind> = Extract<Leaf, { kind: Kind }>;
@@ -45,17 +45,17 @@ function appUser(user: Ref | null): unknown {
 }
 
 function returnedNothing(what: string, wanted: string, value: unknown): TiesError {
-  return new TiesError('INVALID_SETUP', `${what} must return ${wanted}, but returned ${describe(value)}.`);
+  return new TiesError('INVALID_SETUP', `${what} must return ${wanted}, but returned ${describeValue(value)}.`);
 }
 
-export function readFilter(what: string, value: unknown): Filter {
+export function readReturnedFilter(what: string, value: unknown): Filter {
   if (!isPlainObject(value)) throw returnedNothing(what, 'a filter', value);
   return value;
 }
 
-export function readSubjects(what: string, value: unknown): Ref[] {
+export function readReturnedSubjects(what: string, value: unknown): Ref[] {
   if (value == null) throw returnedNothing(what, 'a list of subjects', value);
-  return usersOf(value, 'owner');
+  return readUsers(value, 'owner');
 }
 
 /**
@@ -67,14 +67,14 @@ function hasGap(model: AnyModel, filter: Filter): boolean {
     if (path.startsWith('$') && isList(condition))
       return condition.some((part) => !isPlainObject(part) || hasGap(model, part));
     const isDate = model.schema.paths[path]?.instance === 'Date';
-    return holdsAny(condition, (value) => value === undefined || value === '' || (value === null && !isDate));
+    return containsValue(condition, (value) => value === undefined || value === '' || (value === null && !isDate));
   });
 }
 
 /** Whether a filter has an entry like this at any depth. */
-export function hasEntry(filter: unknown, test: (key: string, value: unknown) => boolean): boolean {
+export function containsKey(filter: unknown, test: (key: string, value: unknown) => boolean): boolean {
   if (!isList(filter) && !isPlainObject(filter)) return false;
-  return Object.entries(filter).some(([key, value]) => test(key, value) || hasEntry(value, test));
+  return Object.entries(filter).some(([key, value]) => test(key, value) || containsKey(value, test));
 }
 
 /** Mongoose drops an empty `$or`, so one that was made from an empty list would match every record. */
@@ -94,14 +94,14 @@ function assertElementsFit(model: AnyModel, filter: Filter): void {
   }
 }
 
-export function matching(model: AnyModel, filter: Filter): Truth {
-  if (hasEntry(filter, isMissing)) return UNKNOWN;
+export function truthOfFilter(model: AnyModel, filter: Filter): Truth {
+  if (containsKey(filter, isMissing)) return UNKNOWN;
   assertElementsFit(model, filter);
-  return known(Object.keys(filter).length === 0 || settled(model, castStrictly(model, filter)));
+  return truthFrom(Object.keys(filter).length === 0 || assertStableCast(model, castStrictly(model, filter)));
 }
 
 async function whereTruth({ model, user }: Question, { filter }: LeafOf<'where'>): Promise<Truth> {
-  if (typeof filter !== 'function') return matching(model, filter);
+  if (typeof filter !== 'function') return truthOfFilter(model, filter);
   let made: unknown;
   try {
     made = await filter(appUser(user));
@@ -110,29 +110,29 @@ async function whereTruth({ model, user }: Question, { filter }: LeafOf<'where'>
     if (!user && error instanceof TypeError) return UNKNOWN;
     throw error;
   }
-  const theirs = readFilter('The function of rule.where()', made);
-  return hasGap(model, theirs) ? UNKNOWN : matching(model, theirs);
+  const theirs = readReturnedFilter('The function of rule.where()', made);
+  return hasGap(model, theirs) ? UNKNOWN : truthOfFilter(model, theirs);
 }
 
 async function ownerTruth({ context, model, user, records }: Question, { chain, as }: LeafOf<'owner'>): Promise<Truth> {
   if (!user) return UNKNOWN;
-  const owners = as ? readSubjects('The option "as" of rule.owner()', await as(appUser(user))) : [user];
+  const owners = as ? readReturnedSubjects('The option "as" of rule.owner()', await as(appUser(user))) : [user];
   if (owners.length === 0) return UNKNOWN;
   for (const owner of owners) assertSameDatabase(context.connection, owner.model.db);
   const ids = records
     ? (await ownedAmong(context, owners, records, chain)).map(({ id }) => id)
-    : await ownedIds(context, owners, typeOf(model), chain);
-  return known(among('_id', ids));
+    : await ownedIds(context, owners, storedTypeOf(model), chain);
+  return truthFrom(matchOneOf('_id', ids));
 }
 
 /** What grants alone say of a leaf, with no query. */
-export function truthByGrants({ holdings }: Question, leaf: Leaf): Truth {
-  if (leaf.kind === 'role') return known(holdings.effectIn(null).roles.has(leaf.id));
+export function truthByGrants({ effectiveGrants }: Question, leaf: Leaf): Truth {
+  if (leaf.kind === 'role') return truthFrom(effectiveGrants.resolveIn(null).roles.has(leaf.id));
   if (leaf.kind === 'where' && typeof leaf.filter !== 'function' && Object.keys(leaf.filter).length === 0)
-    return known(true);
+    return truthFrom(true);
   if (leaf.kind !== 'permission') return UNKNOWN;
-  const everywhere = holdings.hasPermission(leaf.id);
-  return everywhere || leaf.scopePath === undefined ? known(everywhere) : UNKNOWN;
+  const everywhere = effectiveGrants.hasPermission(leaf.id);
+  return everywhere || leaf.scopePath === undefined ? truthFrom(everywhere) : UNKNOWN;
 }
 
 /** What a leaf says of the model as a whole, where no record is in question. */
@@ -143,7 +143,7 @@ export async function truthOnModel(question: Question, leaf: Leaf): Promise<Trut
 }
 
 export async function truthOnRecords(question: Question, leaf: Leaf): Promise<Truth> {
-  const { context, model, user, holdings } = question;
+  const { context, model, user, effectiveGrants } = question;
   switch (leaf.kind) {
     case 'where':
       return whereTruth(question, leaf);
@@ -151,16 +151,18 @@ export async function truthOnRecords(question: Question, leaf: Leaf): Promise<Tr
       return ownerTruth(question, leaf);
     case 'author':
       if (!user) return UNKNOWN;
-      return known(refersTo(model, leaf.path, [user], config().ownerModel), refersToAny(model, leaf.path));
+      return truthFrom(refersTo(model, leaf.path, [user], config().ownerModel), refersToAny(model, leaf.path));
     case 'sameClient': {
       const client = user ? await storedValueOf(context, user, leaf.path) : undefined;
-      return client === undefined ? UNKNOWN : known(holdsOneOf(model, leaf.path, [client]), isSet(model, leaf.path));
+      return client === undefined
+        ? UNKNOWN
+        : truthFrom(holdsOneOf(model, leaf.path, [client]), isSet(model, leaf.path));
     }
     case 'permission': {
-      if (leaf.scopePath === undefined || holdings.hasPermission(leaf.id)) return truthByGrants(question, leaf);
-      const places = holdings.placesWith(leaf.id);
+      if (leaf.scopePath === undefined || effectiveGrants.hasPermission(leaf.id)) return truthByGrants(question, leaf);
+      const places = effectiveGrants.placesWith(leaf.id);
       assertWithin('ids', places.length, 'The list of ids that this filter needs');
-      return known(refersTo(model, leaf.scopePath, places), refersToAny(model, leaf.scopePath));
+      return truthFrom(refersTo(model, leaf.scopePath, places), refersToAny(model, leaf.scopePath));
     }
     case 'role':
       return truthByGrants(question, leaf);

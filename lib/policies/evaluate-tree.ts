@@ -1,4 +1,4 @@
-import { all, any, type Verdict } from '../core/narrowing/filters';
+import { matchAll, matchAny, type Verdict } from '../core/narrowing/filters';
 import { type Question, type Truth, truthByGrants } from './evaluate-leaf';
 import type { Leaf, Rule } from './rules';
 
@@ -15,24 +15,29 @@ function needsOne(kind: 'anyOf' | 'allOf', side: Side): boolean {
   return (kind === 'anyOf') === (side === 'holds');
 }
 
-function byGrants(question: Question, rule: Rule, side: Side): boolean {
-  if (rule.kind === 'not') return byGrants(question, rule.part, opposite(side));
+function decidedByGrants(question: Question, rule: Rule, side: Side): boolean {
+  if (rule.kind === 'not') return decidedByGrants(question, rule.part, opposite(side));
   if (!('parts' in rule)) return truthByGrants(question, rule)[side] === true;
-  return rule.parts[needsOne(rule.kind, side) ? 'some' : 'every']((part) => byGrants(question, part, side));
+  return rule.parts[needsOne(rule.kind, side) ? 'some' : 'every']((part) => decidedByGrants(question, part, side));
 }
 
 /** Folds a rule, for one user, to the records for which it holds or fails. Parts that grants decide cost no query. */
-export async function fold(question: Question, rule: Rule, judge: LeafJudge, side: Side = 'holds'): Promise<Verdict> {
-  if (byGrants(question, rule, side)) return true;
-  if (byGrants(question, rule, opposite(side))) return false;
-  if (rule.kind === 'not') return fold(question, rule.part, judge, opposite(side));
+export async function evaluateRule(
+  question: Question,
+  rule: Rule,
+  judge: LeafJudge,
+  side: Side = 'holds',
+): Promise<Verdict> {
+  if (decidedByGrants(question, rule, side)) return true;
+  if (decidedByGrants(question, rule, opposite(side))) return false;
+  if (rule.kind === 'not') return evaluateRule(question, rule.part, judge, opposite(side));
   if (!('parts' in rule)) return (await judge(question, rule))[side];
   const deciding = needsOne(rule.kind, side);
   const verdicts: Verdict[] = [];
   for (const part of rule.parts) {
-    const verdict = await fold(question, part, judge, side);
+    const verdict = await evaluateRule(question, part, judge, side);
     if (verdict === deciding) return verdict;
     verdicts.push(verdict);
   }
-  return (deciding ? any : all)(verdicts);
+  return (deciding ? matchAny : matchAll)(verdicts);
 }

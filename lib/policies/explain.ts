@@ -2,8 +2,8 @@ import { inspect } from 'node:util';
 import type { SessionOptions } from '../core/db/context';
 import type { MaybeUser } from '../core/subjects/refs';
 import { unique } from '../core/values';
-import { readCall, type Target } from './checks';
-import { modelOf, passes, questionOf } from './decide';
+import { readCheckCall, type Target } from './checks';
+import { meetsRule, modelOf, questionOf } from './decide';
 import { opposite, type Side } from './evaluate-tree';
 import { ruleFor } from './policy';
 import type { Leaf, Rule } from './rules';
@@ -54,11 +54,11 @@ export async function explain(
   target: Target,
   options?: SessionOptions,
 ): Promise<Explanation> {
-  const [asker, judged] = readCall('explain()', user, target, options);
+  const [asker, judged] = readCheckCall('explain()', user, target, options);
   const rule = ruleFor(modelOf(judged), action);
   const question = await questionOf(asker, modelOf(judged));
-  if (question.holdings.isAdministrator) return { allowed: true, reasons: ['role(administrator) holds'] };
-  const test: Test = (part, side) => passes(question, part, judged, side);
+  if (question.effectiveGrants.isAdministrator) return { allowed: true, reasons: ['role(administrator) holds'] };
+  const test: Test = (part, side) => meetsRule(question, part, judged, side);
   const allowed = await test(rule, 'holds');
   return { allowed, reasons: unique(await reasonsFor(test, rule, 'holds', allowed)) };
 }

@@ -1,16 +1,23 @@
 import mongoose from 'mongoose';
 import { type AppUser, config, type OwnerAuthorizer, type OwnerPaths } from '../core/config';
-import { plainContext, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import { SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import { refusal, warn } from '../core/errors';
 import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
-import { any, toFilter } from '../core/narrowing/filters';
+import { matchAny, toFilter } from '../core/narrowing/filters';
 import { narrow } from '../core/narrowing/narrow';
-import { idKey, parseId } from '../core/subjects/ids';
+import { isSameId, parseId } from '../core/subjects/ids';
 import { storedFields } from '../core/subjects/load-documents';
-import { type Ref, type Subject, subjectOf } from '../core/subjects/refs';
-import { aFunction, aPath, checkArgument, checkOptions, expecting, given } from '../core/validation/check-options';
+import { readSubject, type Ref, type Subject } from '../core/subjects/refs';
+import {
+  aFunction,
+  aPath,
+  checkArgument,
+  checkOptions,
+  expecting,
+  withoutUndefined,
+} from '../core/validation/check-options';
 import { type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
-import { matching, readFilter, readSubjects } from './evaluate-leaf';
+import { readReturnedFilter, readReturnedSubjects, truthOfFilter } from './evaluate-leaf';
 import type { SubjectsOf } from './rules';
 import { asStored, idsAndTexts } from './schema-paths';
 
@@ -27,12 +34,12 @@ export const allowAllAuthorizer: OwnerAuthorizer = Object.freeze({ authorize: ()
 export function membershipAuthorizer(subjectsOf: SubjectsOf): OwnerAuthorizer {
   checkArgument('membershipAuthorizer()', 'its argument', subjectsOf, aFunction);
   const membershipsOf = async (user: unknown): Promise<Ref[]> =>
-    user == null ? [] : readSubjects('The function of membershipAuthorizer()', await subjectsOf(user));
+    user == null ? [] : readReturnedSubjects('The function of membershipAuthorizer()', await subjectsOf(user));
   return {
     async authorize(user, ownerType, ownerId) {
       return (await membershipsOf(user)).some(({ type, model, id }) => {
         const asked = type === ownerType ? parseId(model, ownerId) : undefined;
-        return asked !== undefined && idKey(asked) === idKey(id);
+        return asked !== undefined && isSameId(asked, id);
       });
     },
     async scope(user, { typePath, idPath }) {
@@ -40,7 +47,7 @@ export function membershipAuthorizer(subjectsOf: SubjectsOf): OwnerAuthorizer {
         [typePath]: type,
         [idPath]: { $in: idsAndTexts(owners) },
       }));
-      return toFilter(any(branches));
+      return toFilter(matchAny(branches));
     },
   };
 }
@@ -60,7 +67,7 @@ function boundAuthorizer(): OwnerAuthorizer {
 
 export function readPaths(caller: string, paths?: Partial<OwnerPaths>): OwnerPaths {
   const checked = checkOptions(caller, paths, { typePath: aPath, idPath: aPath });
-  return { typePath: 'owner_type', idPath: 'owner_id', ...given(checked) };
+  return { typePath: 'owner_type', idPath: 'owner_id', ...withoutUndefined(checked) };
 }
 
 /** Half a pair names no owner, so no authorizer is asked about it. */
@@ -77,8 +84,8 @@ export async function storedOwnerOf(
   { typePath, idPath }: OwnerPaths,
   options?: SessionOptions,
 ): Promise<OwnerPair> {
-  const record = subjectOf(document, 'record');
-  const context = plainContext('authorizeAccessTo()', [record], options);
+  const record = readSubject(document, 'record');
+  const context = sessionOnlyContext('authorizeAccessTo()', [record], options);
   const stored = await storedFields(context, record.model, record.id, [typePath, idPath]);
   return { type: valueAt(stored, typePath), id: valueAt(stored, idPath) };
 }
@@ -117,8 +124,11 @@ export function scopeAccessibleOwners<Query extends AnyQuery>(
   checkArgument(caller, 'its first argument', query, aQuery);
   const where = readPaths(caller, paths);
   narrow(query, [], checkOptions(caller, options, SESSION_OPTIONS), async (_, model) => {
-    const filter = readFilter("The owner authorizer's scope()", await boundAuthorizer().scope(user ?? null, where));
-    return matching(model, withStorableIds(model, where.idPath, filter)).holds;
+    const filter = readReturnedFilter(
+      "The owner authorizer's scope()",
+      await boundAuthorizer().scope(user ?? null, where),
+    );
+    return truthOfFilter(model, withStorableIds(model, where.idPath, filter)).holds;
   });
   return query;
 }

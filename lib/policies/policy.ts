@@ -1,10 +1,10 @@
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/internals';
 import { baseModelOf, baseModelsOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
-import { Trait } from '../core/mongoose/schema-settings';
+import { SchemaSetting } from '../core/mongoose/schema-settings';
 import { anObject, checkArgument, checkOptions } from '../core/validation/check-options';
-import { describe } from '../core/values';
-import { hasEntry, matching } from './evaluate-leaf';
+import { describeValue } from '../core/values';
+import { containsKey, truthOfFilter } from './evaluate-leaf';
 import { aRule, type Leaf, leavesOf, type Rule } from './rules';
 import { pathOf, referenceOf } from './schema-paths';
 
@@ -14,7 +14,7 @@ export interface Policy {
   readonly rulesFor: (model: AnyModel) => ReadonlyMap<string, Rule>;
 }
 
-export const POLICY = new Trait<Policy['rulesFor']>('policy');
+export const POLICY = new SchemaSetting<Policy['rulesFor']>('policy');
 
 const compiled = new WeakMap<AnyModel, ReadonlyMap<string, Rule>>();
 
@@ -23,7 +23,7 @@ export function policy(options: { rules: Record<string, Rule> }): Policy {
   const { rules } = checkOptions('policy()', options, { rules: anObject });
   checkArgument('policy()', 'the option "rules"', rules, anObject);
   const actions = new Map(Object.entries(options.rules));
-  for (const [action, entry] of actions) checkArgument('policy()', `the action "${action}"`, entry, aRule);
+  for (const [action, given] of actions) checkArgument('policy()', `the action "${action}"`, given, aRule);
   return { rulesFor: () => actions };
 }
 
@@ -32,7 +32,7 @@ function assertFits(model: AnyModel, leaf: Leaf): void {
   if (leaf.kind === 'author') referenceOf(model, leaf.path);
   if (leaf.kind === 'where' && typeof leaf.filter !== 'function') {
     // The discriminator key and the children's paths come after the base is compiled, so they are checked in use.
-    if (!hasEntry(leaf.filter, (key) => key === discriminatorKeyOf(model))) matching(model, leaf.filter);
+    if (!containsKey(leaf.filter, (key) => key === discriminatorKeyOf(model))) truthOfFilter(model, leaf.filter);
   }
   if (leaf.kind !== 'permission' || leaf.scopePath === undefined) return;
   const { ref, refPath } = referenceOf(model, leaf.scopePath);
@@ -48,7 +48,7 @@ function assertFits(model: AnyModel, leaf: Leaf): void {
 export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined {
   let rules = compiled.get(model);
   if (rules) return rules;
-  rules = POLICY.of(model)?.(model);
+  rules = POLICY.ofModel(model)?.(model);
   if (!rules) return undefined;
   for (const leaf of [...rules.values()].flatMap(leavesOf)) assertFits(model, leaf);
   compiled.set(model, rules);
@@ -57,7 +57,7 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
 
 /** A list through the base must not show what a child refuses. */
 function assertShared(base: AnyModel, child: AnyModel): void {
-  if (POLICY.of(child) === POLICY.of(base)) return;
+  if (POLICY.ofModel(child) === POLICY.ofModel(base)) return;
   throw new TiesError(
     'INVALID_SETUP',
     `${child.modelName} has another policy than its base model ${base.modelName}. Keep one policy on the base, and ` +
@@ -68,14 +68,14 @@ function assertShared(base: AnyModel, child: AnyModel): void {
 /** Throws for the mistakes that show as a model is compiled, when a child does not yet know its base. */
 export function checkPolicyOf(model: AnyModel): void {
   const base = baseModelsOf(model.db).find(({ schema }) => schema.discriminators?.[model.modelName] === model.schema);
-  if (base && POLICY.of(base)) assertShared(base, model);
+  if (base && POLICY.ofModel(base)) assertShared(base, model);
   else rulesOf(model);
 }
 
 /** The model whose policy judges this one's documents. */
 export function judgingModelOf(model: AnyModel): AnyModel {
   const base = baseModelOf(model);
-  if (!POLICY.of(base)) return model;
+  if (!POLICY.ofModel(base)) return model;
   for (const child of childrenOf(base)) assertShared(base, child);
   return base;
 }
@@ -92,6 +92,6 @@ export function ruleFor(model: AnyModel, action: unknown): Rule {
   if (found) return found;
   throw new TiesError(
     'INVALID_SETUP',
-    `The policy of ${model.modelName} has no action ${describe(action)}. Its actions are: ${[...rules.keys()].join(', ')}.`,
+    `The policy of ${model.modelName} has no action ${describeValue(action)}. Its actions are: ${[...rules.keys()].join(', ')}.`,
   );
 }

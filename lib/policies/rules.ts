@@ -9,7 +9,7 @@ import {
   aPath,
   checkArgument,
   checkOptions,
-  either,
+  eitherOf,
   expecting,
 } from '../core/validation/check-options';
 import { type Filter, isList } from '../core/values';
@@ -33,7 +33,7 @@ export type Rule = Readonly<Leaf | { kind: 'anyOf' | 'allOf'; parts: readonly Ru
 const made = new WeakSet<object>();
 
 export const aRule = expecting('a rule, such as rule.permission(id)', (value) => made.has(value as object));
-export const anId = expecting('one id', (value) => typeof value === 'string' && /^[^\s|]+$/.test(value));
+export const aSingleId = expecting('one id', (value) => typeof value === 'string' && /^[^\s|]+$/.test(value));
 
 export function makeRule(node: Rule): Rule {
   made.add(Object.freeze(node));
@@ -53,14 +53,14 @@ function joined(kind: 'anyOf' | 'allOf', given: readonly (Rule | readonly Rule[]
 export const rule = {
   /** The user holds a permission: everywhere, or `in` the subject that the record's `scopePath` refers to. */
   permission(id: string, options?: { scopePath?: string }): Rule {
-    checkArgument('rule.permission()', 'the permission', id, anId);
+    checkArgument('rule.permission()', 'the permission', id, aSingleId);
     const { scopePath } = checkOptions('rule.permission()', options, { scopePath: aPath });
     return makeRule({ kind: 'permission', id, scopePath });
   },
 
   /** The user holds a role everywhere. */
   role(id: string): Rule {
-    checkArgument('rule.role()', 'the role', id, anId);
+    checkArgument('rule.role()', 'the role', id, aSingleId);
     return makeRule({ kind: 'role', id });
   },
 
@@ -84,7 +84,7 @@ export const rule = {
 
   /** The stored record matches a filter, or the filter that a function makes for the user. */
   where(filter: Filter | ((user: AppUser) => Filter | PromiseLike<Filter>)): Rule {
-    checkArgument('rule.where()', 'the filter', filter, either(anObject, aFunction));
+    checkArgument('rule.where()', 'the filter', filter, eitherOf(anObject, aFunction));
     return makeRule({ kind: 'where', filter: typeof filter === 'function' ? filter : copyFilter(filter) });
   },
 

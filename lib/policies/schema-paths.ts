@@ -4,18 +4,18 @@ import { mongo, type SchemaType } from 'mongoose';
 import type { Context } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import { type AnyModel, contentOf, isDocument } from '../core/mongoose/internals';
-import { findModel, isModel, typeOf } from '../core/mongoose/models';
-import { all, among, any, castStrictly, type Verdict } from '../core/narrowing/filters';
+import { findModel, isModel, storedTypeOf } from '../core/mongoose/models';
+import { castStrictly, matchAll, matchAny, matchOneOf, type Verdict } from '../core/narrowing/filters';
 import { storedFields } from '../core/subjects/load-documents';
 import type { Identity, Ref } from '../core/subjects/refs';
-import { describe, type Dictionary, type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
+import { describeValue, type Dictionary, type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
 
 export function pathOf(model: AnyModel, path: string): SchemaType {
   const type = model.schema.path(path) as SchemaType | undefined;
   if (type) return type;
   throw new TiesError(
     'INVALID_SETUP',
-    `An access rule names the path ${describe(path)}, which ${model.modelName} lacks. Add it, or name another, as with authorPath or clientPath.`,
+    `An access rule names the path ${describeValue(path)}, which ${model.modelName} lacks. Add it, or name another, as with authorPath or clientPath.`,
   );
 }
 
@@ -54,7 +54,7 @@ export function referenceOf(model: AnyModel, path: string): { ref?: string; refP
 }
 
 /** A query casts a cast filter once more and a check does not, so the second time must change nothing. */
-export function settled(model: AnyModel, cast: Filter): Filter {
+export function assertStableCast(model: AnyModel, cast: Filter): Filter {
   if (isDeepStrictEqual(castStrictly(model, cast), cast)) return cast;
   throw new TiesError(
     'INVALID_SETUP',
@@ -79,7 +79,7 @@ export function holdsOneOf(model: AnyModel, path: string, values: readonly unkno
   const filter = { [path]: { $in: stored } };
   // What one cast left as it was, a second would too.
   const isUnchanged = stored.every((value, index) => value === values[index]);
-  return stored.length > 0 && (isUnchanged ? filter : settled(model, filter));
+  return stored.length > 0 && (isUnchanged ? filter : assertStableCast(model, filter));
 }
 
 /** It tests for null by type, since a query would hand a null to the application's setters. */
@@ -92,7 +92,7 @@ export function isSet(model: AnyModel, path: string): Verdict {
 /** Matches the records whose path refers to anything. */
 export function refersToAny(model: AnyModel, path: string): Verdict {
   const { refPath } = referenceOf(model, path);
-  return all([isSet(model, path), refPath === undefined || isSet(model, refPath)]);
+  return matchAll([isSet(model, path), refPath === undefined || isSet(model, refPath)]);
 }
 
 /** A Mixed path may hold an id or its text, as Mongoose 8 leaves it for a UUID. */
@@ -105,15 +105,15 @@ export function refersTo(model: AnyModel, path: string, subjects: readonly Ident
   const { ref = assumed, refPath } = referenceOf(model, path);
   const baseOf = (name: string): string => {
     const named = findModel(model.db, name);
-    return named ? typeOf(named) : name;
+    return named ? storedTypeOf(named) : name;
   };
   const verdicts = [...groupBy(subjects, ({ type }) => type)].map(([type, group]) => {
     const names = [type, ...Object.keys(findModel(model.db, type)?.discriminators ?? {})];
-    const isOfType = refPath === undefined ? ref !== undefined && baseOf(ref) === type : among(refPath, names);
+    const isOfType = refPath === undefined ? ref !== undefined && baseOf(ref) === type : matchOneOf(refPath, names);
     const ids = valueTypeOf(model, path).instance === 'Mixed' ? idsAndTexts(group) : group.map(({ id }) => id);
-    return all([isOfType, holdsOneOf(model, path, ids)]);
+    return matchAll([isOfType, holdsOneOf(model, path, ids)]);
   });
-  return any(verdicts);
+  return matchAny(verdicts);
 }
 
 /**

@@ -5,14 +5,14 @@ import {
   aPath,
   checkArgument,
   checkOptions,
-  either,
+  eitherOf,
   type Expectations,
   expecting,
-  given,
+  withoutUndefined,
 } from '../core/validation/check-options';
 import { OWNABLE } from '../ownership/rows';
 import type { Policy } from './policy';
-import { anId, aRule, makeRule, type Rule, rule } from './rules';
+import { aRule, aSingleId, makeRule, type Rule, rule } from './rules';
 
 const PREFIXES = {
   administer: 'administer_',
@@ -71,15 +71,15 @@ export const MODEL_ACTIONS = [
   'searchClient',
 ];
 
-const aPrefix = expecting('text without a space or a "|"', (value) => value === '' || anId.test(value));
+const aPrefix = expecting('text without a space or a "|"', (value) => value === '' || aSingleId.test(value));
 
 function standardRules(model: AnyModel, options: AllOptions, { authors, clients }: Features): Map<string, Rule> {
   const { name = model.collection.name, authorPath = 'author_id', clientPath = 'client_id' } = options;
-  const prefixes = { ...PREFIXES, ...given(options.prefixes) };
+  const prefixes = { ...PREFIXES, ...withoutUndefined(options.prefixes) };
   const may = (...keys: (keyof Prefixes)[]): Rule =>
     rule.anyOf(keys.map((key) => rule.permission(prefixes[key] + name)));
   const author =
-    OWNABLE.of(model) && model.schema.pathType(authorPath) === 'adhocOrUndefined'
+    OWNABLE.ofModel(model) && model.schema.pathType(authorPath) === 'adhocOrUndefined'
       ? rule.owner()
       : rule.author(authorPath);
   const onRecord = (action: 'view' | 'update' | 'delete'): Rule =>
@@ -112,7 +112,7 @@ function standardRules(model: AnyModel, options: AllOptions, { authors, clients 
 
 function standard(caller: string, options: AllOptions | undefined, features: Features): Policy {
   const expectations = {
-    name: anId,
+    name: aSingleId,
     prefixes: anObject,
     rules: anObject,
     ...(features.authors && { authorPath: aPath }),
@@ -121,16 +121,16 @@ function standard(caller: string, options: AllOptions | undefined, features: Fea
   const checked = checkOptions(caller, options, expectations as Expectations<AllOptions>);
   const prefixes = Object.fromEntries(Object.keys(PREFIXES).map((key) => [key, aPrefix]));
   checkOptions(`The option "prefixes" of ${caller}`, checked.prefixes, prefixes as Expectations<Prefixes>);
-  const entries = Object.entries(checked.rules ?? {});
-  for (const [action, entry] of entries)
-    checkArgument(caller, `the action "${action}"`, entry, either(aRule, aFunction));
+  const ownRules = Object.entries(checked.rules ?? {});
+  for (const [action, given] of ownRules)
+    checkArgument(caller, `the action "${action}"`, given, eitherOf(aRule, aFunction));
   return {
     rulesFor(model) {
       const base = standardRules(model, checked, features);
       const rules = new Map(base);
-      for (const [action, entry] of entries) {
+      for (const [action, given] of ownRules) {
         const own =
-          typeof entry === 'function' ? entry(base.get(action) ?? rule.anyOf(base.get('administer') ?? [])) : entry;
+          typeof given === 'function' ? given(base.get(action) ?? rule.anyOf(base.get('administer') ?? [])) : given;
         checkArgument(caller, `what the function for "${action}" returns`, own, aRule);
         rules.set(action, own);
       }

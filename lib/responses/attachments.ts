@@ -2,14 +2,13 @@ import type { Connection } from 'mongoose';
 import type { OwnerFields } from '../core/config';
 import { withoutSession } from '../core/db/context';
 import { isSameDatabase } from '../core/mongoose/models';
-import { keyOf } from '../core/subjects/ids';
 import { jsonId, loadSummaries } from '../core/subjects/owner-fields';
-import { distinct, type Ref, userOf } from '../core/subjects/refs';
+import { distinctSubjects, readUser, type Ref, subjectKeyInRow } from '../core/subjects/refs';
 import { groupBy, unique } from '../core/values';
 import { FLAGABLE } from '../flags/flag-types/lookup';
 import { loadStates } from '../flags/states';
-import { recentRegistry } from '../ownership/registry/registry';
-import { currentLinks } from '../ownership/who-owns-what';
+import { registryCache } from '../ownership/registry/registry';
+import { currentOwnerships } from '../ownership/who-owns-what';
 import type { Snapshot } from './snapshot';
 
 /** A key that responses gain. */
@@ -24,25 +23,28 @@ export function ownershipAttachment(key: string, ownerFields?: OwnerFields): Att
     key,
     async load(connection, subjects) {
       const context = withoutSession(connection);
-      const registry = await recentRegistry.get(connection);
+      const registry = await registryCache.get(connection);
       const ownable = new Set(unique(subjects.map(({ model }) => model)).filter((model) => registry.isOwnable(model)));
-      const links = await currentLinks(context, distinct(subjects.filter(({ model }) => ownable.has(model))));
+      const owned = await currentOwnerships(
+        context,
+        distinctSubjects(subjects.filter(({ model }) => ownable.has(model))),
+      );
       const owners = await loadSummaries(
         context,
-        [...links.values()].map((link) => ({ type: link.owner_type, id: link.owner_id })),
+        [...owned.values()].map((ownership) => ({ type: ownership.owner_type, id: ownership.owner_id })),
         ownerFields,
       );
       return (subject) => {
         if (!ownable.has(subject.model)) return undefined;
-        const link = links.get(subject.key);
-        if (!link) return null;
-        const owner = owners.get(keyOf(link.owner_type, link.owner_id)) ?? null;
+        const ownership = owned.get(subject.key);
+        if (!ownership) return null;
+        const owner = owners.get(subjectKeyInRow('owner', ownership)) ?? null;
         return {
-          id: link.id.toString(),
-          owner_id: owner?.id ?? jsonId(link.owner_id),
-          owner_type: registry.shown(link.owner_type),
-          ownable_id: jsonId(link.ownable_id),
-          ownable_type: registry.shown(link.ownable_type),
+          id: ownership.id.toString(),
+          owner_id: owner?.id ?? jsonId(ownership.owner_id),
+          owner_type: registry.publicName(ownership.owner_type),
+          ownable_id: jsonId(ownership.ownable_id),
+          ownable_type: registry.publicName(ownership.ownable_type),
           is_current: true,
           owner,
         };
@@ -55,12 +57,12 @@ export function flagsAttachment(key: string, types: readonly string[], findUser:
   return {
     key,
     async load(connection, subjects) {
-      const targets = distinct(subjects.filter(({ model }) => FLAGABLE.of(model)));
+      const targets = distinctSubjects(subjects.filter(({ model }) => FLAGABLE.ofModel(model)));
       if (targets.length === 0) return () => undefined;
-      const user = userOf(await findUser());
+      const user = readUser(await findUser());
       const viewer = user && isSameDatabase(user.model.db, connection) ? user : null;
       const statesOf = await loadStates(connection, viewer, targets, types);
-      return (subject) => FLAGABLE.of(subject.model) && statesOf(subject);
+      return (subject) => FLAGABLE.ofModel(subject.model) && statesOf(subject);
     },
   };
 }

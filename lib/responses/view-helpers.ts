@@ -1,22 +1,22 @@
 import { type Context, withoutSession } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import { isSameDatabase } from '../core/mongoose/models';
-import { idKey, parseId } from '../core/subjects/ids';
+import { isSameId, parseId } from '../core/subjects/ids';
 import {
-  distinct,
-  keyFor,
+  distinctSubjects,
   type MaybeUser,
+  readSubject,
+  readUser,
   recognise,
   Ref,
   type Subject,
-  subjectOf,
-  userOf,
+  subjectKey,
 } from '../core/subjects/refs';
 import { groupBy, isObject, toList } from '../core/values';
 import { ownersOf } from '../ownership/who-owns-what';
 import type { Ids } from '../roles/names';
 import { Access } from '../roles/resolution/access';
-import type { HoldingsSource } from '../roles/resolution/effective-grants';
+import type { GrantsLoader } from '../roles/resolution/effective-grants';
 import { subjectsAmong } from './template-locals';
 
 /** What `viewHelpers()` gives a template. All are synchronous, since an un-awaited promise would be truthy. */
@@ -37,7 +37,7 @@ function isUser(user: Ref, candidate: unknown): boolean {
   const subject = candidate instanceof Ref || !isObject(candidate) ? candidate : recognise(candidate);
   if (subject instanceof Ref) return subject.key === user.key;
   const id = parseId(user.model, candidate);
-  return id !== undefined && idKey(id) === idKey(user.id);
+  return id !== undefined && isSameId(id, user.id);
 }
 
 async function loadOwns(locals: object): Promise<ViewHelpers['owns']> {
@@ -46,13 +46,13 @@ async function loadOwns(locals: object): Promise<ViewHelpers['owns']> {
       groupBy(subjectsAmong(locals), ({ model }) => model.db),
       async ([connection, things]) => ({
         connection,
-        keys: new Set(things.map(keyFor)),
-        owners: await ownersOf(withoutSession(connection), distinct(things)),
+        keys: new Set(things.map(subjectKey)),
+        owners: await ownersOf(withoutSession(connection), distinctSubjects(things)),
       }),
     ),
   );
   return (who, what) => {
-    const [user, thing] = [userOf(who), subjectOf(what, 'document')];
+    const [user, thing] = [readUser(who), readSubject(what, 'document')];
     const database = databases.find(
       ({ connection, keys }) => keys.has(thing.key) && isSameDatabase(connection, thing.model.db),
     );
@@ -63,17 +63,17 @@ async function loadOwns(locals: object): Promise<ViewHelpers['owns']> {
       );
     }
     const owner = database.owners.get(thing.key);
-    return owner !== undefined && user?.key === keyFor(owner) && isSameDatabase(user.model.db, database.connection);
+    return owner !== undefined && user?.key === subjectKey(owner) && isSameDatabase(user.model.db, database.connection);
   };
 }
 
 export async function loadViewHelpers(
   context: Context,
   user: Ref | null,
-  holdings: HoldingsSource,
+  loadGrants: GrantsLoader,
   locals: object,
 ): Promise<ViewHelpers> {
-  const [held, owns] = await Promise.all([holdings(context, user), loadOwns(locals)]);
+  const [held, owns] = await Promise.all([loadGrants(context, user), loadOwns(locals)]);
   const access = new Access(context.connection, held);
   const userCan = (permissions: Ids): boolean => access.hasPermission(permissions);
   const userIs = (ids: unknown): boolean => {

@@ -1,5 +1,5 @@
 import mongoose, { type Connection } from 'mongoose';
-import { type Context, plainContext, type SessionOptions } from '../core/db/context';
+import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import { boundConnection } from '../core/mongoose/models';
 import { defineRoles, type RoleDefinition } from './catalogue/define';
 import {
@@ -43,7 +43,7 @@ export interface RoleFacade extends Catalogue<RoleRecord, RoleFields> {
 }
 
 function permissionsOn(connection: Connection): PermissionFacade {
-  const context = (options?: SessionOptions): Context => plainContext('Permission', [], options, connection);
+  const context = (options?: SessionOptions): Context => sessionOnlyContext('Permission', [], options, connection);
   return {
     create: async (fields, options) => createPermission(context(options), fields),
     find: async (id, options) => findPermission(context(options), id),
@@ -55,7 +55,7 @@ function permissionsOn(connection: Connection): PermissionFacade {
 }
 
 function rolesOn(connection: Connection): RoleFacade {
-  const context = (options?: SessionOptions): Context => plainContext('Role', [], options, connection);
+  const context = (options?: SessionOptions): Context => sessionOnlyContext('Role', [], options, connection);
   const record = (row: RoleRow): RoleRecord => new RoleRecord(connection, row);
   return {
     create: async (fields, options) => record(await createRole(context(options), fields)),

@@ -2,10 +2,10 @@ import { mongo } from 'mongoose';
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { fieldError, hasCode } from '../core/errors';
 import { announce } from '../core/events';
-import { pair, type Ref, type Subject, subjectOf } from '../core/subjects/refs';
+import { readSubject, type Ref, type Subject, typeAndId } from '../core/subjects/refs';
 import { anything, checkOptions, type Expectations } from '../core/validation/check-options';
 import { readDate } from '../core/validation/read-input';
-import { describe } from '../core/values';
+import { describeValue } from '../core/values';
 import { assertPermissions } from './catalogue/permissions';
 import { readId, readIdList } from './names';
 import { removeGrant, removeGrants } from './removal';
@@ -14,12 +14,12 @@ import {
   ADMINISTRATOR,
   BUILT_IN,
   granting,
+  type GrantKind,
   type GrantRow,
   grants,
-  type Kind,
   placedIn,
   roles,
-  toRecord,
+  toGrantRecord,
   unexpired,
 } from './rows';
 
@@ -36,7 +36,7 @@ export interface GrantOptions extends PlaceOptions {
 }
 
 /** One holder's grants in one place. */
-interface Place {
+interface GrantCall {
   context: Context;
   holder: Ref;
   scope: Ref | null;
@@ -45,29 +45,29 @@ interface Place {
 const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anything };
 
 /** An `in` that is there but empty is refused, or a team that failed to load would make the grant global. */
-function placeOf(who: unknown, options: PlaceOptions): Place {
-  const holder = subjectOf(who, 'holder');
-  const scope = 'in' in options ? subjectOf(options.in, 'option "in"') : null;
+function readGrantCall(who: unknown, options: PlaceOptions): GrantCall {
+  const holder = readSubject(who, 'holder');
+  const scope = 'in' in options ? readSubject(options.in, 'option "in"') : null;
   return { context: contextOf([holder, scope], options), holder, scope };
 }
 
-async function assertGrantable({ context, scope }: Place, kind: Kind, ids: string[]): Promise<void> {
+async function assertGrantable({ context, scope }: GrantCall, kind: GrantKind, ids: string[]): Promise<void> {
   if (kind === 'permission') return assertPermissions(context, ids, kind);
   const found = new Set((await roles.find(context, { _id: { $in: ids } })).map(({ _id }) => _id));
   for (const id of ids) {
     if (id === ADMINISTRATOR) {
       if (scope) throw fieldError('in', 'administrator holds everywhere, and cannot be granted "in" something.');
     } else if (BUILT_IN.has(id)) {
-      throw fieldError(kind, `${describe(id)} comes with being signed in or not, and cannot be granted.`);
+      throw fieldError(kind, `${describeValue(id)} comes with being signed in or not, and cannot be granted.`);
     } else if (!found.has(id)) {
       throw unknownRole(id);
     }
   }
 }
 
-async function store(place: Place, kind: Kind, id: string, expires_at: Date | null): Promise<boolean> {
+async function storeGrant(place: GrantCall, kind: GrantKind, id: string, expires_at: Date | null): Promise<boolean> {
   const { context, holder, scope } = place;
-  const filter = { ...pair('holder', holder), ...granting(kind, id), ...placedIn(scope) };
+  const filter = { ...typeAndId('holder', holder), ...granting(kind, id), ...placedIn(scope) };
   const now = new Date();
   const fresh = { _id: new mongo.ObjectId(), ...filter, expires_at, created_at: now, updated_at: now } as GrantRow;
   const $set = {
@@ -84,36 +84,40 @@ async function store(place: Place, kind: Kind, id: string, expires_at: Date | nu
     throw error;
   });
   const row = before ? { ...before, expires_at, updated_at: now } : fresh;
-  announce(context, `${kind}Added`, toRecord(row), before && toRecord(before));
+  announce(context, `${kind}Added`, toGrantRecord(row), before && toGrantRecord(before));
   return true;
 }
 
-const nameOf = (verb: string, kind: Kind): string => `${verb}${kind === 'role' ? 'Role' : 'Permission'}()`;
+const nameOf = (verb: string, kind: GrantKind): string => `${verb}${kind === 'role' ? 'Role' : 'Permission'}()`;
 
-export async function grant(who: unknown, kind: Kind, what: unknown, options?: GrantOptions): Promise<boolean> {
+export async function grant(who: unknown, kind: GrantKind, what: unknown, options?: GrantOptions): Promise<boolean> {
   const checked = checkOptions(nameOf('add', kind), options, { ...PLACE_OPTIONS, expiresAt: anything });
-  const place = placeOf(who, checked);
+  const place = readGrantCall(who, checked);
   const id = readId(kind, what);
   const expiry = checked.expiresAt == null ? null : readDate('expiresAt', checked.expiresAt);
   await assertGrantable(place, kind, [id]);
-  return store(place, kind, id, expiry);
+  return storeGrant(place, kind, id, expiry);
 }
 
-export async function withdraw(who: unknown, kind: Kind, what: unknown, options?: PlaceOptions): Promise<boolean> {
-  const { context, holder, scope } = placeOf(who, checkOptions(nameOf('remove', kind), options, PLACE_OPTIONS));
-  return removeGrant(context, { ...pair('holder', holder), ...granting(kind, readId(kind, what)), ...placedIn(scope) });
+export async function withdraw(who: unknown, kind: GrantKind, what: unknown, options?: PlaceOptions): Promise<boolean> {
+  const { context, holder, scope } = readGrantCall(who, checkOptions(nameOf('remove', kind), options, PLACE_OPTIONS));
+  return removeGrant(context, {
+    ...typeAndId('holder', holder),
+    ...granting(kind, readId(kind, what)),
+    ...placedIn(scope),
+  });
 }
 
 /** Removes before it adds, so that an interruption leaves too little and never too much. Roles that stay keep their expiry. */
 export async function syncRoles(who: unknown, what: unknown, options?: PlaceOptions): Promise<boolean> {
-  const place = placeOf(who, checkOptions('syncRoles()', options, PLACE_OPTIONS));
+  const place = readGrantCall(who, checkOptions('syncRoles()', options, PLACE_OPTIONS));
   const ids = readIdList('roles', what);
   await assertGrantable(place, 'role', ids);
-  const here = { ...pair('holder', place.holder), permission: null, ...placedIn(place.scope) };
+  const here = { ...typeAndId('holder', place.holder), permission: null, ...placedIn(place.scope) };
   let changed = (await removeGrants(place.context, { ...here, role: { $nin: ids } })) > 0;
   const held = new Set((await grants.find(place.context, { ...here, ...unexpired() })).map(({ role }) => role));
   for (const id of ids) {
-    if (!held.has(id) && (await store(place, 'role', id, null))) changed = true;
+    if (!held.has(id) && (await storeGrant(place, 'role', id, null))) changed = true;
   }
   return changed;
 }

@@ -1,6 +1,6 @@
 import { fieldError } from '../core/errors';
 import { readName } from '../core/validation/read-input';
-import { describe, isList, isObject, toList, unique } from '../core/values';
+import { describeValue, isList, isObject, toList, unique } from '../core/values';
 
 /** A role or a permission, or its id. */
 export type IdOrRecord = string | { id: string };
@@ -18,25 +18,25 @@ export function machineName(name: string): string {
 /** An id to store. */
 export function readNewId(field: string, value: unknown): string {
   const id = readName(field, value);
-  if (/[\s|]/.test(id)) throw fieldError(field, `The id ${describe(id)} cannot hold a space or a "|".`);
+  if (/[\s|]/.test(id)) throw fieldError(field, `The id ${describeValue(id)} cannot hold a space or a "|".`);
   return id;
 }
 
 export function idFromName(field: string, name: string): string {
   const id = machineName(name);
-  if (id === '') throw fieldError(field, `${describe(name)} has no letter or digit to make an id from.`);
+  if (id === '') throw fieldError(field, `${describeValue(name)} has no letter or digit to make an id from.`);
   return readNewId(field, id);
 }
 
 /** An id to look up. */
 export function readId(field: string, value: unknown): string {
   const id = isObject(value) ? value.id : value;
-  if (typeof id !== 'string') throw fieldError(field, `"${field}" must be an id, but got ${describe(value)}.`);
+  if (typeof id !== 'string') throw fieldError(field, `"${field}" must be an id, but got ${describeValue(value)}.`);
   return id;
 }
 
 export function readIdList(field: string, values: unknown): string[] {
-  if (!isList(values)) throw fieldError(field, `"${field}" must be a list of ids, but got ${describe(values)}.`);
+  if (!isList(values)) throw fieldError(field, `"${field}" must be a list of ids, but got ${describeValue(values)}.`);
   return unique(Array.from(values, (value) => readId(field, value)));
 }
 

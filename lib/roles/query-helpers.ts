@@ -1,27 +1,27 @@
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
-import { typeOf } from '../core/mongoose/models';
-import { idList } from '../core/narrowing/distinct-ids';
-import { among, type Verdict } from '../core/narrowing/filters';
+import { storedTypeOf } from '../core/mongoose/models';
+import { distinctIds } from '../core/narrowing/distinct-ids';
+import { matchOneOf, type Verdict } from '../core/narrowing/filters';
 import { narrow } from '../core/narrowing/narrow';
-import { type Ref, userOf } from '../core/subjects/refs';
+import { readUser, type Ref } from '../core/subjects/refs';
 import { anything, checkOptions } from '../core/validation/check-options';
 import { readIds } from './names';
 import type { RoleCheckOptions } from './resolution/access';
-import { effectOf, loadGraph } from './resolution/inheritance';
-import { ADMINISTRATOR, AUTHENTICATED, granting, grants, type Kind, placedIn, unexpired } from './rows';
+import { loadGraph, resolveRoles } from './resolution/inheritance';
+import { ADMINISTRATOR, AUTHENTICATED, granting, type GrantKind, grants, placedIn, unexpired } from './rows';
 
 async function holdersOf(
   context: Context,
   model: AnyModel,
-  kind: Kind,
+  kind: GrantKind,
   ids: string[],
   scope: Ref | null,
 ): Promise<Verdict> {
   if (ids.length === 0) return false;
   const graph = await loadGraph(context);
   const sufficient = [...graph.keys()].filter((role) => {
-    const effect = effectOf(graph, [role])[`${kind}s`];
+    const effect = resolveRoles(graph, [role])[`${kind}s`];
     return ids.some((id) => effect.has(id)) || (kind === 'permission' && role === ADMINISTRATOR);
   });
   if (sufficient.includes(AUTHENTICATED)) return true;
@@ -31,13 +31,16 @@ async function holdersOf(
   ];
   const places = scope ? [null, scope] : [null];
   const $or = ways.flatMap((way) => places.map((place) => ({ ...way, ...placedIn(place) })));
-  return among('_id', await idList(context, grants, { $or, holder_type: typeOf(model), ...unexpired() }, 'holder_id'));
+  return matchOneOf(
+    '_id',
+    await distinctIds(context, grants, { $or, holder_type: storedTypeOf(model), ...unexpired() }, 'holder_id'),
+  );
 }
 
 /** Narrows a query to exactly those for whom `hasRole` or `hasPermission` is true. */
 export function narrowByGrant(
   query: AnyQuery,
-  kind: Kind,
+  kind: GrantKind,
   what: unknown,
   options?: RoleCheckOptions & SessionOptions,
 ): void {
@@ -46,6 +49,6 @@ export function narrowByGrant(
     in: anything,
   });
   const ids = readIds(kind, what);
-  const scope = userOf(checked.in, 'option "in"');
+  const scope = readUser(checked.in, 'option "in"');
   narrow(query, [scope], checked, (context, model) => holdersOf(context, model, kind, ids, scope));
 }

@@ -1,31 +1,31 @@
 import type { Context } from '../core/db/context';
 import type { Cleaner } from '../core/deletes/deletion';
-import { announce, isHeard } from '../core/events';
-import { anyPair, type Identity, identityIn, pair } from '../core/subjects/refs';
+import { announce, hasListener } from '../core/events';
+import { type Identity, matchSubjects, subjectInRow, typeAndId } from '../core/subjects/refs';
 import type { Filter } from '../core/values';
-import { grants, toRecord } from './rows';
+import { grants, toGrantRecord } from './rows';
 
 /** Removes one grant, and tells whether there was one. */
 export async function removeGrant(context: Context, filter: Filter): Promise<boolean> {
   const row = await grants.remove(context, filter);
-  if (row) announce(context, row.role === null ? 'permissionRemoved' : 'roleRemoved', toRecord(row));
+  if (row) announce(context, row.role === null ? 'permissionRemoved' : 'roleRemoved', toGrantRecord(row));
   return row !== undefined;
 }
 
 /** Removes any number of grants, and says how many. For a listener they go one by one, so that each is announced once. */
 export async function removeGrants(context: Context, filter: Filter): Promise<number> {
-  if (!isHeard('roleRemoved', 'permissionRemoved')) return grants.removeAll(context, filter);
+  if (!hasListener('roleRemoved', 'permissionRemoved')) return grants.removeAll(context, filter);
   let removed = 0;
   for await (const rows of grants.stream(context, [{ $match: filter }])) {
     for (const row of rows) {
-      if (await removeGrant(context, { ...pair('holder', identityIn('holder', row)), _id: row._id })) removed++;
+      if (await removeGrant(context, { ...typeAndId('holder', subjectInRow('holder', row)), _id: row._id })) removed++;
     }
   }
   return removed;
 }
 
 async function removeGrantsOf(context: Context, gone: readonly Identity[]): Promise<void> {
-  await removeGrants(context, { $or: [anyPair('holder', gone), anyPair('scope', gone)] });
+  await removeGrants(context, { $or: [matchSubjects('holder', gone), matchSubjects('scope', gone)] });
 }
 
 export const grantCleaner: Cleaner = { cleanUp: removeGrantsOf };

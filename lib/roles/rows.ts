@@ -16,7 +16,7 @@ export const BUILT_IN: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** What a grant gives. */
-export type Kind = 'role' | 'permission';
+export type GrantKind = 'role' | 'permission';
 
 export interface PermissionRow {
   _id: string;
@@ -53,7 +53,7 @@ export function newRole(id: string): RoleRow {
 }
 
 /** Matches the grants of a role or a permission. Both fields are named, since the index begins with both. */
-export function granting(kind: Kind, id: unknown): Filter {
+export function granting(kind: GrantKind, id: unknown): Filter {
   return { role: null, permission: null, [kind]: id };
 }
 
@@ -66,7 +66,7 @@ export function unexpired(): Filter {
   return { expires_at: { $not: { $lte: new Date() } } };
 }
 
-export function toRecord({ _id, ...fields }: GrantRow): GrantRecord {
+export function toGrantRecord({ _id, ...fields }: GrantRow): GrantRecord {
   delete fields.ending;
   return { id: String(_id), ...fields };
 }

@@ -1,8 +1,8 @@
 import type { Request } from 'express';
-import type { Kind } from '../../lib/roles/rows';
+import type { GrantKind } from '../../lib/roles/rows';
 
 /** The parameters of an address. Empty ones are left out. */
-export type Parameters = Record<string, string | number | undefined>;
+export type QueryParameters = Record<string, string | number | undefined>;
 
 export const STYLESHEET = 'admin.css';
 
@@ -43,15 +43,15 @@ export class Links {
     return `${this.#base}/${segmentOf(id)}`;
   }
 
-  list(kind: Kind): string {
+  list(kind: GrantKind): string {
     return `${this.#base}/${kind}s`;
   }
 
-  entry(kind: Kind, id: string): string {
+  item(kind: GrantKind, id: string): string {
     return `${this.list(kind)}/${segmentOf(id)}`;
   }
 
-  with(path: string, parameters: Parameters): string {
+  with(path: string, parameters: QueryParameters): string {
     const given = Object.entries(parameters).filter(([, value]) => value !== undefined && value !== '');
     const query = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)])).toString();
     return query === '' ? path : `${path}${path.includes('?') ? '&' : '?'}${query}`;

@@ -1,10 +1,10 @@
 import type { Router } from 'express';
-import { entryAt, loadPermissions } from '../../lib/admin/catalogue/edit';
+import { loadPermissions, requireItem } from '../../lib/admin/catalogue/edit';
 import { loadMatrix, type MatrixQuery, saveMatrix } from '../../lib/admin/catalogue/matrix';
 import { changeParents, parentChoices } from '../../lib/admin/catalogue/parents';
 import { abilitiesOf } from '../../lib/admin/permission-sources';
-import { addEntryRoutes, entryDetails } from './catalogue-routes';
-import type { Parameters } from './links';
+import { addCatalogueRoutes, itemDetails } from './catalogue-routes';
+import type { QueryParameters } from './links';
 import type { AdminCall, Outcome, Pages } from './pages';
 import { counted, type View } from './render';
 
@@ -12,7 +12,7 @@ const UNCHANGED = 'There was nothing to change.';
 
 async function showRole(call: AdminCall): Promise<View> {
   const { authority, context, form, id } = call;
-  const details = await entryDetails(call, 'role');
+  const details = await itemDetails(call, 'role');
   const query = call.query.list();
   const abilities = abilitiesOf(
     authority.graph,
@@ -21,15 +21,15 @@ async function showRole(call: AdminCall): Promise<View> {
     query,
   );
   return [
-    'entry',
+    'item',
     { ...details, search: query.search, abilities, parents: parentChoices(call, id, form.ticks('inherits')) },
   ];
 }
 
 async function inherit(call: AdminCall): Promise<Outcome> {
-  const role = await entryAt(call, 'role', call.id);
+  const role = await requireItem(call, 'role', call.id);
   const changed = await changeParents(call, role, call.form.ticks('inherits'));
-  return { to: call.links.entry('role', call.id), notice: changed ? `Saved what “${role.name}” inherits.` : UNCHANGED };
+  return { to: call.links.item('role', call.id), notice: changed ? `Saved what “${role.name}” inherits.` : UNCHANGED };
 }
 
 function matrixQuery({ query }: AdminCall): MatrixQuery {
@@ -37,7 +37,7 @@ function matrixQuery({ query }: AdminCall): MatrixQuery {
 }
 
 /** The filter and the pages, which every link and form of the matrix keeps. */
-function parametersOf({ search, role, page, rolePage }: MatrixQuery): Parameters {
+function parametersOf({ search, role, page, rolePage }: MatrixQuery): QueryParameters {
   return { q: search, role, page: page > 1 ? page : undefined, role_page: rolePage > 1 ? rolePage : undefined };
 }
 
@@ -55,5 +55,5 @@ async function save(call: AdminCall): Promise<Outcome> {
 export function addRoleRoutes(router: Router, pages: Pages): void {
   router.route('/roles/matrix').get(pages.show(showMatrix)).post(pages.change(save, showMatrix));
   router.post('/roles/:id/inherits', pages.change(inherit, showRole));
-  addEntryRoutes(router, pages, 'role', showRole);
+  addCatalogueRoutes(router, pages, 'role', showRole);
 }

@@ -1,11 +1,11 @@
 import express, { type Router } from 'express';
 import {
+  aListOf,
   aName,
   aPath,
   checkArgument,
   checkOptions,
   type Expectations,
-  listOf,
 } from '../../lib/core/validation/check-options';
 import { aConnectionSource, type ConnectionSource } from '../request';
 import { addPermissionRoutes } from './catalogue-routes';
@@ -27,7 +27,7 @@ export interface AdminRouterOptions {
 
 const OPTIONS: Expectations<AdminRouterOptions> = {
   secret: aName,
-  userFields: listOf('field names', aPath),
+  userFields: aListOf('field names', aPath),
   connection: aConnectionSource,
 };
 

@@ -2,7 +2,7 @@ import type { Router } from 'express';
 import { userDetails } from '../../lib/admin/users/details';
 import { giveRole, takeGrant } from '../../lib/admin/users/give-and-take';
 import { findUser, listUsers } from '../../lib/admin/users/list';
-import type { Kind } from '../../lib/roles/rows';
+import type { GrantKind } from '../../lib/roles/rows';
 import type { AdminCall, Outcome, Pages } from './pages';
 import type { View } from './render';
 
@@ -22,7 +22,7 @@ async function give(call: AdminCall): Promise<Outcome> {
   return { to: links.user(id), notice: `Gave the role “${name}”.` };
 }
 
-async function take(call: AdminCall, kind: Kind): Promise<Outcome> {
+async function take(call: AdminCall, kind: GrantKind): Promise<Outcome> {
   const { id, form, links } = call;
   const place = { type: form.text('in_type'), id: form.text('in_id') };
   const { name } = await takeGrant(call, await findUser(call, id), kind, form.text(kind), place);

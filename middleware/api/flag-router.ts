@@ -3,27 +3,27 @@ import { fieldError, notFound, refusal } from '../../lib/core/errors';
 import type { AnyModel } from '../../lib/core/mongoose/internals';
 import { parseId } from '../../lib/core/subjects/ids';
 import { loadById } from '../../lib/core/subjects/load-documents';
-import { Ref, subjectOf } from '../../lib/core/subjects/refs';
+import { readSubject, Ref } from '../../lib/core/subjects/refs';
 import { checkOptions } from '../../lib/core/validation/check-options';
-import { describe } from '../../lib/core/values';
-import { DEFAULT_TYPES, FLAGABLE, knownType, PUBLIC_TYPES } from '../../lib/flags/flag-types/lookup';
+import { describeValue } from '../../lib/core/values';
+import { DEFAULT_TYPES, FLAGABLE, PUBLIC_TYPES, requireFlagType } from '../../lib/flags/flag-types/lookup';
 import { declaredTypeNames, someTypeNames } from '../../lib/flags/flag-types/plugin-options';
 import { pageOfFlags } from '../../lib/flags/listings';
 import { flagCount } from '../../lib/flags/read';
 import { loadStates } from '../../lib/flags/states';
 import { flag, unflag } from '../../lib/flags/write';
-import { allows } from '../../lib/policies/decide';
+import { isAllowed } from '../../lib/policies/decide';
 import { judgingModelOf, rulesOf } from '../../lib/policies/policy';
 import { readBody } from './body';
 import {
   type ApiCall,
   apiRouter,
   assertMay,
-  listOf,
+  pageAsJson,
+  recordAsJson,
   ROUTER_OPTIONS,
   type RouterAction,
   type RouterOptions,
-  shown,
 } from './router';
 import { PAGE_QUERY, validate } from './validate';
 
@@ -46,15 +46,15 @@ interface Located {
 }
 
 function modelOf({ req, registry }: FlagCall): AnyModel {
-  const model = registry.resolve(String(req.params.model), (candidate) => FLAGABLE.of(candidate) !== undefined);
+  const model = registry.resolve(String(req.params.model), (candidate) => FLAGABLE.ofModel(candidate) !== undefined);
   if (!model) throw notFound('model');
   return model;
 }
 
 async function typeOf({ req, context, settings }: FlagCall): Promise<string> {
-  const { name } = await knownType(context, req.params.type);
+  const { name } = await requireFlagType(context, req.params.type);
   if (settings.types.includes(name)) return name;
-  throw fieldError('type', `The flag ${describe(name)} is not served here.`, 'FLAG_NOT_ALLOWED');
+  throw fieldError('type', `The flag ${describeValue(name)} is not served here.`, 'FLAG_NOT_ALLOWED');
 }
 
 async function locate(call: FlagCall): Promise<Located> {
@@ -62,12 +62,12 @@ async function locate(call: FlagCall): Promise<Located> {
   const id = parseId(model, call.req.params.id);
   if (id === undefined) throw notFound(model.modelName);
   const document = await loadById(call.context, model, id, { select: '_id', lean: true });
-  const target = document && subjectOf(document, 'target');
+  const target = document && readSubject(document, 'target');
   // Only some of a base model's discriminators may be flagable.
-  if (!target || !FLAGABLE.of(target.model)) return { target: new Ref(model, id), exists: false, visible: false };
+  if (!target || !FLAGABLE.ofModel(target.model)) return { target: new Ref(model, id), exists: false, visible: false };
   const rules = rulesOf(judgingModelOf(target.model));
   const action = ['flag', 'view'].find((name) => rules?.has(name));
-  return { target, exists: true, visible: !rules || (action !== undefined && (await allows(call, action, target))) };
+  return { target, exists: true, visible: !rules || (action !== undefined && (await isAllowed(call, action, target))) };
 }
 
 /** A hidden target and a missing one get the same answer. */
@@ -113,7 +113,9 @@ async function answerMine(call: FlagCall): Promise<object> {
   const type = await typeOf(call);
   const page = validate(PAGE_QUERY, call.req.query);
   await assertMay(call, 'viewFlags', { type, allowedByDefault: true });
-  return listOf(await pageOfFlags(call.context, call.user, type, model, page), (record) => shown(call, record));
+  return pageAsJson(await pageOfFlags(call.context, call.user, type, model, page), (record) =>
+    recordAsJson(call, record),
+  );
 }
 
 /** The REST routes with which the current user sets, clears and reads flags. */

@@ -1,27 +1,27 @@
 import type { Router } from 'express';
 import Joi from 'joi';
 import { refusal } from '../../lib/core/errors';
-import { typeOf } from '../../lib/core/mongoose/models';
+import { storedTypeOf } from '../../lib/core/mongoose/models';
 import { loadSummaries } from '../../lib/core/subjects/owner-fields';
-import { keyFor, pair, type Ref } from '../../lib/core/subjects/refs';
+import { type Ref, subjectKey, typeAndId } from '../../lib/core/subjects/refs';
 import { aBoolean, checkOptions } from '../../lib/core/validation/check-options';
-import { check } from '../../lib/ownership/read';
+import { isOwner } from '../../lib/ownership/read';
 import { pageOfRecords } from '../../lib/ownership/record-pages';
 import { ownersOf } from '../../lib/ownership/who-owns-what';
-import { give, remove, revoke, transfer } from '../../lib/ownership/write';
+import { give, removeOwnership, revokeOwnership, transfer } from '../../lib/ownership/write';
 import { assertExist, bodyOf, modelIn, subjectIn } from './ownership-subjects';
 import { addRegistryRoutes } from './registry-routes';
 import {
   type ApiCall,
   apiRouter,
   assertMay,
-  holdsAny,
-  listOf,
+  hasAnyPermission,
+  pageAsJson,
+  recordAsJson,
   ROUTER_OPTIONS,
   type RouterOptions,
-  shown,
 } from './router';
-import { aFlag, PAGE_QUERY, validate } from './validate';
+import { booleanField, PAGE_QUERY, validate } from './validate';
 
 /** What {@link ownershipRouter} takes. */
 export interface OwnershipRouterOptions extends RouterOptions {
@@ -38,38 +38,43 @@ const LIST = PAGE_QUERY.keys({
   owner_type: Joi.string(),
   ownable_id: Joi.string(),
   ownable_type: Joi.string().when('ownable_id', { is: Joi.exist(), then: Joi.required() }),
-  is_current: aFlag,
+  is_current: booleanField,
 });
 
-const administers = (call: ApiCall): Promise<boolean> => holdsAny(call, 'administer_ownerships');
-const seesAll = (call: ApiCall): Promise<boolean> => holdsAny(call, 'administer_ownerships', 'view_ownerships');
+const administers = (call: ApiCall): Promise<boolean> => hasAnyPermission(call, 'administer_ownerships');
+const seesAll = (call: ApiCall): Promise<boolean> => hasAnyPermission(call, 'administer_ownerships', 'view_ownerships');
 
 async function answerGive(call: ApiCall): Promise<object> {
   const { owner, ownable } = await readPair(call);
   await assertMay(call, 'give', { owner, ownable, allowedByDefault: await administers(call) });
   await assertExist(call, { owner, ownable });
   const { record } = await give(owner, ownable, { by: call.user });
-  return { message: 'Ownership given.', data: shown(call, record) };
+  return { message: 'Ownership given.', data: recordAsJson(call, record) };
 }
 
 async function answerTransfer(call: ApiCall, ownerTransfers: boolean): Promise<object> {
   const { from_owner: from, to_owner: to, ownable } = await readTransfer(call);
   const allowedByDefault =
-    (await administers(call)) || (ownerTransfers && from.key === call.user.key && (await check(from, ownable)));
+    (await administers(call)) || (ownerTransfers && from.key === call.user.key && (await isOwner(from, ownable)));
   await assertMay(call, 'transfer', { from, to, ownable, allowedByDefault });
   await assertExist(call, { from_owner: from, to_owner: to, ownable });
-  return { message: 'Ownership transferred.', data: shown(call, await transfer(from, to, ownable, { by: call.user })) };
+  return {
+    message: 'Ownership transferred.',
+    data: recordAsJson(call, await transfer(from, to, ownable, { by: call.user })),
+  };
 }
 
 async function answerRemove(call: ApiCall): Promise<object> {
   const { user } = call;
   const { ownable } = await readThing(call);
   const isAdministrator = await administers(call);
-  const asOwner = !isAdministrator && (await check(user, ownable));
+  const asOwner = !isAdministrator && (await isOwner(user, ownable));
   await assertMay(call, 'remove', { ownable, allowedByDefault: isAdministrator || asOwner });
   await assertExist(call, { ownable });
   // An owner may have lost it since the check, and must not end her successor's ownership.
-  const success = await (asOwner ? revoke(user, ownable, { by: user }) : remove(ownable, { by: user }));
+  const success = await (asOwner
+    ? revokeOwnership(user, ownable, { by: user })
+    : removeOwnership(ownable, { by: user }));
   return { message: success ? 'Ownership removed.' : 'There was no ownership to remove.', success };
 }
 
@@ -80,14 +85,14 @@ async function answerCheck(call: ApiCall): Promise<object> {
     ownable,
     allowedByDefault: owner.key === call.user.key || (await seesAll(call)),
   });
-  return { owns: await check(owner, ownable) };
+  return { owns: await isOwner(owner, ownable) };
 }
 
 async function answerCurrent(call: ApiCall): Promise<object> {
   const { ownable } = await readThing(call);
   const owner = (await ownersOf(call.context, [ownable])).get(ownable.key);
-  const isOwner = owner !== undefined && keyFor(owner) === call.user.key;
-  await assertMay(call, 'current', { ownable, allowedByDefault: isOwner || (await seesAll(call)) });
+  const asksAboutOwn = owner !== undefined && subjectKey(owner) === call.user.key;
+  await assertMay(call, 'current', { ownable, allowedByDefault: asksAboutOwn || (await seesAll(call)) });
   const [data = null] = (await loadSummaries(call.context, owner ? [owner] : [])).values();
   return { data };
 }
@@ -95,7 +100,7 @@ async function answerCurrent(call: ApiCall): Promise<object> {
 async function answerList(call: ApiCall): Promise<object> {
   const fields = validate(LIST, call.req.query);
   const [owner_type, ownable_type] = (['owner', 'ownable'] as const).map((part) =>
-    fields[`${part}_type`] === undefined ? undefined : typeOf(modelIn(call, fields, part)),
+    fields[`${part}_type`] === undefined ? undefined : storedTypeOf(modelIn(call, fields, part)),
   );
   const [named, ownable] = (['owner', 'ownable'] as const).map((part) =>
     fields[`${part}_id`] === undefined ? undefined : subjectIn(call, fields, part),
@@ -111,8 +116,14 @@ async function answerList(call: ApiCall): Promise<object> {
       throw refusal(call.user, { action: 'list' });
   }
   const is_current = fields.is_current as boolean | undefined;
-  const wanted = { owner_type, ...(owner && pair('owner', owner)), ownable_type, ownable_id: ownable?.id, is_current };
-  return listOf(await pageOfRecords(call.context, wanted, fields), (record) => shown(call, record));
+  const wanted = {
+    owner_type,
+    ...(owner && typeAndId('owner', owner)),
+    ownable_type,
+    ownable_id: ownable?.id,
+    is_current,
+  };
+  return pageAsJson(await pageOfRecords(call.context, wanted, fields), (record) => recordAsJson(call, record));
 }
 
 /** The REST routes for ownerships and for the registry of ownable models. They are closed by default. */

@@ -5,10 +5,10 @@ import { fieldError, hasCode, notFound } from '../../lib/core/errors';
 import type { AnyModel } from '../../lib/core/mongoose/internals';
 import { loadById } from '../../lib/core/subjects/load-documents';
 import { recognise, type Ref, ref } from '../../lib/core/subjects/refs';
-import { describe, type Dictionary } from '../../lib/core/values';
+import { describeValue, type Dictionary } from '../../lib/core/values';
 import { readBody } from './body';
 import type { ApiCall } from './router';
-import { anId, validate } from './validate';
+import { idField, validate } from './validate';
 
 export type Part = 'ownable' | 'owner' | 'from_owner' | 'to_owner';
 
@@ -21,7 +21,10 @@ export function modelIn(call: ApiCall, fields: Dictionary, part: Part): AnyModel
   const name = (fields[field] as string | undefined) ?? config().ownerModel;
   const model = call.registry.resolve(name, (candidate) => fits(call, part, candidate));
   if (model) return model;
-  throw fieldError(field, `${describe(name)} is not ${part === 'ownable' ? 'an ownable type' : 'a type of owner'}.`);
+  throw fieldError(
+    field,
+    `${describeValue(name)} is not ${part === 'ownable' ? 'an ownable type' : 'a type of owner'}.`,
+  );
 }
 
 export function subjectIn(call: ApiCall, fields: Dictionary, part: Part): Ref {
@@ -38,7 +41,7 @@ export function bodyOf<Name extends Part>(...parts: Name[]): (call: ApiCall) => 
   const schema = Joi.object<Dictionary>(
     Object.fromEntries(
       parts.flatMap((part): [string, Joi.Schema][] => [
-        [`${part}_id`, anId.required()],
+        [`${part}_id`, idField.required()],
         [`${part}_type`, part === 'ownable' ? Joi.string().required() : Joi.string().empty(null)],
       ]),
     ),
@@ -54,6 +57,6 @@ export async function assertExist(call: ApiCall, subjects: Partial<Record<Part, 
   for (const [part, { model, type, id }] of Object.entries(subjects)) {
     const document = await loadById(call.context, model, id, { select: '_id', lean: true });
     const found = document && recognise(document);
-    if (!found || !fits(call, part, found.model)) throw notFound(call.registry.shown(type));
+    if (!found || !fits(call, part, found.model)) throw notFound(call.registry.publicName(type));
   }
 }

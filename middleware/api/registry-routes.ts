@@ -10,15 +10,15 @@ import {
   updateEntry,
 } from '../../lib/ownership/registry/entries';
 import { readBody } from './body';
-import { type ApiCall, assertMay, holdsAny, listOf, type Route } from './router';
-import { aFlag, PAGE_QUERY, validate } from './validate';
+import { type ApiCall, assertMay, hasAnyPermission, pageAsJson, type Route } from './router';
+import { booleanField, PAGE_QUERY, validate } from './validate';
 
 const READ_ONLY = Joi.any().strip();
 const CHANGES = Joi.object<EntryFields, false, Dictionary>({
   name: Joi.string(),
   model_class: Joi.string(),
   description: Joi.string().allow('', null),
-  is_active: aFlag,
+  is_active: booleanField,
   // So that an entry can be sent back as it was read.
   id: READ_ONLY,
   created_at: READ_ONLY,
@@ -29,7 +29,9 @@ const NEW_ENTRY = CHANGES.fork(['name', 'model_class'], (field) => field.require
 export function addRegistryRoutes(router: Router, route: Route): void {
   const managed = (answer: (call: ApiCall, id: string) => Promise<object>, status?: number): ReturnType<Route> =>
     route(async (call) => {
-      await assertMay(call, 'manageModels', { allowedByDefault: await holdsAny(call, 'administer_ownerships') });
+      await assertMay(call, 'manageModels', {
+        allowedByDefault: await hasAnyPermission(call, 'administer_ownerships'),
+      });
       return answer(call, String(call.req.params.id));
     }, status);
 
@@ -40,7 +42,7 @@ export function addRegistryRoutes(router: Router, route: Route): void {
 
   router
     .route('/ownable-models')
-    .get(managed(async ({ context, req }) => listOf(await pageOfEntries(context, validate(PAGE_QUERY, req.query)))))
+    .get(managed(async ({ context, req }) => pageAsJson(await pageOfEntries(context, validate(PAGE_QUERY, req.query)))))
     .post(
       managed(async ({ context, req, res }) => {
         const data = await createEntry(context, validate(NEW_ENTRY, await readBody(req, res)));

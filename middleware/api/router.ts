@@ -12,7 +12,7 @@ import type { Id } from '../../lib/core/subjects/ids';
 import { jsonId } from '../../lib/core/subjects/owner-fields';
 import type { Ref } from '../../lib/core/subjects/refs';
 import { aFunction, type Expectations } from '../../lib/core/validation/check-options';
-import { recentRegistry, type Registry } from '../../lib/ownership/registry/registry';
+import { type Registry, registryCache } from '../../lib/ownership/registry/registry';
 import { aConnectionSource, type Caller, callerOf, type ConnectionSource, handler, userIn } from '../request';
 
 /** What a request asks for, as `authorize` is told. */
@@ -59,22 +59,25 @@ export async function assertMay(call: ApiCall, action: RouterAction, details: Ro
   if (!(await call.may(action, details))) throw refusal(call.user, { action });
 }
 
-export async function holdsAny({ context, user, holdings }: ApiCall, ...permissions: string[]): Promise<boolean> {
-  const held = await holdings(context, user);
+export async function hasAnyPermission(
+  { context, user, loadGrants }: ApiCall,
+  ...permissions: string[]
+): Promise<boolean> {
+  const held = await loadGrants(context, user);
   return permissions.some((permission) => held.hasPermission(permission));
 }
 
 /** A record as an answer shows it: types by their names in the registry, and ids in a form that JSON holds. */
-export function shown({ registry }: ApiCall, record: FlagRecord | OwnershipRecord): object {
+export function recordAsJson({ registry }: ApiCall, record: FlagRecord | OwnershipRecord): object {
   const show = (field: string, value: unknown): unknown => {
     if (value === null) return value;
-    if (field.endsWith('_type')) return registry.shown(value as string);
+    if (field.endsWith('_type')) return registry.publicName(value as string);
     return field.endsWith('_id') ? jsonId(value as Id) : value;
   };
   return Object.fromEntries(Object.entries(record).map(([field, value]) => [field, show(field, value)]));
 }
 
-export function listOf<Item>({ items, next }: Page<Item>, show: (item: Item) => unknown = (item) => item): object {
+export function pageAsJson<Item>({ items, next }: Page<Item>, show: (item: Item) => unknown = (item) => item): object {
   return { data: items.map(show), next };
 }
 
@@ -101,13 +104,13 @@ export function apiRouter(
       // A guest is refused first, since the application may find the connection through the user.
       const user = await userIn(req);
       if (!user) throw refusal(user);
-      const { context, holdings } = await callerOf(req, connection, user);
+      const { context, loadGrants } = await callerOf(req, connection, user);
       const may: ApiCall['may'] = async (action, details) => {
         const verdict: unknown = authorize ? await authorize(req, action, details) : details.allowedByDefault;
         return verdict === true;
       };
-      const registry = await recentRegistry.get(context.connection);
-      const body = await answer({ req, res, user, context, holdings, registry, may });
+      const registry = await registryCache.get(context.connection);
+      const body = await answer({ req, res, user, context, loadGrants, registry, may });
       res.status(status).json(body);
     });
   const router = express.Router();

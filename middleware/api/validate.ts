@@ -3,11 +3,11 @@ import { TiesError } from '../../lib/core/errors';
 import { type Dictionary, groupBy, isPlainObject } from '../../lib/core/values';
 
 /** An integer that JSON could not hold exactly is refused here; as text it is exact. */
-export const anId = Joi.alternatives(Joi.string(), Joi.number().strict()).messages({
+export const idField = Joi.alternatives(Joi.string(), Joi.number().strict()).messages({
   'alternatives.types': '{{#label}} must be one id, as text or a number',
 });
 
-export const aFlag = Joi.boolean().truthy(1, '1').falsy(0, '0');
+export const booleanField = Joi.boolean().truthy(1, '1').falsy(0, '0');
 
 /** The library's own readers judge the values. */
 export const PAGE_QUERY = Joi.object<Dictionary>({ limit: Joi.string(), after: Joi.string() });

@@ -2,7 +2,7 @@ import type { RequestHandler } from 'express';
 import type { OwnerPaths } from '../../lib/core/config';
 import { fieldError, notFound, refusal, TiesError } from '../../lib/core/errors';
 import { aName, checkArgument } from '../../lib/core/validation/check-options';
-import { describe, type Dictionary, isPlainObject } from '../../lib/core/values';
+import { describeValue, type Dictionary, isPlainObject } from '../../lib/core/values';
 import { assertOwnerAllowed, type OwnerPair, readPaths, storedOwnerOf } from '../../lib/policies/owner-access';
 import { currentUser, guard } from '../request';
 
@@ -24,15 +24,15 @@ function scalarAt(body: Dictionary, path: string): unknown {
     (values.length === 1 && (typeof value === 'number' || (typeof value === 'string' && value !== '')))
   )
     return value;
-  throw fieldError(path, `"${path}" must be given once, as text or a number, but got ${describe(value)}.`);
+  throw fieldError(path, `"${path}" must be given once, as text or a number, but got ${describeValue(value)}.`);
 }
 
 function ownerIn(sent: unknown, { typePath, idPath }: OwnerPaths): OwnerPair {
   const body = sent ?? {};
   // A list would be an update pipeline, and an operator could move the record unseen.
-  if (!isPlainObject(body)) throw fieldError('body', `The body must be an object, but is ${describe(body)}.`);
+  if (!isPlainObject(body)) throw fieldError('body', `The body must be an object, but is ${describeValue(body)}.`);
   const operator = Object.keys(body).find((key) => key.startsWith('$'));
-  if (operator !== undefined) throw fieldError('body', `The body cannot hold the operator ${describe(operator)}.`);
+  if (operator !== undefined) throw fieldError('body', `The body cannot hold the operator ${describeValue(operator)}.`);
   return { type: scalarAt(body, typePath), id: scalarAt(body, idPath) };
 }
 

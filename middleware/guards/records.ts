@@ -5,23 +5,23 @@ import { hasCode, notFound, refusal, TiesError } from '../../lib/core/errors';
 import type { AnyDocument, AnyModel } from '../../lib/core/mongoose/internals';
 import { assertModel } from '../../lib/core/mongoose/models';
 import { loadById } from '../../lib/core/subjects/load-documents';
-import { type MaybeUser, type Ref, subjectOf, userOf } from '../../lib/core/subjects/refs';
+import { type MaybeUser, readSubject, readUser, type Ref } from '../../lib/core/subjects/refs';
 import {
   aBoolean,
   aFunction,
   aName,
+  blamingSetup,
   checkOptions,
-  declared,
-  either,
+  eitherOf,
   oneOf,
 } from '../../lib/core/validation/check-options';
-import { check } from '../../lib/ownership/read';
-import { assertAllows } from '../../lib/policies/decide';
+import { isOwner } from '../../lib/ownership/read';
+import { assertAllowed } from '../../lib/policies/decide';
 import { ruleFor } from '../../lib/policies/policy';
 import { MODEL_ACTIONS } from '../../lib/policies/standard';
 import { type Ids, readIds } from '../../lib/roles/names';
 import { Access } from '../../lib/roles/resolution/access';
-import type { Kind } from '../../lib/roles/rows';
+import type { GrantKind } from '../../lib/roles/rows';
 import { aConnectionSource, callerOf, type ConnectionSource, guard, userIn } from '../request';
 
 /** What {@link requireRole} and {@link requirePermission} take. */
@@ -48,7 +48,7 @@ export interface AuthorizeOptions {
 
 async function scopeOf(req: Request, user: Ref | null, findScope: RequireOptions['in']): Promise<Ref | null> {
   try {
-    return userOf(await findScope?.(req), 'option "in"');
+    return readUser(await findScope?.(req), 'option "in"');
   } catch (error) {
     // The function read a field of a guest, who has no grant in any place.
     if (!user && error instanceof TypeError) return null;
@@ -61,8 +61,8 @@ function isUnused({ db, readyState }: Connection): boolean {
   return !db && readyState !== mongoose.ConnectionStates.connecting;
 }
 
-function requireGrant(caller: string, kind: Kind, wanted: Ids, options?: RequireOptions): RequestHandler {
-  const ids = declared(caller, () => readIds(kind, wanted));
+function requireGrant(caller: string, kind: GrantKind, wanted: Ids, options?: RequireOptions): RequestHandler {
+  const ids = blamingSetup(caller, () => readIds(kind, wanted));
   if (ids.length === 0) throw new TiesError('INVALID_SETUP', `${caller} needs at least one ${kind}.`);
   const { in: findScope, connection } = checkOptions(caller, options, { in: aFunction, connection: aConnectionSource });
   const required = { [`${kind}s`]: ids };
@@ -71,8 +71,8 @@ function requireGrant(caller: string, kind: Kind, wanted: Ids, options?: Require
     const scope = await scopeOf(req, user, findScope);
     const source = connection ?? scope?.model.db;
     if (!user && !source && isUnused(mongoose.connection)) throw refusal(user, required);
-    const { context, holdings } = await callerOf(req, source, user ?? undefined);
-    const access = new Access(context.connection, await holdings(context, user));
+    const { context, loadGrants } = await callerOf(req, source, user ?? undefined);
+    const access = new Access(context.connection, await loadGrants(context, user));
     if (!access[kind === 'role' ? 'hasRole' : 'hasPermission'](ids, { in: scope })) throw refusal(user, required);
   });
 }
@@ -121,7 +121,7 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
     const { user, context } = await callerOf(req, model.db);
     if (!user) throw refusal(user);
     const document = await boundDocument('requireOwner()', context, model, req, param);
-    if (!(await check(user, document, { chain }))) throw refusal(user);
+    if (!(await isOwner(user, document, { chain }))) throw refusal(user);
     res.locals[localNameOf(model)] = document;
   });
 }
@@ -132,13 +132,13 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
  */
 export function authorize(action: string, model: AnyModel, options?: AuthorizeOptions): RequestHandler {
   assertModel(model, 'authorize()');
-  const { param = 'id' } = checkOptions('authorize()', options, { param: either(aName, oneOf(false)) });
+  const { param = 'id' } = checkOptions('authorize()', options, { param: eitherOf(aName, oneOf(false)) });
   ruleFor(model, action);
   return guard(async (req, res) => {
     const caller = await callerOf(req, model.db);
-    if (param === false || MODEL_ACTIONS.includes(action)) return assertAllows(caller, action, model);
+    if (param === false || MODEL_ACTIONS.includes(action)) return assertAllowed(caller, action, model);
     const document = await boundDocument('authorize()', caller.context, model, req, param);
-    await assertAllows(caller, action, subjectOf(document, 'record'));
+    await assertAllowed(caller, action, readSubject(document, 'record'));
     res.locals[localNameOf(model)] = document;
   });
 }

@@ -1,7 +1,13 @@
 import type { Request, RequestHandler } from 'express';
-import { type OwnerFields, report, someOwnerFields } from '../../lib/core/config';
+import { type OwnerFields, reportFailure, someOwnerFields } from '../../lib/core/config';
 import { TiesError } from '../../lib/core/errors';
-import { aBoolean, aFunction, checkOptions, either, type Expectations } from '../../lib/core/validation/check-options';
+import {
+  aBoolean,
+  aFunction,
+  checkOptions,
+  eitherOf,
+  type Expectations,
+} from '../../lib/core/validation/check-options';
 import { isObject } from '../../lib/core/values';
 import { ownershipAttachment } from '../../lib/responses/attachments';
 import { aKey, attachTo } from './intercept-json';
@@ -18,7 +24,7 @@ export interface AttachOwnershipOptions {
 
 const OPTIONS: Expectations<AttachOwnershipOptions> = {
   key: aKey,
-  enabled: either(aBoolean, aFunction),
+  enabled: eitherOf(aBoolean, aFunction),
   ownerFields: someOwnerFields,
 };
 
@@ -26,7 +32,7 @@ function isEnabled(enabled: AttachOwnershipOptions['enabled'], req: Request): bo
   const answer: unknown = typeof enabled === 'function' ? enabled(req) : enabled;
   if (isObject(answer) && typeof answer.then === 'function') {
     // Nobody else waits for it, and an unhandled rejection ends the process.
-    Promise.resolve(answer).catch(report);
+    Promise.resolve(answer).catch(reportFailure);
     throw new TiesError(
       'INVALID_SETUP',
       'attachOwnership() needs "enabled" to answer at once, but it returned a promise.',

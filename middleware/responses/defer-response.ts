@@ -1,7 +1,7 @@
 import type { Response } from 'express';
 
 /** Gives an object other own properties until the returned function is called. */
-export function shadow(target: object, values: Record<string, unknown>): () => void {
+export function overrideProperties(target: object, values: Record<string, unknown>): () => void {
   const before = Object.keys(values).map((key) => [key, Object.getOwnPropertyDescriptor(target, key)] as const);
   for (const [key, value] of Object.entries(values)) {
     Object.defineProperty(target, key, { value, configurable: true, writable: true });
@@ -39,9 +39,9 @@ const AS_IF_SENT = {
  * Makes a response look sent while its body is being completed, so that whatever the handler does next has the effect it
  * would have in plain Express. The returned function lifts that, and runs `finish` on the response as it was.
  */
-export function hold(res: Response): (finish: () => void) => void {
+export function deferResponse(res: Response): (finish: () => void) => void {
   const { statusCode, statusMessage } = res;
-  const release = shadow(res, AS_IF_SENT);
+  const release = overrideProperties(res, AS_IF_SENT);
 
   // Express destroys the socket on an error after the response was sent. That has to wait until it really is.
   const { socket } = res.req;
@@ -50,7 +50,7 @@ export function hold(res: Response): (finish: () => void) => void {
     destroyed ??= cause;
     return socket;
   };
-  const releaseSocket = Object.hasOwn(socket, 'destroy') ? undefined : shadow(socket, { destroy });
+  const releaseSocket = Object.hasOwn(socket, 'destroy') ? undefined : overrideProperties(socket, { destroy });
 
   return (finish) => {
     release();

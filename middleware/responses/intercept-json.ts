@@ -1,12 +1,12 @@
 import type { Application, Response } from 'express';
-import { report } from '../../lib/core/config';
+import { reportFailure } from '../../lib/core/config';
 import { expecting } from '../../lib/core/validation/check-options';
 import type { Dictionary } from '../../lib/core/values';
 import { attach, type Attachment } from '../../lib/responses/attachments';
 import { mayHoldSubjects } from '../../lib/responses/scan';
 import { Snapshot } from '../../lib/responses/snapshot';
 import { asError } from '../request';
-import { hold, shadow } from './defer-response';
+import { deferResponse, overrideProperties } from './defer-response';
 
 type Send = (this: Response, ...args: unknown[]) => Response;
 
@@ -34,7 +34,7 @@ function sendAttached(res: Response, send: Send, args: unknown[], wanted: Iterab
   const snapshot = new Snapshot(args[position], res.app.get('json replacer'));
   const app = withoutReplacer(res.app);
   const sendSnapshot = (): Response => {
-    const restore = shadow(res, { app });
+    const restore = overrideProperties(res, { app });
     try {
       return send.apply(res, args.with(position, snapshot.body));
     } finally {
@@ -43,8 +43,8 @@ function sendAttached(res: Response, send: Send, args: unknown[], wanted: Iterab
   };
   if (snapshot.occurrences.length === 0) return sendSnapshot();
 
-  const { next = report } = res.req;
-  const release = hold(res);
+  const { next = reportFailure } = res.req;
+  const release = deferResponse(res);
   attach(snapshot, attachments)
     .then(
       () => {

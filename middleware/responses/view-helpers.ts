@@ -24,7 +24,7 @@ export function viewHelpers(options?: ViewHelpersOptions): RequestHandler {
       const locals = { ...res.app.locals, ...res.locals, ...(typeof given === 'object' && given) };
       const fail = (callback ?? req.next ?? next) as (error: unknown) => void;
       callerOf(req, connection)
-        .then(({ context, user, holdings }) => loadViewHelpers(context, user, holdings, locals))
+        .then(({ context, user, loadGrants }) => loadViewHelpers(context, user, loadGrants, locals))
         .then(
           (helpers) => {
             render(view, { ...helpers, ...locals }, callback);

@@ -4,30 +4,30 @@ import { fieldError, notFound } from '../../core/errors';
 import { createPermission, deleteWithUses, readNamed, updatePermission } from '../../roles/catalogue/permissions';
 import { changeRole, createRole } from '../../roles/catalogue/roles';
 import { machineName } from '../../roles/names';
-import { type Kind, type PermissionRow, permissions, type RoleRow } from '../../roles/rows';
-import { assertNo, type Visit } from '../authority';
+import { type GrantKind, type PermissionRow, permissions, type RoleRow } from '../../roles/rows';
+import { assertNoObjection, type Visit } from '../authority';
 import { byName } from '../pagination';
 
 export async function loadPermissions(context: Context): Promise<PermissionRow[]> {
   return byName(await permissions.find(context, {}));
 }
 
-export async function findEntry(
+export async function findItem(
   { context, authority }: Visit,
-  kind: Kind,
+  kind: GrantKind,
   id: string,
 ): Promise<PermissionRow | undefined> {
   return kind === 'role' ? authority.graph.get(id) : permissions.findOne(context, { _id: id });
 }
 
 /** The role or the permission that an address names. */
-export async function entryAt(visit: Visit, kind: Kind, id: string): Promise<PermissionRow> {
-  const entry = await findEntry(visit, kind, id);
-  if (!entry) throw notFound(kind);
-  return entry;
+export async function requireItem(visit: Visit, kind: GrantKind, id: string): Promise<PermissionRow> {
+  const item = await findItem(visit, kind, id);
+  if (!item) throw notFound(kind);
+  return item;
 }
 
-export function gone(kind: Kind, field: string, id: string): Error {
+export function deletedMeanwhile(kind: GrantKind, field: string, id: string): Error {
   const code = kind === 'role' ? 'UNKNOWN_ROLE' : 'UNKNOWN_PERMISSION';
   return fieldError(field, `There is no ${kind} “${id}”. Someone may have deleted it.`, code);
 }
@@ -35,17 +35,17 @@ export function gone(kind: Kind, field: string, id: string): Error {
 /** The role that a form names. */
 export function postedRole({ authority }: Visit, field: string, id: string): RoleRow {
   const role = authority.graph.get(id);
-  if (!role) throw gone('role', field, id);
+  if (!role) throw deletedMeanwhile('role', field, id);
   return role;
 }
 
-function readEntry(name: string, id: string | undefined): PermissionRow {
+function readItem(name: string, id: string | undefined): PermissionRow {
   if (name.trim() === '') throw fieldError('name', 'Enter a name.');
   return readNamed({ name, id });
 }
 
 /** A check `by: 'name'` would take a permission for its namesake, and a person would do so with a role. */
-async function assertNameIsFree(visit: Visit, kind: Kind, name: string, own?: PermissionRow): Promise<void> {
+async function assertNameIsFree(visit: Visit, kind: GrantKind, name: string, own?: PermissionRow): Promise<void> {
   const keyOf = (text: string): string => machineName(text) || text;
   const key = keyOf(name);
   if (own && keyOf(own.name) === key) return;
@@ -55,25 +55,25 @@ async function assertNameIsFree(visit: Visit, kind: Kind, name: string, own?: Pe
 }
 
 /** Its maker does not come to hold it, so an id that the application's code checks already opens nothing. */
-export async function createEntry(visit: Visit, kind: Kind, name: string, id: string): Promise<PermissionRow> {
-  const entry = readEntry(name, id.trim() || undefined);
-  await assertNameIsFree(visit, kind, entry.name);
-  if (await findEntry(visit, kind, entry._id)) {
-    throw fieldError('id', `There is a ${kind} with the id “${entry._id}” already.`, 'IN_USE');
+export async function createItem(visit: Visit, kind: GrantKind, name: string, id: string): Promise<PermissionRow> {
+  const item = readItem(name, id.trim() || undefined);
+  await assertNameIsFree(visit, kind, item.name);
+  if (await findItem(visit, kind, item._id)) {
+    throw fieldError('id', `There is a ${kind} with the id “${item._id}” already.`, 'IN_USE');
   }
-  await (kind === 'role' ? createRole : createPermission)(visit.context, { id: entry._id, name: entry.name });
-  return entry;
+  await (kind === 'role' ? createRole : createPermission)(visit.context, { id: item._id, name: item.name });
+  return item;
 }
 
-export async function renameEntry(visit: Visit, kind: Kind, entry: PermissionRow, text: string): Promise<string> {
-  assertNo(visit.authority.toEdit(kind, entry));
-  const { name } = readEntry(text, entry._id);
-  await assertNameIsFree(visit, kind, name, entry);
-  await (kind === 'role' ? changeRole : updatePermission)(visit.context, entry._id, { name });
+export async function renameItem(visit: Visit, kind: GrantKind, item: PermissionRow, text: string): Promise<string> {
+  assertNoObjection(visit.authority.objectionToEdit(kind, item));
+  const { name } = readItem(text, item._id);
+  await assertNameIsFree(visit, kind, name, item);
+  await (kind === 'role' ? changeRole : updatePermission)(visit.context, item._id, { name });
   return name;
 }
 
-export async function deleteEntry({ context, authority }: Visit, kind: Kind, entry: PermissionRow): Promise<void> {
-  assertNo(authority.toDelete(kind, entry));
-  await deleteWithUses(context, kind, entry._id);
+export async function deleteItem({ context, authority }: Visit, kind: GrantKind, item: PermissionRow): Promise<void> {
+  assertNoObjection(authority.objectionToDelete(kind, item));
+  await deleteWithUses(context, kind, item._id);
 }

@@ -1,9 +1,9 @@
-import { distinct, type Identity, keyFor } from '../../core/subjects/refs';
+import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
 import type { Dictionary, Filter } from '../../core/values';
-import { ANONYMOUS, AUTHENTICATED, granting, grants, type Kind, type RoleRow, unexpired } from '../../roles/rows';
+import { ANONYMOUS, AUTHENTICATED, granting, type GrantKind, grants, type RoleRow, unexpired } from '../../roles/rows';
 import type { Visit } from '../authority';
 import { type Label, loadLabels } from '../labels';
-import { byName, loadSlice, PAGE_SIZE, type Slice } from '../pagination';
+import { byName, loadNumberedPage, type NumberedPage, PAGE_SIZE } from '../pagination';
 
 /** Who would lose a role or a permission if it were deleted. */
 export interface Loss {
@@ -29,11 +29,11 @@ function inEffect(filter: Filter): Dictionary {
 
 async function labelled(visit: Visit, holders: readonly Identity[]): Promise<Label[]> {
   const labels = await loadLabels(visit, holders);
-  return distinct(holders).flatMap((holder) => labels.get(keyFor(holder)) ?? []);
+  return distinctSubjects(holders).flatMap((holder) => labels.get(subjectKey(holder)) ?? []);
 }
 
 /** The other roles that have a role or a permission, themselves or by inheritance. */
-export function rolesWith({ authority: { graph } }: Visit, kind: Kind, id: string): RoleRow[] {
+export function rolesWith({ authority: { graph } }: Visit, kind: GrantKind, id: string): RoleRow[] {
   const listers = [...graph.values()].filter((role) => role[kind === 'role' ? 'inherits' : 'permissions'].includes(id));
   // Walking the links backwards finds the heirs.
   const heirsOf = (parent: string): string[] =>
@@ -44,8 +44,13 @@ export function rolesWith({ authority: { graph } }: Visit, kind: Kind, id: strin
 }
 
 /** Those who were granted it themselves, in any place. They come in the order of the index, so nothing is sorted. */
-export async function listHolders(visit: Visit, kind: Kind, id: string, page: number): Promise<Slice<Label>> {
-  const slice = await loadSlice(page, ($skip, $limit) =>
+export async function listHolders(
+  visit: Visit,
+  kind: GrantKind,
+  id: string,
+  page: number,
+): Promise<NumberedPage<Label>> {
+  const slice = await loadNumberedPage(page, ($skip, $limit) =>
     grants.aggregate<Identity>(visit.context, [
       inEffect(granting(kind, id)),
       { $skip },
@@ -56,13 +61,13 @@ export async function listHolders(visit: Visit, kind: Kind, id: string, page: nu
   return { ...slice, items: await labelled(visit, slice.items) };
 }
 
-export async function lossOf(visit: Visit, kind: Kind, id: string): Promise<Loss> {
+export async function lossOf(visit: Visit, kind: GrantKind, id: string): Promise<Loss> {
   const roles = rolesWith(visit, kind, id);
   const ids = roles.map(({ _id }) => _id);
   const filter = { $or: [granting(kind, id), granting('role', { $in: ids })] };
   const pipeline = [inEffect(filter), { $limit: GRANTS_COUNTED }, { $project: HOLDER }];
   const rows = await grants.aggregate<Identity>(visit.context, pipeline);
-  const holders = distinct(rows);
+  const holders = distinctSubjects(rows);
   return {
     roles,
     bySignedIn: ids.includes(AUTHENTICATED),

@@ -2,12 +2,12 @@ import { config } from '../../core/config';
 import { fieldError } from '../../core/errors';
 import { groupBy } from '../../core/values';
 import { changeRole } from '../../roles/catalogue/roles';
-import { effectOf } from '../../roles/resolution/inheritance';
+import { resolveRoles } from '../../roles/resolution/inheritance';
 import { ADMINISTRATOR, type PermissionRow, type RoleRow } from '../../roles/rows';
-import { assertNo, type Objection, type Visit } from '../authority';
-import { byName, type ListQuery, matching, PAGE_SIZE, type Slice, sliceOf } from '../pagination';
+import { assertNoObjection, type Objection, type Visit } from '../authority';
+import { byName, filterBySearch, type ListQuery, type NumberedPage, PAGE_SIZE, pageOfList } from '../pagination';
 import { differenceOf, tickedAfter, type Ticks } from './checkboxes';
-import { gone, loadPermissions, postedRole } from './edit';
+import { deletedMeanwhile, loadPermissions, postedRole } from './edit';
 
 /** A cell sends up to two fields, so a full page stays well under the 1,000 that `express.urlencoded()` takes. */
 const COLUMNS = 10;
@@ -27,8 +27,8 @@ interface Cell {
 export interface Matrix {
   /** Every role but `administrator`, which needs no permissions. */
   roles: RoleRow[];
-  columns: Slice<RoleRow & { objection: Objection }>;
-  rows: Slice<PermissionRow & { cells: Cell[] }>;
+  columns: NumberedPage<RoleRow & { objection: Objection }>;
+  rows: NumberedPage<PermissionRow & { cells: Cell[] }>;
 }
 
 export interface MatrixQuery extends ListQuery {
@@ -52,20 +52,20 @@ function rowsPerPage(roles: readonly RoleRow[], permissions: readonly Permission
 export async function loadMatrix({ context, authority }: Visit, query: MatrixQuery, refused: Ticks): Promise<Matrix> {
   const roles = byName(authority.graph.values()).filter(({ _id }) => _id !== ADMINISTRATOR);
   const shown = roles.filter(({ _id }) => query.role === '' || _id === query.role);
-  const permissions = matching(await loadPermissions(context), query.search);
-  const columns = sliceOf(shown, query.rolePage, COLUMNS);
-  const rows = sliceOf(permissions, query.page, rowsPerPage(shown, permissions));
+  const permissions = filterBySearch(await loadPermissions(context), query.search);
+  const columns = pageOfList(shown, query.rolePage, COLUMNS);
+  const rows = pageOfList(permissions, query.page, rowsPerPage(shown, permissions));
   const isTicked = tickedAfter(refused);
   const heads = columns.items.map((role) => ({
     ...role,
-    objection: authority.toEdit('role', role),
-    fromParents: effectOf(authority.graph, role.inherits).permissions,
+    objection: authority.objectionToEdit('role', role),
+    fromParents: resolveRoles(authority.graph, role.inherits).permissions,
   }));
   const cellsOf = (permission: PermissionRow): Cell[] =>
     heads.map((role) => {
       const value = `${role._id}|${permission._id}`;
       const stored = role.permissions.includes(permission._id);
-      const objection = role.objection ?? (stored ? undefined : authority.toHandOut('permission', permission));
+      const objection = role.objection ?? (stored ? undefined : authority.objectionToHandOut('permission', permission));
       const ticked = objection ? stored : isTicked(value, stored);
       return { value, stored, ticked, inherited: role.fromParents.has(permission._id), objection };
     });
@@ -90,11 +90,11 @@ export async function saveMatrix(visit: Visit, ticks: Ticks): Promise<number> {
   const known = new Map((await loadPermissions(context)).map((row) => [row._id, row]));
   for (const { role, permission, adds } of cells) {
     // Whoever may edit a role holds all that it has, so taking from it needs no more.
-    assertNo(authority.toEdit('role', postedRole(visit, 'grant', role)));
+    assertNoObjection(authority.objectionToEdit('role', postedRole(visit, 'grant', role)));
     if (!adds) continue;
     const row = known.get(permission);
-    if (!row) throw gone('permission', 'grant', permission);
-    assertNo(authority.toHandOut('permission', row));
+    if (!row) throw deletedMeanwhile('permission', 'grant', permission);
+    assertNoObjection(authority.objectionToHandOut('permission', row));
   }
   for (const [role, own] of groupBy(cells, (cell) => cell.role)) {
     const ids = (adds: boolean): string[] => own.filter((cell) => cell.adds === adds).map((cell) => cell.permission);

@@ -1,6 +1,6 @@
 import type { PermissionRow, RoleRow } from '../../roles/rows';
 import type { Visit } from '../authority';
-import { byName, type ListQuery, matching, type Slice, sliceOf } from '../pagination';
+import { byName, filterBySearch, type ListQuery, type NumberedPage, pageOfList } from '../pagination';
 import { loadPermissions } from './edit';
 
 /** A row of the list of roles or of permissions. */
@@ -9,8 +9,11 @@ export interface Overview extends PermissionRow {
   related: RoleRow[];
 }
 
-export function listRoles({ authority: { graph } }: Visit, { search, page }: ListQuery): Slice<RoleRow & Overview> {
-  const slice = sliceOf(matching(byName(graph.values()), search), page);
+export function listRoles(
+  { authority: { graph } }: Visit,
+  { search, page }: ListQuery,
+): NumberedPage<RoleRow & Overview> {
+  const slice = pageOfList(filterBySearch(byName(graph.values()), search), page);
   const parentsOf = ({ inherits }: RoleRow): RoleRow[] => byName(inherits.flatMap((id) => graph.get(id) ?? []));
   return { ...slice, items: slice.items.map((role) => ({ ...role, related: parentsOf(role) })) };
 }
@@ -18,8 +21,8 @@ export function listRoles({ authority: { graph } }: Visit, { search, page }: Lis
 export async function listPermissions(
   { context, authority }: Visit,
   { search, page }: ListQuery,
-): Promise<Slice<Overview>> {
-  const slice = sliceOf(matching(await loadPermissions(context), search), page);
+): Promise<NumberedPage<Overview>> {
+  const slice = pageOfList(filterBySearch(await loadPermissions(context), search), page);
   const roles = byName(authority.graph.values());
   const listing = (id: string): RoleRow[] => roles.filter(({ permissions }) => permissions.includes(id));
   return { ...slice, items: slice.items.map((row) => ({ ...row, related: listing(row._id) })) };

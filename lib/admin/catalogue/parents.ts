@@ -1,7 +1,7 @@
 import { changeRole } from '../../roles/catalogue/roles';
-import { effectOf } from '../../roles/resolution/inheritance';
+import { resolveRoles } from '../../roles/resolution/inheritance';
 import { ADMINISTRATOR, BUILT_IN, type PermissionRow, type RoleRow } from '../../roles/rows';
-import { assertNo, type Authority, type Objection, type Visit } from '../authority';
+import { assertNoObjection, type Authority, type Objection, type Visit } from '../authority';
 import { byName } from '../pagination';
 import { differenceOf, tickedAfter, type Ticks } from './checkboxes';
 import { postedRole } from './edit';
@@ -22,24 +22,27 @@ export function parentChoices(visit: Visit, id: string, refused: Ticks): ParentC
     const { _id, name } = parent;
     const stored = role.inherits.includes(_id);
     if (!stored && !isOffered(parent)) return [];
-    const objection = stored ? authority.toHandle('role', parent) : toInherit(authority, role, parent);
+    const objection = stored
+      ? authority.objectionToHandle('role', parent)
+      : objectionToInherit(authority, role, parent);
     return { _id, name, stored, objection, ticked: objection ? stored : isTicked(_id, stored) };
   });
 }
 
-function toInherit(authority: Authority, role: RoleRow, parent: RoleRow): Objection {
-  const isCycle = effectOf(authority.graph, [parent._id]).roles.has(role._id);
-  return isCycle ? `“${parent.name}” inherits from this role.` : authority.toHandOut('role', parent);
+function objectionToInherit(authority: Authority, role: RoleRow, parent: RoleRow): Objection {
+  const isCycle = resolveRoles(authority.graph, [parent._id]).roles.has(role._id);
+  return isCycle ? `“${parent.name}” inherits from this role.` : authority.objectionToHandOut('role', parent);
 }
 
 /** Tells whether the editor changed anything. */
 export async function changeParents(visit: Visit, role: PermissionRow, ticks: Ticks): Promise<boolean> {
   const { authority, context } = visit;
   const inherits = differenceOf(ticks);
-  assertNo(authority.toEdit('role', role));
-  for (const id of inherits.add) assertNo(authority.toHandOut('role', postedRole(visit, 'inherits', id)), 'inherits');
+  assertNoObjection(authority.objectionToEdit('role', role));
+  for (const id of inherits.add)
+    assertNoObjection(authority.objectionToHandOut('role', postedRole(visit, 'inherits', id)), 'inherits');
   for (const parent of inherits.remove.flatMap((id) => authority.graph.get(id) ?? [])) {
-    assertNo(authority.toHandle('role', parent), 'inherits');
+    assertNoObjection(authority.objectionToHandle('role', parent), 'inherits');
   }
   if (inherits.add.length + inherits.remove.length === 0) return false;
   await changeRole(context, role._id, { inherits });

@@ -1,22 +1,22 @@
-import { type Identity, keyFor, pair, type Ref } from '../../core/subjects/refs';
+import { type Identity, type Ref, subjectKey, typeAndId } from '../../core/subjects/refs';
 import { groupBy } from '../../core/values';
 import {
   ADMINISTRATOR,
   AUTHENTICATED,
   BUILT_IN,
+  type GrantKind,
   type GrantRow,
   grants,
-  type Kind,
   type PermissionRow,
 } from '../../roles/rows';
 import type { Objection, Visit } from '../authority';
 import { loadPermissions } from '../catalogue/edit';
 import { bareLabel, type Label, loadLabels } from '../labels';
-import { byName, type ListQuery, type Slice, sliceOf } from '../pagination';
+import { byName, type ListQuery, type NumberedPage, pageOfList } from '../pagination';
 import { abilitiesOf, type Ability, type Source } from '../permission-sources';
 
 interface ListedGrant extends PermissionRow {
-  kind: Kind;
+  kind: GrantKind;
   scope: Identity | null;
   expiresAt: Date | null;
   isExpired: boolean;
@@ -27,10 +27,10 @@ export interface UserDetails {
   isAdministrator: boolean;
   /** Why none of this user's grants can be changed. */
   objection: Objection;
-  grants: Slice<ListedGrant & { place?: string; canTake: boolean }>;
+  grants: NumberedPage<ListedGrant & { place?: string; canTake: boolean }>;
   /** The roles that the visitor can hand out. */
   grantable: PermissionRow[];
-  abilities: Slice<Ability>;
+  abilities: NumberedPage<Ability>;
 }
 
 /** Those that hold everywhere come first, roles before permissions. */
@@ -64,21 +64,21 @@ export async function userDetails(
 ): Promise<UserDetails> {
   const { context, authority } = visit;
   const all = await loadPermissions(context);
-  const held = listed(visit, await grants.find(context, pair('holder', user)), all);
-  const slice = sliceOf(held, query.grantPage);
+  const held = listed(visit, await grants.find(context, typeAndId('holder', user)), all);
+  const slice = pageOfList(held, query.grantPage);
   const groups = inEffect(held);
   const scopes = [...slice.items, ...groups.map(([first]) => first)].flatMap(({ scope }) => scope ?? []);
   const labels = await loadLabels(visit, [user, ...scopes]);
-  const labelOf = (subject: Identity): Label => labels.get(keyFor(subject)) ?? bareLabel(subject);
+  const labelOf = (subject: Identity): Label => labels.get(subjectKey(subject)) ?? bareLabel(subject);
   const sources = groups.map(([{ kind, _id, scope }, ...others]): Source => {
     const more = others.length > 0 ? ` and ${String(others.length)} more` : '';
     return { role: null, permission: null, [kind]: _id, place: scope ? labelOf(scope).title + more : undefined };
   });
-  const objection = authority.toChangeGrantsOf(user);
+  const objection = authority.objectionToChangeGrantsOf(user);
   const items = slice.items.map((grant) => ({
     ...grant,
     place: grant.scope ? labelOf(grant.scope).title : undefined,
-    canTake: !objection && !authority.toHandle(grant.kind, grant),
+    canTake: !objection && !authority.objectionToHandle(grant.kind, grant),
   }));
   const grantable = [...authority.graph.values()].filter(({ _id }) => _id === ADMINISTRATOR || !BUILT_IN.has(_id));
   return {
@@ -86,7 +86,7 @@ export async function userDetails(
     isAdministrator: sources.some(({ role }) => role === ADMINISTRATOR),
     objection,
     grants: { ...slice, items },
-    grantable: byName(grantable.filter((role) => !authority.toHandle('role', role))),
+    grantable: byName(grantable.filter((role) => !authority.objectionToHandle('role', role))),
     abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED, permission: null }], query),
   };
 }

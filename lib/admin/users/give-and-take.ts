@@ -1,22 +1,22 @@
 import { fieldError } from '../../core/errors';
-import { pair, type Ref } from '../../core/subjects/refs';
+import { type Ref, typeAndId } from '../../core/subjects/refs';
 import { grant } from '../../roles/grants';
 import { removeGrant } from '../../roles/removal';
-import { ADMINISTRATOR, granting, grants, type Kind, type PermissionRow } from '../../roles/rows';
-import { assertNo, type Visit } from '../authority';
-import { findEntry, postedRole } from '../catalogue/edit';
+import { ADMINISTRATOR, granting, type GrantKind, grants, type PermissionRow } from '../../roles/rows';
+import { assertNoObjection, type Visit } from '../authority';
+import { findItem, postedRole } from '../catalogue/edit';
 import { readExpiry } from '../times';
 import { endAdministrator } from './last-administrator';
 
 /** Gives a role everywhere, or replaces its expiry. */
 export async function giveRole(visit: Visit, user: Ref, id: string, expiry: string): Promise<PermissionRow> {
   const { authority, context } = visit;
-  assertNo(authority.toChangeGrantsOf(user));
+  assertNoObjection(authority.objectionToChangeGrantsOf(user));
   if (id === '') throw fieldError('role', 'Choose a role.');
   const role = postedRole(visit, 'role', id);
-  assertNo(authority.toHandle('role', role), 'role');
+  assertNoObjection(authority.objectionToHandle('role', role), 'role');
   const expiresAt = readExpiry('expires_at', expiry);
-  assertNo(authority.toHandOut('role', role, expiresAt), 'expires_at');
+  assertNoObjection(authority.objectionToHandOut('role', role, expiresAt), 'expires_at');
   if (id === ADMINISTRATOR && expiresAt) await endAdministrator(visit, user, expiresAt);
   else await grant(user, 'role', id, { expiresAt, session: context.session });
   return role;
@@ -29,26 +29,26 @@ export async function giveRole(visit: Visit, user: Ref, id: string, expiry: stri
 export async function takeGrant(
   visit: Visit,
   user: Ref,
-  kind: Kind,
+  kind: GrantKind,
   id: string,
   place: { type: string; id: string },
 ): Promise<PermissionRow> {
   const { authority, context } = visit;
-  assertNo(authority.toChangeGrantsOf(user));
+  assertNoObjection(authority.objectionToChangeGrantsOf(user));
   if (id === '') throw fieldError(kind, `Choose a ${kind}.`);
-  const entry = (await findEntry(visit, kind, id)) ?? { _id: id, name: id };
-  assertNo(authority.toHandle(kind, entry));
+  const item = (await findItem(visit, kind, id)) ?? { _id: id, name: id };
+  assertNoObjection(authority.objectionToHandle(kind, item));
   if (kind === 'role' && id === ADMINISTRATOR && place.type === '') {
     await endAdministrator(visit, user, 'now');
-    return entry;
+    return item;
   }
   // The place is matched as text, since its model may be gone, and with it the type of its id.
   const rows = await grants.find(context, {
-    ...pair('holder', user),
+    ...typeAndId('holder', user),
     ...granting(kind, id),
     scope_type: place.type || null,
   });
   const row = rows.find(({ scope_id }) => String(scope_id ?? '') === place.id);
-  if (row) await removeGrant(context, { ...pair('holder', user), _id: row._id });
-  return entry;
+  if (row) await removeGrant(context, { ...typeAndId('holder', user), _id: row._id });
+  return item;
 }

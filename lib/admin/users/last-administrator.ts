@@ -12,12 +12,12 @@ import { mongo } from 'mongoose';
 import type { Context } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
 import { announce } from '../../core/events';
-import { typeOf } from '../../core/mongoose/models';
+import { storedTypeOf } from '../../core/mongoose/models';
 import { loadById } from '../../core/subjects/load-documents';
-import { identityIn, pair, type Ref } from '../../core/subjects/refs';
+import { type Ref, subjectInRow, typeAndId } from '../../core/subjects/refs';
 import type { Filter } from '../../core/values';
 import { removeGrant } from '../../roles/removal';
-import { ADMINISTRATOR, granting, type GrantRow, grants, placedIn, toRecord } from '../../roles/rows';
+import { ADMINISTRATOR, granting, type GrantRow, grants, placedIn, toGrantRecord } from '../../roles/rows';
 import type { Visit } from '../authority';
 import { userModelOf } from '../labels';
 
@@ -29,44 +29,49 @@ const WIPE = { $unset: { ending: true } };
 /** An heir must be able to come here: someone whom the application still finds, among its users or the visitor's kind. */
 async function secureHeir(visit: Visit, leaving: GrantRow): Promise<boolean> {
   const { context, authority } = visit;
-  const models = new Map([authority.user.model, userModelOf(visit)].map((model) => [typeOf(model), model]));
+  const models = new Map([authority.user.model, userModelOf(visit)].map((model) => [storedTypeOf(model), model]));
   const lasting = { ...ADMINISTRATORS, expires_at: null };
   for (const row of await grants.find(context, { ...lasting, _id: { $ne: leaving._id } })) {
     const model = models.get(row.holder_type);
     if (!model || !(await loadById(context, model, row.holder_id, { select: '_id', lean: true }))) continue;
-    const filter = { ...pair('holder', identityIn('holder', row)), ...lasting };
+    const filter = { ...typeAndId('holder', subjectInRow('holder', row)), ...lasting };
     if (await grants.change(context, { filter, update: WIPE }, 'after')) return true;
   }
   return false;
 }
 
-async function begin(context: Context, filter: Filter, expires_at: Date): Promise<boolean> {
+async function grantUntil(context: Context, filter: Filter, expires_at: Date): Promise<boolean> {
   const now = new Date();
   const $setOnInsert = { _id: new mongo.ObjectId(), expires_at, created_at: now, updated_at: now };
   if (await grants.change(context, { filter, update: { $setOnInsert }, upsert: true }, 'before')) return false;
-  announce(context, 'roleAdded', toRecord({ ...filter, ...$setOnInsert } as GrantRow));
+  announce(context, 'roleAdded', toGrantRecord({ ...filter, ...$setOnInsert } as GrantRow));
   return true;
 }
 
-async function finish(context: Context, filter: Filter, before: GrantRow, end: Date | 'now'): Promise<boolean> {
+async function endStampedGrant(
+  context: Context,
+  filter: Filter,
+  before: GrantRow,
+  end: Date | 'now',
+): Promise<boolean> {
   if (end === 'now') return removeGrant(context, filter);
   const changes = before.expires_at?.getTime() !== end.getTime();
   const update = { ...WIPE, ...(changes && { $set: { expires_at: end, updated_at: new Date() } }) };
   const after = await grants.change(context, { filter, update }, 'after');
-  if (after && changes) announce(context, 'roleAdded', toRecord(after), toRecord(before));
+  if (after && changes) announce(context, 'roleAdded', toGrantRecord(after), toGrantRecord(before));
   return after !== undefined;
 }
 
 /** `false` if another change came in between. */
-async function attempt(visit: Visit, user: Ref, end: Date | 'now'): Promise<boolean> {
+async function tryToEnd(visit: Visit, user: Ref, end: Date | 'now'): Promise<boolean> {
   const { context } = visit;
-  const filter = { ...pair('holder', user), ...ADMINISTRATORS };
+  const filter = { ...typeAndId('holder', user), ...ADMINISTRATORS };
   const ending = randomUUID();
   const row = await grants.change(context, { filter, update: { $set: { ending } } }, 'after');
-  if (!row) return end === 'now' || begin(context, filter, end);
+  if (!row) return end === 'now' || grantUntil(context, filter, end);
   // The expiry is part of the condition, since a grant that is made lasting meanwhile may become someone's heir.
   const stamped = { ...filter, ending, expires_at: row.expires_at };
-  if (row.expires_at !== null || (await secureHeir(visit, row))) return finish(context, stamped, row, end);
+  if (row.expires_at !== null || (await secureHeir(visit, row))) return endStampedGrant(context, stamped, row, end);
   await grants.change(context, { filter: stamped, update: WIPE }, 'after');
   throw new TiesError(
     'IN_USE',
@@ -77,7 +82,7 @@ async function attempt(visit: Visit, user: Ref, end: Date | 'now'): Promise<bool
 /** Takes the role away now, or makes the user an administrator until a given time. */
 export async function endAdministrator(visit: Visit, user: Ref, end: Date | 'now'): Promise<void> {
   for (let tries = 0; tries < ATTEMPTS; tries++) {
-    if (await attempt(visit, user, end)) return;
+    if (await tryToEnd(visit, user, end)) return;
     // Two endings can cancel each other, and would do so again if they kept in step.
     await pause(randomInt(LONGEST_PAUSE_MS));
   }

@@ -1,11 +1,11 @@
 import { notFound } from '../../core/errors';
 import { findDocuments, loadById } from '../../core/subjects/load-documents';
-import { anyPair, keyIn, type Ref, refOfRow, subjectOf } from '../../core/subjects/refs';
+import { matchSubjects, readSubject, type Ref, refOfRow, subjectKeyInRow } from '../../core/subjects/refs';
 import { type Dictionary, groupBy } from '../../core/values';
 import { type GrantRow, grants, placedIn, type RoleRow, unexpired } from '../../roles/rows';
 import type { Visit } from '../authority';
 import { bareLabel, type Label, loadLabels, userModelOf } from '../labels';
-import { byName, type ListQuery, loadSlice, type Slice } from '../pagination';
+import { byName, type ListQuery, loadNumberedPage, type NumberedPage } from '../pagination';
 import { userFilter } from './search';
 
 export interface ListedUser extends Label {
@@ -17,22 +17,24 @@ export interface ListedUser extends Label {
 export async function findUser(visit: Visit, id: string): Promise<Ref> {
   const document = await loadById(visit.context, userModelOf(visit), id, { select: '_id', lean: true });
   if (!document) throw notFound('user');
-  return subjectOf(document, 'user');
+  return readSubject(document, 'user');
 }
 
 /** In the order of their ids, which is the one order that is sure to have an index. */
-export async function listUsers(visit: Visit, { search, page }: ListQuery): Promise<Slice<ListedUser>> {
+export async function listUsers(visit: Visit, { search, page }: ListQuery): Promise<NumberedPage<ListedUser>> {
   const { context, authority } = visit;
   const model = userModelOf(visit);
   const query = findDocuments(context, model, userFilter(model, visit.userFields, search), {
     select: '_id',
     lean: true,
   });
-  const slice = await loadSlice<Dictionary>(page, (skip, limit) => query.sort({ _id: 1 }).skip(skip).limit(limit));
+  const slice = await loadNumberedPage<Dictionary>(page, (skip, limit) =>
+    query.sort({ _id: 1 }).skip(skip).limit(limit),
+  );
   const users = slice.items.flatMap((row) => refOfRow(model, row) ?? []);
   const labels = await loadLabels(visit, users);
-  const held = await grants.find(context, { ...anyPair('holder', users), ...placedIn(null), ...unexpired() });
-  const byHolder = groupBy(held, (row) => keyIn('holder', row));
+  const held = await grants.find(context, { ...matchSubjects('holder', users), ...placedIn(null), ...unexpired() });
+  const byHolder = groupBy(held, (row) => subjectKeyInRow('holder', row));
   const roleOf = ({ role }: GrantRow): RoleRow | [] => authority.graph.get(role ?? '') ?? [];
   const items = users.map((user) => ({
     ...(labels.get(user.key) ?? bareLabel(user)),

@@ -2,7 +2,7 @@ import type { SchemaType } from 'mongoose';
 import type { AnyModel } from '../../core/mongoose/internals';
 import { childrenOf } from '../../core/mongoose/models';
 import { escapePattern } from '../../core/narrowing/collation';
-import { among, any, toFilter } from '../../core/narrowing/filters';
+import { matchAny, matchOneOf, toFilter } from '../../core/narrowing/filters';
 import { parseId } from '../../core/subjects/ids';
 import type { Filter } from '../../core/values';
 
@@ -27,5 +27,5 @@ export function userFilter(model: AnyModel, fields: readonly string[], search: s
   const pattern = new RegExp(escapePattern(search), 'i');
   const id = parseId(model, search);
   const inFields = fields.filter((field) => isSearchable(model, field)).map((field) => ({ [field]: pattern }));
-  return toFilter(any([...inFields, among('_id', id === undefined ? [] : [id])]));
+  return toFilter(matchAny([...inFields, matchOneOf('_id', id === undefined ? [] : [id])]));
 }

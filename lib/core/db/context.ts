@@ -1,5 +1,5 @@
 import mongoose, { type ClientSession, type Connection } from 'mongoose';
-import { report } from '../config';
+import { reportFailure } from '../config';
 import { ambientSession, isDocument } from '../mongoose/internals';
 import { assertSameDatabase } from '../mongoose/models';
 import type { Ref } from '../subjects/refs';
@@ -47,7 +47,7 @@ export function contextOf(subjects: Subjects, options: SessionOptions = {}, conn
 }
 
 /** The context of a call whose only option is `session`. */
-export function plainContext(
+export function sessionOnlyContext(
   caller: string,
   subjects: Subjects,
   options?: SessionOptions,
@@ -65,7 +65,7 @@ export function inTransaction({ session }: Context): boolean {
 }
 
 /** Runs work for each item: side by side, or in turn under a session, which takes one command at a time. */
-export async function forEach<Item, Result>(
+export async function runEach<Item, Result>(
   context: Context,
   items: Iterable<Item>,
   work: (item: Item) => Promise<Result>,
@@ -86,6 +86,6 @@ export async function followUp(context: Context, work: () => Promise<unknown>): 
     await work();
   } catch (error) {
     if (transactional) throw error;
-    report(error);
+    reportFailure(error);
   }
 }

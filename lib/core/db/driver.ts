@@ -44,7 +44,7 @@ export async function collectionOf(connection: Connection, name: string): Promis
 }
 
 /** The collection of one of the application's models, for facts that its hooks must not hide. */
-export function rawCollectionOf(model: AnyModel): Promise<mongo.Collection> {
+export function driverCollectionOf(model: AnyModel): Promise<mongo.Collection> {
   return collectionOf(model.db, model.collection.name);
 }
 

@@ -2,16 +2,22 @@ import { contextOf } from '../db/context';
 import { type AnyModel, queryOn } from '../mongoose/internals';
 import { copyFilter } from '../narrowing/filters';
 import { batches, type Dictionary, type Filter, isList, isObject, isPlainObject } from '../values';
-import { type Cleaner, Deletion, type Options, type Selection } from './deletion';
+import { type Cleaner, Deletion, type Selection, type SelectionOptions } from './deletion';
 
 /** What the delete operations of a `bulkWrite` select. Those that name one `_id` are joined into few queries. */
-function selectionsIn(model: AnyModel, operations: readonly unknown[], shared: Options): Selection[] {
+function selectionsIn(model: AnyModel, operations: readonly unknown[], shared: SelectionOptions): Selection[] {
   const deletes = operations.filter(isObject).flatMap(({ deleteOne: one, deleteMany: many }) => {
     const operation = one ?? many;
     if (!isObject(operation) || !isObject(operation.filter)) return [];
     try {
       const filter = queryOn(model, copyFilter(operation.filter)).cast(model) as Filter;
-      return [{ filter, single: one !== undefined, options: { ...shared, collation: operation.collation } as Options }];
+      return [
+        {
+          filter,
+          single: one !== undefined,
+          options: { ...shared, collation: operation.collation } as SelectionOptions,
+        },
+      ];
     } catch {
       // Mongoose refuses this operation too, with its own error.
       return [];
@@ -39,11 +45,13 @@ export async function cascadeBulk(
   write: () => unknown,
 ): Promise<unknown> {
   const settings = isObject(options) ? options : {};
-  const selections = isList(operations) ? selectionsIn(model, operations, { let: settings.let } as Options) : [];
+  const selections = isList(operations)
+    ? selectionsIn(model, operations, { let: settings.let } as SelectionOptions)
+    : [];
   if (selections.length === 0) return write();
   const context = contextOf([], settings, model.db);
   const deletion = new Deletion(cleaners, model, context);
-  await deletion.assertAllowed(selections);
+  await deletion.assertNoVeto(selections);
   const candidates: Dictionary[][] = [];
   for (const selection of selections) {
     for await (const rows of deletion.matches(selection)) candidates.push(rows);

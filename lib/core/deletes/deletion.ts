@@ -1,6 +1,6 @@
 import type { mongo } from 'mongoose';
 import { type Context, followUp, inTransaction } from '../db/context';
-import { rawCollectionOf, readOptions } from '../db/driver';
+import { driverCollectionOf, readOptions } from '../db/driver';
 import type { AnyModel } from '../mongoose/internals';
 import { discriminatorKeyOf } from '../mongoose/models';
 import { goneAmong } from '../subjects/load-documents';
@@ -10,7 +10,7 @@ import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, toList } from '.
 /** What one tie does about deleted documents. */
 export interface Cleaner {
   /** Whether `assertDeletable` has anything to say about this model. */
-  guards?: (model: AnyModel) => boolean;
+  mayVeto?: (model: AnyModel) => boolean;
   /** Throws to refuse the whole delete. `goesToo` tells which documents of the same model it also removes. */
   assertDeletable?: (
     context: Context,
@@ -20,7 +20,7 @@ export interface Cleaner {
   cleanUp: (context: Context, subjects: Ref[]) => Promise<void>;
 }
 
-export type Options = Pick<
+export type SelectionOptions = Pick<
   mongo.FindOptions,
   'session' | 'collation' | 'hint' | 'let' | 'sort' | 'limit' | 'maxTimeMS'
 >;
@@ -28,10 +28,10 @@ export type Options = Pick<
 /** The documents that a delete command is aimed at. */
 export interface Selection {
   filter: Filter;
-  options: Options;
+  options: SelectionOptions;
 }
 
-export function restricted(filter: Filter, clause: Filter): Filter {
+export function withClause(filter: Filter, clause: Filter): Filter {
   return { ...filter, $and: [...toList(filter.$and ?? []), clause] };
 }
 
@@ -52,7 +52,7 @@ export class Deletion {
     filter,
     options: { collation, hint, sort, limit, maxTimeMS, let: variables },
   }: Selection): AsyncGenerator<Dictionary[]> {
-    const collection = await rawCollectionOf(this.#model);
+    const collection = await driverCollectionOf(this.#model);
     const projection = { _id: 1, [discriminatorKeyOf(this.#model)]: 1 };
     const options = { ...readOptions(this.#context), batchSize: BATCH_SIZE, projection, collation, hint, sort, limit };
     yield* batchesFrom(collection.find(filter, { ...options, maxTimeMS, let: variables }));
@@ -63,14 +63,14 @@ export class Deletion {
     return [];
   }
 
-  async assertAllowed(selections: readonly Selection[]): Promise<void> {
-    const guards = this.#cleaners.filter((cleaner) => cleaner.guards?.(this.#model));
-    if (guards.length === 0) return;
+  async assertNoVeto(selections: readonly Selection[]): Promise<void> {
+    const vetoers = this.#cleaners.filter((cleaner) => cleaner.mayVeto?.(this.#model));
+    if (vetoers.length === 0) return;
     const goesToo = async (others: Identity[]): Promise<Set<string>> => {
       const keys = new Set<string>();
       const theirs = { _id: { $in: others.map(({ id }) => id) } };
       for (const { filter, options } of selections) {
-        for await (const rows of this.matches({ filter: restricted(filter, theirs), options })) {
+        for await (const rows of this.matches({ filter: withClause(filter, theirs), options })) {
           for (const { key } of this.#subjects(rows)) keys.add(key);
         }
       }
@@ -78,7 +78,7 @@ export class Deletion {
     };
     for (const selection of selections) {
       for await (const rows of this.matches(selection)) {
-        for (const guard of guards) await guard.assertDeletable?.(this.#context, this.#subjects(rows), goesToo);
+        for (const cleaner of vetoers) await cleaner.assertDeletable?.(this.#context, this.#subjects(rows), goesToo);
       }
     }
   }

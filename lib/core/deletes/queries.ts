@@ -2,9 +2,9 @@ import type { mongo } from 'mongoose';
 import { type AnyQuery, sendThrough } from '../mongoose/internals';
 import { toFilter } from '../narrowing/filters';
 import type { Dictionary, Filter } from '../values';
-import { type Cleaner, Deletion, type Options, restricted, type Selection } from './deletion';
+import { type Cleaner, Deletion, type Selection, type SelectionOptions, withClause } from './deletion';
 
-type Send = (filter: Filter, options: Options) => Promise<unknown>;
+type Send = (filter: Filter, options: SelectionOptions) => Promise<unknown>;
 
 export const DELETE_OPERATIONS = ['deleteOne', 'deleteMany', 'findOneAndDelete'] as const;
 
@@ -23,8 +23,8 @@ async function deleteOne(deletion: Deletion, selection: Selection, send: Send, o
   const { filter, options } = selection;
   for (;;) {
     const rows = await deletion.first(selection);
-    const picked = restricted(filter, rows.length > 0 ? idsOf(rows) : toFilter(false));
-    await deletion.assertAllowed([{ filter: picked, options }]);
+    const picked = withClause(filter, rows.length > 0 ? idsOf(rows) : toFilter(false));
+    await deletion.assertNoVeto([{ filter: picked, options }]);
     const result = await deletion.attempt([rows], () => send(picked, options));
     const deleted = countOf(result, options, operation);
     await deletion.cleanUp(rows, deleted);
@@ -35,15 +35,15 @@ async function deleteOne(deletion: Deletion, selection: Selection, send: Send, o
 /** Deletes and cleans up batch by batch, so that memory does not grow with the number of documents. */
 async function deleteMany(deletion: Deletion, selection: Selection, send: Send): Promise<unknown> {
   const { filter, options } = selection;
-  await deletion.assertAllowed([selection]);
+  await deletion.assertNoVeto([selection]);
   let total: mongo.DeleteResult | undefined;
   for await (const rows of deletion.matches(selection)) {
-    const picked = restricted(filter, idsOf(rows));
+    const picked = withClause(filter, idsOf(rows));
     const result = (await deletion.attempt([rows], () => send(picked, options))) as mongo.DeleteResult;
     total = total?.acknowledged ? { ...result, deletedCount: total.deletedCount + result.deletedCount } : result;
     await deletion.cleanUp(rows, result.deletedCount);
   }
-  return total ?? send(restricted(filter, toFilter(false)), options);
+  return total ?? send(withClause(filter, toFilter(false)), options);
 }
 
 /**

@@ -2,9 +2,8 @@ import type { Default__v, FlattenMaps, Require_id } from 'mongoose';
 import type { Context } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyDocument, AnyModel } from '../mongoose/internals';
-import { keyOf } from '../subjects/ids';
-import { type DocumentOptions, type LeanOption, loadDocuments, loadFrom } from '../subjects/load-documents';
-import type { Identity } from '../subjects/refs';
+import { type DocumentOptions, type LeanOption, loadByIds, loadDocuments } from '../subjects/load-documents';
+import { type Identity, subjectKey } from '../subjects/refs';
 import { anything, checkOptions } from '../validation/check-options';
 import { readPageSize } from '../validation/read-input';
 import { BATCH_SIZE } from '../values';
@@ -36,7 +35,7 @@ type RowOf<Model> = Model extends { castObject(object: never): infer Row }
   ? Default__v<Require_id<FlattenMaps<Row>>>
   : Record<string, unknown>;
 
-interface Entry<Item> {
+interface Positioned<Item> {
   item: Item;
   position: Position;
 }
@@ -57,12 +56,12 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
   async page(options?: PageOptions): Promise<Page<Item>> {
     const { limit, after } = checkOptions('page()', options, { limit: anything, after: anything });
     const size = readPageSize(limit);
-    const entries: Entry<Item>[] = [];
+    const rows: Positioned<Item>[] = [];
     for await (const batch of this.#read(this.#source.options, readCursor(after), size + 1)) {
-      if (entries.push(...batch) > size) break;
+      if (rows.push(...batch) > size) break;
     }
     return toPage(
-      entries,
+      rows,
       size,
       ({ position }) => position,
       ({ item }) => item,
@@ -115,15 +114,15 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
   }
 
   /** Each step is a query of its own, so that a slow reader holds no cursor open on the server. */
-  async *#read(options: DocumentOptions, after?: Position, size = BATCH_SIZE): AsyncGenerator<Entry<Item>[]> {
+  async *#read(options: DocumentOptions, after?: Position, size = BATCH_SIZE): AsyncGenerator<Positioned<Item>[]> {
     const { model } = this.#source;
     const context = this.#source.context();
     for (;;) {
       const ties = await this.#source.ties(context, after, size);
       const ids = ties.map(({ id }) => id);
-      const found = await (model ? loadFrom(context, model, ids, options) : loadDocuments(context, ties, options));
+      const found = await (model ? loadByIds(context, model, ids, options) : loadDocuments(context, ties, options));
       yield ties.flatMap(({ type, id, position }) => {
-        const item = found.get(keyOf(type, id)) as Item | undefined;
+        const item = found.get(subjectKey({ type, id })) as Item | undefined;
         return item ? [{ item, position }] : [];
       });
       if (ties.length < size) return;

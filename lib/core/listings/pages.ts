@@ -62,16 +62,16 @@ export function rowsAfter(position: Position | undefined, idField: '_id' | 'id')
   };
 }
 
-/** Makes a page from up to `limit + 1` entries: the extra one shows that there is a next page. */
-export function toPage<Entry, Item>(
-  entries: readonly Entry[],
+/** Makes a page from up to `limit + 1` rows: the extra one shows that there is a next page. */
+export function toPage<Row, Item>(
+  rows: readonly Row[],
   limit: number,
-  positionOf: (entry: Entry) => Position,
-  itemOf: (entry: Entry) => Item,
+  positionOf: (row: Row) => Position,
+  itemOf: (row: Row) => Item,
 ): Page<Item> {
-  const last = entries.length > limit ? entries[limit - 1] : undefined;
+  const last = rows.length > limit ? rows[limit - 1] : undefined;
   return {
-    items: entries.slice(0, limit).map(itemOf),
+    items: rows.slice(0, limit).map(itemOf),
     next: last === undefined ? null : writeCursor(positionOf(last)),
   };
 }

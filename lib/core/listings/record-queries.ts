@@ -11,10 +11,10 @@ import {
   unskippable,
 } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
-import { applyScopes, narrow } from '../narrowing/narrow';
+import { applyNarrowings, narrow } from '../narrowing/narrow';
 import { loadDocuments } from '../subjects/load-documents';
-import { identityIn, keyIn, type Pair, type Ref } from '../subjects/refs';
-import { describe, type Dictionary, type Filter, isPlainObject, toList } from '../values';
+import { type Ref, subjectInRow, subjectKeyInRow, type TypeAndId } from '../subjects/refs';
+import { describeValue, type Dictionary, type Filter, isPlainObject, toList } from '../values';
 import { castIdConditions, translateId } from './record-conditions';
 
 /** A read-only Mongoose query that gives plain records, newest first unless it is sorted otherwise. */
@@ -31,7 +31,7 @@ interface RecordKind {
   /** The fields of a row that a record does not have. */
   hidden: readonly string[];
   /** The parts that `populate()` can load, and how each is put on a record. */
-  links: Record<string, (record: Dictionary, document: AnyDocument | null) => void>;
+  populates: Record<string, (record: Dictionary, document: AnyDocument | null) => void>;
 }
 
 const READS = ['find', 'findOne', 'countDocuments', 'estimatedDocumentCount', 'distinct'] as const;
@@ -99,7 +99,7 @@ export class RecordQueries<Record> {
     schema.pre(WRITES, { query: true, document: false }, refuseWrite);
     if (this.#kind.idPath === '_id') schema.alias('_id', 'id').pre([...READS], translateId);
     schema.pre([...READS], castIdConditions);
-    schema.pre([...READS], applyScopes);
+    schema.pre([...READS], applyNarrowings);
     schema.pre(
       ['find', 'findOne'],
       unskippable(function (this: AnyQuery) {
@@ -117,13 +117,13 @@ export class RecordQueries<Record> {
 
   /** Takes `populate` out of Mongoose's hands, which cannot follow a path that holds ids of several types. */
   #beforeFind(query: AnyQuery): void {
-    const { links, newestFirst } = this.#kind;
+    const { populates: links, newestFirst } = this.#kind;
     const options = query.mongooseOptions() as { populate?: Partial<Dictionary> };
     const wanted = Object.values(options.populate ?? {}) as PopulateOptions[];
     const unknown = wanted.find(({ path }) => !Object.hasOwn(links, path));
     if (unknown) {
       const known = Object.keys(links).join(' and ');
-      throw new TiesError('INVALID_INPUT', `These records can populate ${known}, not ${describe(unknown.path)}.`);
+      throw new TiesError('INVALID_INPUT', `These records can populate ${known}, not ${describeValue(unknown.path)}.`);
     }
     this.#wanted.set(query, wanted);
     delete options.populate;
@@ -147,10 +147,10 @@ export class RecordQueries<Record> {
     const context = contextOf([], query.getOptions(), query.model.db);
     const { lean } = query.mongooseOptions();
     for (const { path, select, match, populate } of this.#wanted.get(query) ?? []) {
-      const rows = records as Pair<string>[];
+      const rows = records as TypeAndId<string>[];
       const documents = await loadDocuments(
         context,
-        rows.map((row) => identityIn(path, row)),
+        rows.map((row) => subjectInRow(path, row)),
         {
           select: select as string,
           where: match as Filter,
@@ -158,7 +158,7 @@ export class RecordQueries<Record> {
           lean: !(isPlainObject(lean) && lean.hydrateLinks),
         },
       );
-      for (const row of rows) this.#kind.links[path]?.(row, documents.get(keyIn(path, row)) ?? null);
+      for (const row of rows) this.#kind.populates[path]?.(row, documents.get(subjectKeyInRow(path, row)) ?? null);
     }
   }
 }

@@ -1,7 +1,7 @@
 import mongoose, { type Connection } from 'mongoose';
 import { TiesError } from '../errors';
 import { aConnection, checkArgument } from '../validation/check-options';
-import { describe, type Dictionary, type Filter } from '../values';
+import { describeValue, type Dictionary, type Filter } from '../values';
 import { type AnyModel, discriminatorValueOf } from './internals';
 
 export function isModel(value: unknown): value is AnyModel {
@@ -10,12 +10,12 @@ export function isModel(value: unknown): value is AnyModel {
 
 export function assertModel(value: unknown, caller: string): asserts value is AnyModel {
   if (!isModel(value)) {
-    throw new TiesError('INVALID_SETUP', `${caller} needs a Mongoose model, but got ${describe(value)}.`);
+    throw new TiesError('INVALID_SETUP', `${caller} needs a Mongoose model, but got ${describeValue(value)}.`);
   }
 }
 
 /** The name under which a model's documents are recorded: discriminators share their base model's. */
-export function typeOf(model: AnyModel): string {
+export function storedTypeOf(model: AnyModel): string {
   return model.baseModelName ?? model.modelName;
 }
 
@@ -58,7 +58,7 @@ export function resolveModel(connection: Connection, model: unknown): AnyModel {
   if (!isModel(found)) {
     throw new TiesError(
       'INVALID_INPUT',
-      `Expected a Mongoose model, or the name of one defined on this connection, but got ${describe(model)}.`,
+      `Expected a Mongoose model, or the name of one defined on this connection, but got ${describeValue(model)}.`,
     );
   }
   assertSameDatabase(connection, found.db);
@@ -76,7 +76,7 @@ export function assertSameDatabase(one: Connection, other: Connection): void {
   if (isSameDatabase(one, other)) return;
   throw new TiesError(
     'INVALID_SUBJECT',
-    `A tie cannot join two databases (${describe(one.name)} and ${describe(other.name)}). ` +
+    `A tie cannot join two databases (${describeValue(one.name)} and ${describeValue(other.name)}). ` +
       'Use models of one connection.',
   );
 }

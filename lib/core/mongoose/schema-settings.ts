@@ -4,19 +4,19 @@ import type { AnyModel, AnySchema } from './internals';
  * The settings that a plugin left on a schema. They are kept in a static, since that is what survives `clone()` and
  * reaches discriminators.
  */
-export class Trait<Settings> {
+export class SchemaSetting<Settings> {
   readonly #key: string;
 
   constructor(name: string) {
     this.#key = `$ties:${name}`;
   }
 
-  on(schema: AnySchema): Settings | undefined {
+  ofSchema(schema: AnySchema): Settings | undefined {
     return (schema.statics as Record<string, (() => Settings) | undefined>)[this.#key]?.();
   }
 
-  of(model: AnyModel): Settings | undefined {
-    return this.on(model.schema);
+  ofModel(model: AnyModel): Settings | undefined {
+    return this.ofSchema(model.schema);
   }
 
   set(schema: AnySchema, settings: Settings): void {
@@ -25,4 +25,4 @@ export class Trait<Settings> {
 }
 
 /** Marks schemas that have the hooks for lean results, query helpers and deletes. */
-export const TRACKED = new Trait<true>('tracked');
+export const TRACKED = new SchemaSetting<true>('tracked');

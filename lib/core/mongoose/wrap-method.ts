@@ -3,7 +3,7 @@ import { type AnyModel, discriminatorValueOf } from './internals';
 type Callable = (...args: unknown[]) => unknown;
 
 /** Wraps a method or a static of a compiled model, be it Mongoose's or the application's. */
-export function wrap<Self extends object>(
+export function wrapMethod<Self extends object>(
   model: AnyModel,
   target: Self,
   name: string,

@@ -1,6 +1,6 @@
 import { TiesError } from '../errors';
 import { batches, type Filter, isList, isObject, isPlainObject } from '../values';
-import { holdsAny } from './filters';
+import { containsValue } from './filters';
 
 /** Keeps a pattern of long strings under the server's limit of 32 kB. */
 const STRINGS_PER_PATTERN = 25;
@@ -24,9 +24,9 @@ function asPatterns(values: readonly unknown[]): unknown[] {
 }
 
 function exactClause(path: string, operator: string, operand: unknown): Filter {
-  if (operator === '$type' || !holdsAny(operand, isText)) return { [path]: { [operator]: operand } };
+  if (operator === '$type' || !containsValue(operand, isText)) return { [path]: { [operator]: operand } };
   const values = operator === '$eq' || operator === '$ne' ? [operand] : operand;
-  if (isList(values) && values.every((value) => isText(value) || !holdsAny(value, isText))) {
+  if (isList(values) && values.every((value) => isText(value) || !containsValue(value, isText))) {
     if (operator === '$eq' || operator === '$in') return { [path]: { $in: asPatterns(values) } };
     if (operator === '$ne' || operator === '$nin') return { [path]: { $nin: asPatterns(values) } };
   }
@@ -41,9 +41,9 @@ function exactClause(path: string, operator: string, operand: unknown): Filter {
  * Regular expressions are the one comparison that ignores a collation.
  */
 export function ignoringCollation(filter: Filter): Filter {
-  if (!holdsAny(filter, isText)) return filter;
+  if (!containsValue(filter, isText)) return filter;
   const clauses = Object.entries(filter).flatMap(([path, condition]): Filter[] => {
-    if (!holdsAny(condition, isText)) return [{ [path]: condition }];
+    if (!containsValue(condition, isText)) return [{ [path]: condition }];
     if (path.startsWith('$')) {
       if (isList(condition)) return [{ [path]: (condition as Filter[]).map(ignoringCollation) }];
       return [exactClause('the filter', path, condition)];

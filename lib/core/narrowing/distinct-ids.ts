@@ -6,7 +6,12 @@ import { assertWithin } from '../validation/limits';
 import type { Filter } from '../values';
 
 /** The different ids in one field of the matching rows, for a filter to list. Past the limit it refuses. */
-export async function idList(context: Context, table: Table<object>, filter: Filter, field: string): Promise<Id[]> {
+export async function distinctIds(
+  context: Context,
+  table: Table<object>,
+  filter: Filter,
+  field: string,
+): Promise<Id[]> {
   const rows = await table.aggregate<{ _id: Id }>(context, [
     { $match: filter },
     { $group: { _id: `$${field}` } },

@@ -18,19 +18,19 @@ function combine(operator: '$and' | '$or', verdicts: readonly Verdict[]): Verdic
   return filters.length > 1 ? { [operator]: filters } : (filters[0] ?? !deciding);
 }
 
-export function all(verdicts: readonly Verdict[]): Verdict {
+export function matchAll(verdicts: readonly Verdict[]): Verdict {
   return combine('$and', verdicts);
 }
 
-export function any(verdicts: readonly Verdict[]): Verdict {
+export function matchAny(verdicts: readonly Verdict[]): Verdict {
   return combine('$or', verdicts);
 }
 
-export function none(verdict: Verdict): Verdict {
+export function matchNone(verdict: Verdict): Verdict {
   return typeof verdict === 'boolean' ? !verdict : { $nor: [verdict] };
 }
 
-export function among(path: string, values: readonly unknown[]): Verdict {
+export function matchOneOf(path: string, values: readonly unknown[]): Verdict {
   return values.length > 0 && { [path]: { $in: values } };
 }
 
@@ -47,12 +47,12 @@ export function copyFilter(filter: Filter): Filter {
 }
 
 /** A copy of a filter of ours whose operators `sanitizeFilter` will leave alone. */
-export function trusted(filter: Filter): Filter {
+export function trustedCopy(filter: Filter): Filter {
   return copyWith(filter, (operators) => mongoose.trusted(operators)) as Filter;
 }
 
-export function holdsAny(value: unknown, test: (leaf: unknown) => boolean): boolean {
-  if (isList(value) || isPlainObject(value)) return Object.values(value).some((item) => holdsAny(item, test));
+export function containsValue(value: unknown, test: (leaf: unknown) => boolean): boolean {
+  if (isList(value) || isPlainObject(value)) return Object.values(value).some((item) => containsValue(item, test));
   return test(value);
 }
 
@@ -60,7 +60,7 @@ export function holdsAny(value: unknown, test: (leaf: unknown) => boolean): bool
 export function castStrictly(model: AnyModel, filter: Filter): Filter {
   try {
     const query = new mongoose.Query().setOptions({ strictQuery: 'throw' });
-    return copyFilter(query.cast(model, trusted(filter)) as Filter);
+    return copyFilter(query.cast(model, trustedCopy(filter)) as Filter);
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message : String(cause);
     throw new TiesError('INVALID_SETUP', `An access filter does not fit ${model.modelName}: ${reason}`, { cause });

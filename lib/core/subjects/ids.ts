@@ -1,7 +1,7 @@
 import mongoose, { mongo } from 'mongoose';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/internals';
-import { describe, isObject } from '../values';
+import { describeValue, isObject } from '../values';
 
 /** A document's `_id` as MongoDB stores it. */
 export type Id = mongo.ObjectId | mongo.UUID | mongo.Long | string | number;
@@ -102,17 +102,16 @@ export function castId(model: AnyModel, value: unknown): Id {
   throw new TiesError(
     'INVALID_ID',
     `Expected an id of ${model.modelName} (${idPathOf(model)?.instance ?? 'any type'}) or its text, ` +
-      `but got ${describe(value)}.`,
+      `but got ${describeValue(value)}.`,
   );
 }
 
 /** Text that is equal for two ids exactly when MongoDB holds them equal. */
-export function idKey(id: Id): string {
+export function comparableId(id: Id): string {
   if (typeof id === 'string') return `"${id}`;
   return typeof id === 'number' || id._bsontype === 'Long' ? `#${id.toString()}` : id.toString();
 }
 
-/** Names one subject in a Map or a Set. */
-export function keyOf(type: string, id: Id): string {
-  return `${type}\0${idKey(id)}`;
+export function isSameId(one: Id, other: Id): boolean {
+  return comparableId(one) === comparableId(other);
 }

@@ -1,13 +1,13 @@
 import type { PopulateOptions } from 'mongoose';
-import { type Context, forEach, SESSION_OPTIONS, type SessionOptions } from '../db/context';
-import { rawCollectionOf, readOptions } from '../db/driver';
+import { type Context, runEach, SESSION_OPTIONS, type SessionOptions } from '../db/context';
+import { driverCollectionOf, readOptions } from '../db/driver';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/internals';
-import { findModel, typeOf } from '../mongoose/models';
-import { trusted } from '../narrowing/filters';
-import { aBoolean, aName, anObject, either, type Expectations, listOf } from '../validation/check-options';
+import { findModel, storedTypeOf } from '../mongoose/models';
+import { trustedCopy } from '../narrowing/filters';
+import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../validation/check-options';
 import { batches, type Dictionary, type Filter, groupBy, isObject } from '../values';
-import { type Id, idKey, keyOf, parseId } from './ids';
-import { distinct, type Identity, recognise, refOfRow } from './refs';
+import { comparableId, type Id, parseId } from './ids';
+import { distinctSubjects, type Identity, recognise, refOfRow, subjectKey } from './refs';
 import { tagRows } from './tag-query-results';
 
 /** What Mongoose's `lean` takes. */
@@ -23,14 +23,14 @@ export interface DocumentOptions<Lean extends LeanOption = LeanOption> extends S
   lean?: Lean;
 }
 
-const aNameOrObject = either(aName, anObject);
+const aNameOrObject = eitherOf(aName, anObject);
 
 export const DOCUMENT_OPTIONS: Expectations<DocumentOptions> = {
   ...SESSION_OPTIONS,
   where: anObject,
-  select: either(aNameOrObject, listOf('names', aName)),
-  populate: either(aNameOrObject, listOf('those', aNameOrObject)),
-  lean: either(aBoolean, anObject),
+  select: eitherOf(aNameOrObject, aListOf('names', aName)),
+  populate: eitherOf(aNameOrObject, aListOf('those', aNameOrObject)),
+  lean: eitherOf(aBoolean, anObject),
 };
 
 /** Keeps an `$in` of long string ids well under the 16 MB of a command. */
@@ -42,7 +42,7 @@ const NO_LIMIT = 2 ** 31 - 1;
 /** A query through the application's model, so that its hooks hide what they hide everywhere else. */
 export function findDocuments(context: Context, model: AnyModel, filter: Filter, options: DocumentOptions): AnyQuery {
   const { session = null, batchSize } = readOptions(context);
-  const query = queryOn(model, { $and: options.where ? [options.where, trusted(filter)] : [trusted(filter)] });
+  const query = queryOn(model, { $and: options.where ? [options.where, trustedCopy(filter)] : [trustedCopy(filter)] });
   query.setOptions({ session, readPreference: 'primary', batchSize });
   if (options.select) {
     const projection = query.select(options.select as string).projection() as Dictionary;
@@ -54,7 +54,7 @@ export function findDocuments(context: Context, model: AnyModel, filter: Filter,
 }
 
 /** Loads documents of one model, by subject key. Those that are gone or hidden are not in the result. */
-export async function loadFrom(
+export async function loadByIds(
   context: Context,
   model: AnyModel,
   ids: readonly Id[],
@@ -75,7 +75,7 @@ export async function loadFrom(
 
 /** The distinct ids of subjects for each of their models. A type with no model on the connection counts as gone. */
 export function idsByModel({ connection }: Context, subjects: readonly Identity[]): [AnyModel, Id[]][] {
-  return [...groupBy(distinct(subjects), ({ type }) => type)].flatMap(([type, group]): [AnyModel, Id[]][] => {
+  return [...groupBy(distinctSubjects(subjects), ({ type }) => type)].flatMap(([type, group]): [AnyModel, Id[]][] => {
     const model = findModel(connection, type);
     return model ? [[model, group.map(({ id }) => id)]] : [];
   });
@@ -87,8 +87,8 @@ export async function loadDocuments(
   subjects: readonly Identity[],
   options?: DocumentOptions,
 ): Promise<Map<string, AnyDocument>> {
-  const found = await forEach(context, idsByModel(context, subjects), ([model, ids]) =>
-    loadFrom(context, model, ids, options),
+  const found = await runEach(context, idsByModel(context, subjects), ([model, ids]) =>
+    loadByIds(context, model, ids, options),
   );
   return new Map(found.flatMap((documents) => [...documents]));
 }
@@ -100,15 +100,15 @@ export async function storedAmong<Item extends Identity>(
   subjects: readonly Item[],
   filter: Filter = {},
 ): Promise<Item[]> {
-  const collection = await rawCollectionOf(model);
+  const collection = await driverCollectionOf(model);
   const keys = new Set<string>();
   for (const batch of batches(subjects, IDS_PER_QUERY)) {
     const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
     for (const row of await collection.find(query, { ...readOptions(context), projection: { _id: 1 } }).toArray()) {
-      keys.add(idKey(refOfRow(model, row)?.id ?? row._id));
+      keys.add(comparableId(refOfRow(model, row)?.id ?? row._id));
     }
   }
-  return subjects.filter(({ id }) => keys.has(idKey(id)));
+  return subjects.filter(({ id }) => keys.has(comparableId(id)));
 }
 
 export async function goneAmong<Item extends Identity>(
@@ -127,8 +127,8 @@ export async function storedFields(
   id: Id,
   paths: readonly string[],
 ): Promise<Dictionary | null> {
-  const collection = await rawCollectionOf(model);
-  const filter: Filter = { _id: id };
+  const collection = await driverCollectionOf(model);
+  const filter: Filter = { _id };
   const projection = Object.fromEntries(paths.map((path) => [path, 1]));
   return collection.findOne(filter, { session: context.session, readPreference: 'primary', projection });
 }
@@ -141,5 +141,7 @@ export async function loadById(
   options?: DocumentOptions,
 ): Promise<AnyDocument | undefined> {
   const id = parseId(model, value);
-  return id === undefined ? undefined : (await loadFrom(context, model, [id], options)).get(keyOf(typeOf(model), id));
+  return id === undefined
+    ? undefined
+    : (await loadByIds(context, model, [id], options)).get(subjectKey({ type: storedTypeOf(model), id }));
 }

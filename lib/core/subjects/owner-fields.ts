@@ -1,22 +1,22 @@
 import type { SchemaType } from 'mongoose';
 import { config, type OwnerFields } from '../config';
-import { type Context, forEach } from '../db/context';
+import { type Context, runEach } from '../db/context';
 import { type AnyDocument, type AnyModel, type AnySchema, isDocument } from '../mongoose/internals';
 import { childrenOf } from '../mongoose/models';
 import { type Dictionary, groupBy, isList, isObject, isPlainObject, setOwn } from '../values';
 import type { Id } from './ids';
-import { idsByModel, loadFrom } from './load-documents';
+import { idsByModel, loadByIds } from './load-documents';
 import { type Identity, recognise, type Ref } from './refs';
 
 /** What JSON may show of a document that is not the subject of the answer: its `id`, and fields that were asked for. */
 export type Summary = Dictionary & { id: unknown };
 
-/** A place in a document: the schemas that may describe it, and its path within them. */
-interface Place {
+/** A position in a document: the schemas that may describe it, and its path within them. */
+interface SchemaPosition {
   schemas: readonly AnySchema[];
   prefix: string;
   /** In a Map, the types of its values. */
-  entries?: readonly SchemaType[];
+  mapValues?: readonly SchemaType[];
 }
 
 /** Paths, each as its keys. An empty one stands for the whole value. */
@@ -40,9 +40,9 @@ function withElements(type: SchemaType | undefined): SchemaType[] {
   return type.instance === 'Array' ? [type, ...withElements(type.getEmbeddedSchemaType())] : [type];
 }
 
-function typesAt({ schemas, prefix, entries = [] }: Place, key: string): SchemaType[] {
+function typesAt({ schemas, prefix, mapValues = [] }: SchemaPosition, key: string): SchemaType[] {
   const types: SchemaType[] = [];
-  for (const entry of entries) types.push(...withElements(entry));
+  for (const type of mapValues) types.push(...withElements(type));
   for (const { paths } of schemas) {
     if (Object.hasOwn(paths, prefix + key)) types.push(...withElements(paths[prefix + key]));
   }
@@ -62,44 +62,44 @@ function idsOf(value: unknown): unknown {
   return isPlainObject(value) ? value._id : value;
 }
 
-function placeInside(place: Place, key: string, types: readonly SchemaType[]): Place {
+function positionInside(position: SchemaPosition, key: string, types: readonly SchemaType[]): SchemaPosition {
   const schemas = types.flatMap(({ schema }) => (schema ? withDiscriminators(schema) : []));
-  const entries = types.flatMap((type) => (type.instance === 'Map' ? (type.getEmbeddedSchemaType() ?? []) : []));
+  const mapValues = types.flatMap((type) => (type.instance === 'Map' ? (type.getEmbeddedSchemaType() ?? []) : []));
   return schemas.length > 0
-    ? { schemas, prefix: '', entries }
-    : { ...place, prefix: `${place.prefix}${key}.`, entries };
+    ? { schemas, prefix: '', mapValues }
+    : { ...position, prefix: `${position.prefix}${key}.`, mapValues };
 }
 
 /** What may be shown of the value of one key. */
-function visibleAt(place: Place, key: string, value: unknown, wanted: Wanted): unknown {
-  const types = typesAt(place, key);
+function copyVisibleAt(position: SchemaPosition, key: string, value: unknown, wanted: Wanted): unknown {
+  const types = typesAt(position, key);
   if (types.some(isHidden)) return undefined;
-  if (!isObject(value)) return visible(value, place, wanted);
-  return visible(types.some(holdsIds) ? idsOf(value) : value, placeInside(place, key, types), wanted);
+  if (!isObject(value)) return copyVisible(value, position, wanted);
+  return copyVisible(types.some(holdsIds) ? idsOf(value) : value, positionInside(position, key, types), wanted);
 }
 
 /** Copies the `wanted` paths of a value, but no hidden path and no populated document. */
-function visible(value: unknown, place: Place, wanted: Wanted): unknown {
+function copyVisible(value: unknown, position: SchemaPosition, wanted: Wanted): unknown {
   const whole = wanted.some((path) => path.length === 0);
-  if (isList(value)) return Array.from(value, (item) => visible(item, place, wanted));
-  if (value instanceof Map) return visible(Object.fromEntries(value), place, wanted);
+  if (isList(value)) return Array.from(value, (item) => copyVisible(item, position, wanted));
+  if (value instanceof Map) return copyVisible(Object.fromEntries(value), position, wanted);
   if (!isPlainObject(value) && !isDocument(value)) return whole ? value : undefined;
-  const populated = place.prefix === '' ? undefined : recognise(value);
+  const populated = position.prefix === '' ? undefined : recognise(value);
   if (populated) return whole ? jsonId(populated.id) : undefined;
   // A virtual may give a subdocument, which is then the only one to know its schema.
-  if (isDocument(value) && place.schemas.length === 0) return visible(value, placeOf(value.schema), wanted);
+  if (isDocument(value) && position.schemas.length === 0) return copyVisible(value, rootOf(value.schema), wanted);
   const content = isDocument(value) ? plainContent(value) : value;
   const byKey = groupBy(wanted, ([key]) => key);
   const copy: Dictionary = {};
   for (const key of whole ? Object.keys(content) : (byKey.keys() as Iterable<string>)) {
     const rest = whole ? [[]] : (byKey.get(key) ?? []).map((path) => path.slice(1));
-    const shown = Object.hasOwn(content, key) ? visibleAt(place, key, content[key], rest) : undefined;
+    const shown = Object.hasOwn(content, key) ? copyVisibleAt(position, key, content[key], rest) : undefined;
     if (shown !== undefined) setOwn(copy, key, shown);
   }
   return copy;
 }
 
-function placeOf(schema: AnySchema): Place {
+function rootOf(schema: AnySchema): SchemaPosition {
   return { schemas: withDiscriminators(schema), prefix: '' };
 }
 
@@ -123,9 +123,9 @@ function visibleVirtual(document: AnyDocument, name: string): unknown {
   const schema = document.schema as AnySchema & { aliases: Record<string, string | undefined> };
   const value: unknown = document.get(name);
   const aliased = schema.aliases[name];
-  if (aliased !== undefined) return visibleAt(placeOf(schema), aliased, value, [[]]);
+  if (aliased !== undefined) return copyVisibleAt(rootOf(schema), aliased, value, [[]]);
   const { options } = schema.virtualpath(name) as { options?: Dictionary };
-  return visible(options?.foreignField ? idsOf(value) : value, { schemas: [], prefix: `${name}.` }, [[]]);
+  return copyVisible(options?.foreignField ? idsOf(value) : value, { schemas: [], prefix: `${name}.` }, [[]]);
 }
 
 function setPath(target: Dictionary, [key = '', ...rest]: readonly string[], value: unknown): void {
@@ -140,7 +140,7 @@ function setPath(target: Dictionary, [key = '', ...rest]: readonly string[], val
 function summaryOf({ model, id, source }: Ref, fields: OwnerFields): Summary {
   const names = fieldsFor(model, fields);
   const paths = names.map((name) => name.split('.'));
-  const summary = { id, ...(visible(source, placeOf(model.schema), paths) as Dictionary) };
+  const summary = { id, ...(copyVisible(source, rootOf(model.schema), paths) as Dictionary) };
   for (const name of names) {
     if (isDocument(source) && isVirtual(model, name)) setPath(summary, name.split('.'), visibleVirtual(source, name));
   }
@@ -159,13 +159,13 @@ export async function loadSummaries(
   fields = config().ownerFields,
 ): Promise<Map<string, Summary | null>> {
   const summaries = new Map<string, Summary | null>();
-  await forEach(context, idsByModel(context, subjects), async ([model, ids]) => {
+  await runEach(context, idsByModel(context, subjects), async ([model, ids]) => {
     const family = [model, ...childrenOf(model)];
     const names = family.flatMap((member) => fieldsFor(member, fields));
     // A virtual may be computed from any field, and only by a whole document.
     const whole = family.some((member) => names.some((name) => isVirtual(member, name)));
     const select = ['_id', ...names.map((name) => name.replace(/\..*/, ''))];
-    const documents = await loadFrom(context, model, ids, whole ? {} : { select, lean: true });
+    const documents = await loadByIds(context, model, ids, whole ? {} : { select, lean: true });
     for (const [key, document] of documents) summaries.set(key, summarise(document, fields));
   });
   return summaries;

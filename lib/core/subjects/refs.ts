@@ -1,9 +1,9 @@
 import { TiesError } from '../errors';
 import { type AnyModel, contentOf, isDocument } from '../mongoose/internals';
-import { assertModel, isModel, modelOfRow, typeOf } from '../mongoose/models';
+import { assertModel, isModel, modelOfRow, storedTypeOf } from '../mongoose/models';
 import { assertWithin } from '../validation/limits';
-import { describe, type Dictionary, type Filter, groupBy, isList, isObject, toList } from '../values';
-import { castId, type Id, keyOf, storedId } from './ids';
+import { describeValue, type Dictionary, type Filter, groupBy, isList, isObject, toList } from '../values';
+import { castId, comparableId, type Id, storedId } from './ids';
 import { setTag, tagOf } from './tags';
 
 /**
@@ -27,7 +27,7 @@ export class Ref {
 
   /** @internal */
   constructor(model: AnyModel, id: Id, source?: object) {
-    this.type = typeOf(model);
+    this.type = storedTypeOf(model);
     this.id = id;
     this.#model = model;
     this.#source = source;
@@ -45,7 +45,7 @@ export class Ref {
 
   /** @internal */
   get key(): string {
-    return (this.#key ??= keyOf(this.type, this.id));
+    return (this.#key ??= subjectKey({ type: this.type, id: this.id }));
   }
 }
 
@@ -62,7 +62,10 @@ export function asModel<Value extends object | null | undefined>(model: AnyModel
     if (item == null || isDocument(item)) continue;
     const id = isObject(item) ? (item._id ?? item.id) : undefined;
     if (id == null) {
-      throw new TiesError('INVALID_SUBJECT', `asModel() needs objects with an _id, but got ${describe(item)} without.`);
+      throw new TiesError(
+        'INVALID_SUBJECT',
+        `asModel() needs objects with an _id, but got ${describeValue(item)} without.`,
+      );
     }
     setTag(item, { model, id: castId(model, id) });
   }
@@ -97,7 +100,7 @@ function whyNoSubject(value: unknown): string {
   }
   if (isObject(value) && '_bsontype' in value) return 'is a bare id, not a document. Pass ref(Model, id)';
   if (!isObject(value) || isList(value)) {
-    return `is ${describe(value)}, not a document. Pass a saved document or ref(Model, id)`;
+    return `is ${describeValue(value)}, not a document. Pass a saved document or ref(Model, id)`;
   }
   if (typeof value.then === 'function') return 'is a query or a promise. Await it first';
   return (
@@ -107,7 +110,7 @@ function whyNoSubject(value: unknown): string {
 }
 
 /** @param part What the value is in the call, such as "owner", for the error message. */
-export function subjectOf(value: unknown, part: string): Ref {
+export function readSubject(value: unknown, part: string): Ref {
   if (value instanceof Ref) return value;
   const subject = isObject(value) ? recognise(value) : undefined;
   if (!subject) throw new TiesError('INVALID_SUBJECT', `The ${part} ${whyNoSubject(value)}.`);
@@ -115,21 +118,21 @@ export function subjectOf(value: unknown, part: string): Ref {
 }
 
 /** A subject, or `null` for a guest. */
-export function userOf(value: unknown, part = 'user'): Ref | null {
-  return value == null ? null : subjectOf(value, part);
+export function readUser(value: unknown, part = 'user'): Ref | null {
+  return value == null ? null : readSubject(value, part);
 }
 
-export function subjectsOf(values: unknown, part: string): Ref[] {
+export function readSubjectList(values: unknown, part: string): Ref[] {
   if (!isList(values)) {
-    throw new TiesError('INVALID_INPUT', `Expected a list of ${part}s, but got ${describe(values)}.`);
+    throw new TiesError('INVALID_INPUT', `Expected a list of ${part}s, but got ${describeValue(values)}.`);
   }
   assertWithin('ids', values.length, `The list of ${part}s`);
-  return Array.from(values, (value) => subjectOf(value, part));
+  return Array.from(values, (value) => readSubject(value, part));
 }
 
 /** One subject or a list of them, leaving out guests. */
-export function usersOf(values: unknown, part: string): Ref[] {
-  return subjectsOf(
+export function readUsers(values: unknown, part: string): Ref[] {
+  return readSubjectList(
     toList(values).filter((value) => value != null),
     part,
   );
@@ -138,34 +141,35 @@ export function usersOf(values: unknown, part: string): Ref[] {
 /** Just the identity, for subjects that are known from a row and may have no model on this connection. */
 export type Identity = Pick<Ref, 'type' | 'id'>;
 
-export function keyFor(subject: Identity): string {
-  return subject instanceof Ref ? subject.key : keyOf(subject.type, subject.id);
+/** Text that stands for one subject in a Map or a Set. */
+export function subjectKey(subject: Identity): string {
+  return subject instanceof Ref ? subject.key : `${subject.type}\0${comparableId(subject.id)}`;
 }
 
-export function distinct<Item extends Identity>(subjects: readonly Item[]): Item[] {
+export function distinctSubjects<Item extends Identity>(subjects: readonly Item[]): Item[] {
   const byKey = new Map<string, Item>();
-  for (const subject of subjects) byKey.set(keyFor(subject), subject);
+  for (const subject of subjects) byKey.set(subjectKey(subject), subject);
   return [...byKey.values()];
 }
 
 /** The `<part>_type` and `<part>_id` fields of a row. */
-export type Pair<Part extends string> = Record<`${Part}_type`, string> & Record<`${Part}_id`, Id>;
+export type TypeAndId<Part extends string> = Record<`${Part}_type`, string> & Record<`${Part}_id`, Id>;
 
-export function pair<Part extends string>(part: Part, subject: Identity): Pair<Part> {
-  return { [`${part}_type`]: subject.type, [`${part}_id`]: subject.id } as Pair<Part>;
+export function typeAndId<Part extends string>(part: Part, subject: Identity): TypeAndId<Part> {
+  return { [`${part}_type`]: subject.type, [`${part}_id`]: subject.id } as TypeAndId<Part>;
 }
 
-export function identityIn<Part extends string>(part: Part, row: Pair<Part>): Identity {
+export function subjectInRow<Part extends string>(part: Part, row: TypeAndId<Part>): Identity {
   const fields: Dictionary = row;
   return { type: fields[`${part}_type`] as string, id: fields[`${part}_id`] as Id };
 }
 
-export function keyIn<Part extends string>(part: Part, row: Pair<Part>): string {
-  return keyFor(identityIn(part, row));
+export function subjectKeyInRow<Part extends string>(part: Part, row: TypeAndId<Part>): string {
+  return subjectKey(subjectInRow(part, row));
 }
 
 /** Matches rows whose `<part>` is any of the subjects. `also` goes into each branch, so that each can use an index. */
-export function anyPair(part: string, subjects: readonly Identity[], also: Filter = {}): Filter {
+export function matchSubjects(part: string, subjects: readonly Identity[], also: Filter = {}): Filter {
   const branches = [...groupBy(subjects, ({ type }) => type)].map(([type, group]) => ({
     ...also,
     [`${part}_type`]: type,

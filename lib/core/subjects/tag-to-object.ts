@@ -1,7 +1,7 @@
 import { contentOf, isDocument, populatedVirtualsOf } from '../mongoose/internals';
 import { type Dictionary, isList, isObject, isPlainObject } from '../values';
-import { type Id, idKey, keyOf, storedId } from './ids';
-import { recognise, type Ref } from './refs';
+import { type Id, isSameId, storedId } from './ids';
+import { recognise, type Ref, subjectKey } from './refs';
 import { setTag, tagOf } from './tags';
 
 function childOf(source: object, key: string): unknown {
@@ -22,7 +22,7 @@ function tagChildren(source: object, copy: Dictionary): void {
 
 function showsIdOf(subject: Ref, copy: unknown): boolean {
   const id = isPlainObject(copy) ? shownId(subject, copy) : undefined;
-  return id !== undefined && idKey(id) === idKey(subject.id);
+  return id !== undefined && isSameId(id, subject.id);
 }
 
 /** Tags each copy whose id fits just one of the subjects, which may be of several models. */
@@ -32,7 +32,7 @@ function tagById(subjects: readonly Ref[], copies: readonly unknown[]): void {
   for (const copy of copies.filter(isPlainObject)) {
     const fitting = samples.flatMap((sample) => {
       const id = shownId(sample, copy);
-      return (id === undefined ? undefined : byKey.get(keyOf(sample.type, id))) ?? [];
+      return (id === undefined ? undefined : byKey.get(subjectKey({ type: sample.type, id }))) ?? [];
     });
     if (fitting.length === 1) tagChild(fitting[0]?.source, copy);
   }
@@ -65,7 +65,7 @@ function tagChild(source: unknown, copy: unknown): void {
   const subject = recognise(source);
   if (subject) {
     const id = shownId(subject, copy);
-    if (id !== undefined && idKey(id) !== idKey(subject.id)) return;
+    if (id !== undefined && !isSameId(id, subject.id)) return;
     setTag(copy, { model: subject.model, id: subject.id });
   }
   tagChildren(source, copy);

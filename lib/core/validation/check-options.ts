@@ -1,11 +1,11 @@
 import mongoose from 'mongoose';
 import { hasCode, TiesError } from '../errors';
-import { describe, isList, isObject, isPlainObject } from '../values';
+import { describeValue, isList, isObject, isPlainObject } from '../values';
 
 /** What an option must be: a test, and the words for it in an error. */
 export interface Expectation {
   readonly wanted: string;
-  /** For a list, what each entry must be. */
+  /** For a list, what each element must be. */
   readonly item?: Expectation;
   test(value: unknown): boolean;
 }
@@ -17,7 +17,7 @@ export function expecting(wanted: string, test: (value: unknown) => boolean): Ex
   return { wanted, test };
 }
 
-export function either(...choices: Expectation[]): Expectation {
+export function eitherOf(...choices: Expectation[]): Expectation {
   return {
     wanted: choices.map(({ wanted }) => wanted).join(' or '),
     item: choices.find(({ item }) => item)?.item,
@@ -25,16 +25,16 @@ export function either(...choices: Expectation[]): Expectation {
   };
 }
 
-export function listOf(wanted: string, item: Expectation): Expectation {
+export function aListOf(wanted: string, item: Expectation): Expectation {
   return {
     wanted: `a list of ${wanted}`,
     item,
-    test: (value) => isList(value) && value.every((entry) => item.test(entry)),
+    test: (value) => isList(value) && value.every((element) => item.test(element)),
   };
 }
 
 export function oneOf(...choices: unknown[]): Expectation {
-  return expecting(choices.map(describe).join(' or '), (value) => choices.includes(value));
+  return expecting(choices.map(describeValue).join(' or '), (value) => choices.includes(value));
 }
 
 export const aBoolean = oneOf(true, false);
@@ -58,7 +58,7 @@ function unknownOption(caller: string, key: string, known: string[]): TiesError 
   const spelling = (name: string): string => name.replaceAll('_', '').toLowerCase();
   const near = known.find((name) => spelling(name) === spelling(key));
   const fix = near ? `Did you mean "${near}"?` : `Its options are: ${known.join(', ')}.`;
-  return new TiesError('INVALID_SETUP', `${caller} has no option ${describe(key)}. ${fix}`);
+  return new TiesError('INVALID_SETUP', `${caller} has no option ${describeValue(key)}. ${fix}`);
 }
 
 function whyNoOptions(value: unknown): string {
@@ -66,7 +66,7 @@ function whyNoOptions(value: unknown): string {
   if (aConnection.test(value)) return 'takes an object of options. Pass { connection }';
   if (isObject(value) && aSession.test(value)) return 'takes an object of options. Pass { session }';
   const hint = typeof value === 'function' ? '. If that makes the options, as standardPolicy does, call it' : '';
-  return `takes an object of options, but got ${describe(value)}${hint}`;
+  return `takes an object of options, but got ${describeValue(value)}${hint}`;
 }
 
 /** Refuses unknown and ill-typed options. One that is `undefined` counts as absent. */
@@ -91,17 +91,19 @@ export function checkArgument(caller: string, name: string, value: unknown, expe
   if (expectation.test(value)) return;
   const { item } = expectation;
   const got =
-    item && isList(value) ? `a list with ${describe(value.find((entry) => !item.test(entry)))}` : describe(value);
+    item && isList(value)
+      ? `a list with ${describeValue(value.find((element) => !item.test(element)))}`
+      : describeValue(value);
   throw new TiesError('INVALID_SETUP', `${caller} needs ${name} to be ${expectation.wanted}, but got ${got}.`);
 }
 
 /** The options that were really given, for spreading over defaults. */
-export function given<Options extends object>(options: Options | undefined): Options {
+export function withoutUndefined<Options extends object>(options: Options | undefined): Options {
   return Object.fromEntries(Object.entries(options ?? {}).filter(([, value]) => value !== undefined)) as Options;
 }
 
 /** Reads what a program declares with a reader made for input: its complaints are then mistakes of setup. */
-export function declared<Value>(caller: string, read: () => Value): Value {
+export function blamingSetup<Value>(caller: string, read: () => Value): Value {
   try {
     return read();
   } catch (cause) {

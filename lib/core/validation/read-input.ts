@@ -1,7 +1,7 @@
 import { mongo } from 'mongoose';
 import { config } from '../config';
 import { fieldError } from '../errors';
-import { describe, type Dictionary, isList, isObject, isPlainObject, setOwn } from '../values';
+import { describeValue, type Dictionary, isList, isObject, isPlainObject, setOwn } from '../values';
 import { assertWithin } from './limits';
 
 /** The application's own data on a record: plain objects, lists, scalars, dates and BSON values. */
@@ -24,7 +24,7 @@ export function readDate(field: string, value: unknown): Date {
   const readable = isDate(value) || typeof value === 'number' || (typeof value === 'string' && isIsoDate(value));
   const date = new Date(readable ? value : NaN);
   if (Number.isNaN(date.getTime())) {
-    const got = isDate(value) ? 'an invalid one' : describe(value);
+    const got = isDate(value) ? 'an invalid one' : describeValue(value);
     throw fieldError(field, `"${field}" must be a Date or ISO 8601 text with a time zone, but got ${got}.`);
   }
   return date;
@@ -37,7 +37,10 @@ function isDate(value: unknown): value is Date {
 export function readCount(field: string, value: unknown, least: number): number {
   const count = typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value;
   if (typeof count === 'number' && Number.isInteger(count) && count >= least) return count;
-  throw fieldError(field, `"${field}" must be a whole number of ${String(least)} or more, but got ${describe(value)}.`);
+  throw fieldError(
+    field,
+    `"${field}" must be a whole number of ${String(least)} or more, but got ${describeValue(value)}.`,
+  );
 }
 
 export function readPageSize(value: unknown, fallback = DEFAULT_PAGE_SIZE): number {
@@ -62,7 +65,7 @@ function storable(value: unknown, depth: number): unknown {
     const copy: Dictionary = {};
     for (const [key, item] of Object.entries(value)) {
       if (key.includes('\0') || key === '_bsontype')
-        throw fieldError('meta', `"meta" cannot have the key ${describe(key)}.`);
+        throw fieldError('meta', `"meta" cannot have the key ${describeValue(key)}.`);
       if (item !== undefined) setOwn(copy, key, storable(item, depth + 1));
     }
     return copy;
@@ -72,7 +75,7 @@ function storable(value: unknown, depth: number): unknown {
   if (value instanceof Uint8Array || (isObject(value) && '_bsontype' in value)) return value;
   throw fieldError(
     'meta',
-    `"meta" may hold plain objects, lists, scalars, dates and BSON values, but holds ${describe(value)} of another ` +
+    `"meta" may hold plain objects, lists, scalars, dates and BSON values, but holds ${describeValue(value)} of another ` +
       'kind. For a document, store its id.',
   );
 }
@@ -86,7 +89,7 @@ export function readMeta(value: unknown): unknown {
 
 /** A name to look up. Only text passes, so that an operator object cannot reach a filter. */
 export function readText(field: string, value: unknown): string {
-  if (typeof value !== 'string') throw fieldError(field, `"${field}" must be text, but got ${describe(value)}.`);
+  if (typeof value !== 'string') throw fieldError(field, `"${field}" must be text, but got ${describeValue(value)}.`);
   return value;
 }
 

@@ -2,7 +2,7 @@
 import { type AnyDocument, type AnyModel, type AnyQuery, isDocument, unskippable } from '../../core/mongoose/internals';
 import { modelOfRow } from '../../core/mongoose/models';
 import { type Dictionary, isList, isObject, isPlainObject, toList, unique } from '../../core/values';
-import { countersOf } from './schema-paths';
+import { countersOfSchema } from './schema-paths';
 
 type Paths = readonly string[];
 
@@ -17,7 +17,7 @@ export const UPDATE_OPERATIONS = [
 /** The counters of the model that a write is for: its document, filter or update may name a discriminator. */
 function pathsFor(model: AnyModel, ...parts: unknown[]): Paths | undefined {
   const named = parts.filter(isObject).map((part) => modelOfRow(model, part));
-  return countersOf((named.find((found) => found !== model) ?? model).schema)?.paths;
+  return countersOfSchema((named.find((found) => found !== model) ?? model).schema)?.paths;
 }
 
 /** Mongoose reads the own fields of a class instance as it does those of a plain object. */
@@ -73,17 +73,17 @@ function excludes(projection: unknown): boolean {
   return !key.startsWith('$') && excludes(projection[key]);
 }
 
-function guardedProjection(paths: Paths, projection: Dictionary): unknown[] {
+function protectedProjection(paths: Paths, projection: Dictionary): unknown[] {
   const others = without(paths, projection);
   if (excludes(projection)) return Object.keys(others).length > 0 ? [{ $project: others }] : [];
   return [{ $project: { ...others, ...eachPath(unique(paths.map(fieldOf)), () => 1) } }];
 }
 
-function guardedStage(paths: Paths, stage: unknown): unknown[] {
+function protectedStage(paths: Paths, stage: unknown): unknown[] {
   if (!isPlainObject(stage)) return [stage];
   const fields = stage.$set ?? stage.$addFields;
   if (isPlainObject(fields)) return [{ $set: without(paths, fields) }];
-  if (isPlainObject(stage.$project)) return guardedProjection(paths, stage.$project);
+  if (isPlainObject(stage.$project)) return protectedProjection(paths, stage.$project);
   const root = isPlainObject(stage.$replaceRoot) ? stage.$replaceRoot.newRoot : stage.$replaceWith;
   if (root !== undefined) {
     // A missing root has to stay an error. `$mergeObjects` would skip it and leave nothing but the counters.
@@ -94,8 +94,8 @@ function guardedStage(paths: Paths, stage: unknown): unknown[] {
   return others.length > 0 ? [{ $unset: others }] : [];
 }
 
-function guardedPipeline(paths: Paths, stages: readonly unknown[]): unknown[] {
-  return [...stages.flatMap((stage) => guardedStage(paths, stage)), { $set: eachPath(paths, storedValue) }];
+function protectedPipeline(paths: Paths, stages: readonly unknown[]): unknown[] {
+  return [...stages.flatMap((stage) => protectedStage(paths, stage)), { $set: eachPath(paths, storedValue) }];
 }
 
 function isEmpty(update: Dictionary): boolean {
@@ -104,8 +104,8 @@ function isEmpty(update: Dictionary): boolean {
   );
 }
 
-function guardedUpdate(paths: Paths, update: unknown, upsert: unknown): unknown {
-  if (isList(update)) return guardedPipeline(paths, update);
+function protectedUpdate(paths: Paths, update: unknown, upsert: unknown): unknown {
+  if (isList(update)) return protectedPipeline(paths, update);
   const plain = (value: unknown): unknown => (isDocument(value) ? value.toObject({ transform: false }) : value);
   const source = plain(update) ?? {};
   if (!hasFields(source)) return update;
@@ -122,41 +122,41 @@ function guardedUpdate(paths: Paths, update: unknown, upsert: unknown): unknown 
 }
 
 /** The pre hook for `save`. Mongoose would also write back the zeros that it filled in for counters it did not find. */
-export const guardSave = unskippable(function (this: AnyDocument): void {
-  const paths = countersOf(this.schema)?.paths;
+export const protectInSave = unskippable(function (this: AnyDocument): void {
+  const paths = countersOfSchema(this.schema)?.paths;
   if (!paths) return;
   if (this.isNew) zeroed(paths, this);
   else for (const path of [...paths, ...this.directModifiedPaths()]) if (touches(paths, path)) this.$ignore(path);
 });
 
 /** The pre hook for updates and replacements. */
-export const guardUpdate = unskippable(function (this: AnyQuery): void {
+export const protectInUpdate = unskippable(function (this: AnyQuery): void {
   const update = this.getUpdate();
   const paths = pathsFor(this.model, this.getFilter(), update);
   if (!paths) return;
   const replaces = /replace/i.test((this as { op?: string }).op ?? '');
-  const guarded = replaces ? zeroed(paths, update) : guardedUpdate(paths, update, this.getOptions().upsert);
-  this.setUpdate(guarded as Dictionary);
+  const safe = replaces ? zeroed(paths, update) : protectedUpdate(paths, update, this.getOptions().upsert);
+  this.setUpdate(safe as Dictionary);
 });
 
 /** The documents of an `insertMany`. */
-export function guardInserts(model: AnyModel, documents: unknown): unknown {
-  const guarded = (document: unknown): unknown => zeroed(pathsFor(model, document), document);
-  return isList(documents) ? documents.map(guarded) : guarded(documents);
+export function protectInInserts(model: AnyModel, documents: unknown): unknown {
+  const safe = (document: unknown): unknown => zeroed(pathsFor(model, document), document);
+  return isList(documents) ? documents.map(safe) : safe(documents);
 }
 
 /** The operations of a `bulkWrite`. */
-export function guardOperations(model: AnyModel, operations: unknown): unknown {
+export function protectInBulkWrite(model: AnyModel, operations: unknown): unknown {
   if (!isList(operations)) return operations;
   return operations.map((operation) => {
     const [name, body] = (isObject(operation) ? Object.entries(operation)[0] : undefined) ?? [];
     if (name === undefined || !isObject(body)) return operation;
     const paths = pathsFor(model, body.document, body.replacement, body.filter, body.update);
     if (!paths) return operation;
-    const guarded = { ...body };
-    if (body.document) guarded.document = zeroed(paths, body.document);
-    if (body.replacement) guarded.replacement = zeroed(paths, body.replacement);
-    if (body.update) guarded.update = guardedUpdate(paths, body.update, body.upsert);
-    return { [name]: guarded };
+    const safe = { ...body };
+    if (body.document) safe.document = zeroed(paths, body.document);
+    if (body.replacement) safe.replacement = zeroed(paths, body.replacement);
+    if (body.update) safe.update = protectedUpdate(paths, body.update, body.upsert);
+    return { [name]: safe };
   });
 }

@@ -1,12 +1,12 @@
 import type { mongo } from 'mongoose';
-import { type Context, plainContext, type SessionOptions } from '../../core/db/context';
-import { rawCollectionOf, readOptions } from '../../core/db/driver';
+import { type Context, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
+import { driverCollectionOf, readOptions } from '../../core/db/driver';
 import type { AnyModel } from '../../core/mongoose/internals';
 import { baseModelOf } from '../../core/mongoose/models';
 import { refOfRow } from '../../core/subjects/refs';
 import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, valueAt } from '../../core/values';
 import { type FlagCounts, loadCounts } from '../read';
-import { type Counters, countersIn, countPath, SCORE } from './schema-paths';
+import { type Counters, countersInCollection, countPath, SCORE } from './schema-paths';
 import { weightsOf } from './update';
 
 /** Applies only while the counters are as they were read, so that it cannot undo a flag set since. */
@@ -42,8 +42,8 @@ export async function* checkCounters(
   context: Context,
   model: AnyModel,
 ): AsyncGenerator<{ checked: number; corrections: Correction[] }> {
-  const collection = await rawCollectionOf(model);
-  for (const counters of countersIn(baseModelOf(model))) {
+  const collection = await driverCollectionOf(model);
+  for (const counters of countersInCollection(baseModelOf(model))) {
     const weights = await weightsOf(context, counters.types);
     const projection = Object.fromEntries(counters.paths.map((path) => [path, 1]));
     const cursor = collection.find(counters.filter, { ...readOptions(context), batchSize: BATCH_SIZE, projection });
@@ -65,12 +65,12 @@ export async function* checkCounters(
 
 export async function correctCounters(context: Context, model: AnyModel, corrections: Correction[]): Promise<number> {
   if (corrections.length === 0) return 0;
-  const collection = await rawCollectionOf(model);
+  const collection = await driverCollectionOf(model);
   return (await collection.bulkWrite(corrections, { session: context.session, ordered: false })).modifiedCount;
 }
 
 export async function recountFlags(model: AnyModel, options?: SessionOptions): Promise<number> {
-  const context = plainContext('recountFlags()', [], options, model.db);
+  const context = sessionOnlyContext('recountFlags()', [], options, model.db);
   let corrected = 0;
   for await (const { corrections } of checkCounters(context, model)) {
     corrected += await correctCounters(context, model, corrections);

@@ -1,13 +1,13 @@
 import { type AnyModel, type AnySchema, discriminatorValueOf } from '../../core/mongoose/internals';
 import { childrenOf, discriminatorKeyOf } from '../../core/mongoose/models';
-import { Trait } from '../../core/mongoose/schema-settings';
+import { SchemaSetting } from '../../core/mongoose/schema-settings';
 import { type Filter, groupBy, unique } from '../../core/values';
 
 export const COUNTS = 'flag_counts';
 export const SCORE = 'flag_score';
 
 /** The types that a schema was asked to count. */
-export const COUNTED = new Trait<readonly string[]>('counted');
+export const COUNTED = new SchemaSetting<readonly string[]>('counted');
 
 /** The counters that the documents of one schema keep. */
 export interface Counters {
@@ -51,8 +51,8 @@ export function yieldTakenFields(schema: AnySchema): string[] {
   return taken;
 }
 
-export function countersOf(schema: AnySchema): Counters | undefined {
-  const asked = COUNTED.on(schema);
+export function countersOfSchema(schema: AnySchema): Counters | undefined {
+  const asked = COUNTED.ofSchema(schema);
   if (!asked) return undefined;
   // A discriminator that lists types of its own still has its base's paths, so it has to keep those too.
   const counts = pathsIn(schema, COUNTS).filter((path) => isOurs(schema, path));
@@ -62,12 +62,12 @@ export function countersOf(schema: AnySchema): Counters | undefined {
 }
 
 /** The counters in a base model's collection, each with a filter for its documents: discriminators may differ. */
-export function countersIn(base: AnyModel): (Counters & { filter: Filter })[] {
+export function countersInCollection(base: AnyModel): (Counters & { filter: Filter })[] {
   const children = childrenOf(base);
-  const groups = groupBy([base, ...children], ({ schema }) => JSON.stringify(countersOf(schema)));
+  const groups = groupBy([base, ...children], ({ schema }) => JSON.stringify(countersOfSchema(schema)));
   const valuesOf = (models: AnyModel[]): unknown[] => models.map(({ schema }) => discriminatorValueOf(schema));
   return [...groups.values()].flatMap((models) => {
-    const counters = countersOf(models[0].schema);
+    const counters = countersOfSchema(models[0].schema);
     if (!counters) return [];
     const condition = models.includes(base)
       ? { $nin: valuesOf(children.filter((child) => !models.includes(child))) }

@@ -1,16 +1,16 @@
 import { type Context, followUp } from '../../core/db/context';
-import { rawCollectionOf } from '../../core/db/driver';
-import { announce, isHeard } from '../../core/events';
+import { driverCollectionOf } from '../../core/db/driver';
+import { announce, hasListener } from '../../core/events';
 import type { AnyModel } from '../../core/mongoose/internals';
 import { findModel } from '../../core/mongoose/models';
-import { idKey } from '../../core/subjects/ids';
+import { comparableId } from '../../core/subjects/ids';
 import { type Filter, groupBy, unique } from '../../core/values';
-import { findType } from '../flag-types/lookup';
-import { type FlagRow, toRecord } from '../rows';
-import { type Counters, countersIn, countPath, SCORE } from './schema-paths';
+import { findFlagType } from '../flag-types/lookup';
+import { type FlagRow, toFlagRecord } from '../rows';
+import { type Counters, countersInCollection, countPath, SCORE } from './schema-paths';
 
 /** One real change of one row. A switch within a group has both halves. */
-export interface Change {
+export interface FlagChange {
   added?: FlagRow;
   removed?: FlagRow;
 }
@@ -22,7 +22,7 @@ interface Step {
 
 export async function weightsOf(context: Context, types: readonly string[]): Promise<Map<string, number>> {
   const weights = new Map<string, number>();
-  for (const type of unique(types)) weights.set(type, (await findType(context, type))?.weight ?? 0);
+  for (const type of unique(types)) weights.set(type, (await findFlagType(context, type))?.weight ?? 0);
   return weights;
 }
 
@@ -39,12 +39,12 @@ function incrementsOf(counters: Counters, steps: Step[], weights: Map<string, nu
 }
 
 /** Through the driver, so that `updatedAt` and `__v` stay, and as single updates, which it retries exactly once. */
-async function count(context: Context, model: AnyModel, steps: Step[]): Promise<void> {
-  const kept = countersIn(model);
+async function incrementCounters(context: Context, model: AnyModel, steps: Step[]): Promise<void> {
+  const kept = countersInCollection(model);
   if (kept.length === 0) return;
   const types = steps.map(({ row }) => row.type);
   const weights = await weightsOf(context, types);
-  const writes = [...groupBy(steps, ({ row }) => idKey(row.target_id)).values()].flatMap((ofTarget) =>
+  const writes = [...groupBy(steps, ({ row }) => comparableId(row.target_id)).values()].flatMap((ofTarget) =>
     kept.flatMap((counters) => {
       const $inc = incrementsOf(counters, ofTarget, weights);
       const filter: Filter = { ...counters.filter, _id: ofTarget[0].row.target_id };
@@ -52,12 +52,12 @@ async function count(context: Context, model: AnyModel, steps: Step[]): Promise<
     }),
   );
   if (writes.length === 0) return;
-  const collection = await rawCollectionOf(model);
+  const collection = await driverCollectionOf(model);
   await collection.bulkWrite(writes, { session: context.session, ordered: false });
 }
 
 /** Does what follows real changes: counters, then events. */
-export async function settle(context: Context, changes: readonly Change[]): Promise<void> {
+export async function updateCountersAndAnnounce(context: Context, changes: readonly FlagChange[]): Promise<void> {
   const steps: Step[] = [];
   for (const { added, removed } of changes) {
     if (removed) steps.push({ row: removed, by: -1 });
@@ -65,11 +65,11 @@ export async function settle(context: Context, changes: readonly Change[]): Prom
   }
   for (const [type, ofModel] of groupBy(steps, ({ row }) => row.target_type)) {
     const model = findModel(context.connection, type);
-    if (model) await followUp(context, () => count(context, model, ofModel));
+    if (model) await followUp(context, () => incrementCounters(context, model, ofModel));
   }
-  if (!isHeard('flagged', 'unflagged')) return;
+  if (!hasListener('flagged', 'unflagged')) return;
   for (const { added, removed } of changes) {
-    if (removed) announce(context, 'unflagged', toRecord(removed));
-    if (added) announce(context, 'flagged', toRecord(added), removed && toRecord(removed));
+    if (removed) announce(context, 'unflagged', toFlagRecord(removed));
+    if (added) announce(context, 'flagged', toFlagRecord(added), removed && toFlagRecord(removed));
   }
 }

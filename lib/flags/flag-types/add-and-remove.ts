@@ -1,17 +1,17 @@
 import type { Connection } from 'mongoose';
-import { contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../../core/db/context';
+import { contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
 import { aBoolean, checkOptions } from '../../core/validation/check-options';
 import { readName, readText } from '../../core/validation/read-input';
-import { describe } from '../../core/values';
+import { describeValue } from '../../core/values';
 import { removeFlags } from '../removal';
 import { flags } from '../rows';
 import {
-  agree,
   type FlagType,
-  flagType,
   type FlagTypeOptions,
+  isSameDefinition,
   loadStoredTypes,
+  makeFlagType,
   noteChangeOfTypes,
   readTypeName,
   storedTypes,
@@ -26,7 +26,7 @@ export interface RemoveFlagTypeOptions extends SessionOptions {
 }
 
 function inUse(name: string, problem: string): TiesError {
-  return new TiesError('IN_USE', `The flag type ${describe(name)} ${problem}.`);
+  return new TiesError('IN_USE', `The flag type ${describeValue(name)} ${problem}.`);
 }
 
 export async function addFlagType(
@@ -36,16 +36,16 @@ export async function addFlagType(
 ): Promise<FlagType> {
   const checked = checkOptions('addFlagType()', options, { ...SESSION_OPTIONS, ...TYPE_OPTIONS });
   const context = contextOf([], checked, connection);
-  const type = flagType(readTypeName(name), checked);
+  const type = makeFlagType(readTypeName(name), checked);
   if (type.group !== null) readName('group', type.group);
 
   const inCode = typesInCode(connection).get(type.name);
-  if (inCode && agree(inCode, type)) return type;
+  if (inCode && isSameDefinition(inCode, type)) return type;
   if (inCode) throw inUse(type.name, 'is defined in code, so its group and weight cannot be changed here');
 
   const filter = { _id: type.name };
-  const before = flagType(type.name, await storedTypes.findOne(context, filter));
-  if (!agree(before, type) && (await flags.exists(context, { type: type.name }))) {
+  const before = makeFlagType(type.name, await storedTypes.findOne(context, filter));
+  if (!isSameDefinition(before, type) && (await flags.exists(context, { type: type.name }))) {
     throw inUse(type.name, 'has flags, so its group and weight cannot change. Add a type of another name');
   }
   const update = { $set: { group: type.group, weight: type.weight } };
@@ -74,8 +74,8 @@ export async function removeFlagType(
 }
 
 export async function flagTypes(connection: Connection, options?: SessionOptions): Promise<FlagType[]> {
-  const stored = await loadStoredTypes(plainContext('flagTypes()', [], options, connection));
+  const stored = await loadStoredTypes(sessionOnlyContext('flagTypes()', [], options, connection));
   const inCode = typesInCode(connection);
   const names = new Set([...inCode.keys(), ...stored.keys()]);
-  return Array.from(names, (name) => ({ ...(inCode.get(name) ?? stored.get(name) ?? flagType(name)) }));
+  return Array.from(names, (name) => ({ ...(inCode.get(name) ?? stored.get(name) ?? makeFlagType(name)) }));
 }

@@ -2,12 +2,12 @@ import type { ClientSession, Connection } from 'mongoose';
 import { afterCommit } from '../../core/db/after-commit';
 import { type Context, inTransaction } from '../../core/db/context';
 import { Table } from '../../core/db/table';
-import { RecentValue } from '../../core/db/ttl-cache';
+import { TtlCache } from '../../core/db/ttl-cache';
 import { fieldError, TiesError } from '../../core/errors';
-import { Trait } from '../../core/mongoose/schema-settings';
+import { SchemaSetting } from '../../core/mongoose/schema-settings';
 import { aName, type Expectations, expecting } from '../../core/validation/check-options';
 import { readName } from '../../core/validation/read-input';
-import { describe } from '../../core/values';
+import { describeValue } from '../../core/values';
 
 /** A kind of flag. */
 export interface FlagType {
@@ -27,7 +27,7 @@ export interface FlagableSettings {
   allowSelf: boolean;
 }
 
-export const FLAGABLE = new Trait<FlagableSettings>('flagable');
+export const FLAGABLE = new SchemaSetting<FlagableSettings>('flagable');
 
 export const TYPE_OPTIONS: Expectations<FlagTypeOptions> = {
   group: expecting(aName.wanted, (value) => value === null || aName.test(value)),
@@ -38,43 +38,43 @@ export const PUBLIC_TYPES = ['like', 'follow', 'favorite', 'upvote', 'downvote']
 
 export const DEFAULT_TYPES: ReadonlyMap<string, FlagType> = new Map(
   [
-    ...['like', 'follow', 'favorite', 'bookmark'].map((name) => flagType(name)),
-    flagType('upvote', { group: 'vote', weight: 1 }),
-    flagType('downvote', { group: 'vote', weight: -1 }),
+    ...['like', 'follow', 'favorite', 'bookmark'].map((name) => makeFlagType(name)),
+    makeFlagType('upvote', { group: 'vote', weight: 1 }),
+    makeFlagType('downvote', { group: 'vote', weight: -1 }),
   ].map((type) => [type.name, type]),
 );
 
 export const storedTypes = new Table<{ _id: string } & FlagTypeOptions>('flagTypes', []);
 
-const recentTypes = new RecentValue(loadStoredTypes);
+const storedTypesCache = new TtlCache(loadStoredTypes);
 
 /** Sessions that have changed a stored type, which the shared copy does not show before they commit. */
-const changers = new WeakSet<ClientSession>();
+const sessionsThatChangedTypes = new WeakSet<ClientSession>();
 
 const declarations = new Map(DEFAULT_TYPES);
 
 export async function loadStoredTypes(context: Context): Promise<Map<string, FlagType>> {
   const rows = await storedTypes.find(context, {}, { sort: { _id: 1 } });
-  return new Map(rows.map((row) => [row._id, flagType(row._id, row)]));
+  return new Map(rows.map((row) => [row._id, makeFlagType(row._id, row)]));
 }
 
 export function noteChangeOfTypes(context: Context): void {
-  if (context.session) changers.add(context.session);
+  if (context.session) sessionsThatChangedTypes.add(context.session);
   afterCommit(context, () => {
-    recentTypes.forget();
+    storedTypesCache.clear();
   });
 }
 
 function currentTypes(context: Context): Promise<Map<string, FlagType>> {
-  const isAhead = context.session && changers.has(context.session) && inTransaction(context);
-  return isAhead ? loadStoredTypes(context) : recentTypes.get(context.connection);
+  const isAhead = context.session && sessionsThatChangedTypes.has(context.session) && inTransaction(context);
+  return isAhead ? loadStoredTypes(context) : storedTypesCache.get(context.connection);
 }
 
-export function flagType(name: string, { group = null, weight = 0 }: FlagTypeOptions = {}): FlagType {
+export function makeFlagType(name: string, { group = null, weight = 0 }: FlagTypeOptions = {}): FlagType {
   return { name, group, weight };
 }
 
-export function agree(one: FlagType, other: FlagType): boolean {
+export function isSameDefinition(one: FlagType, other: FlagType): boolean {
   return one.group === other.group && one.weight === other.weight;
 }
 
@@ -88,7 +88,7 @@ export function readTypeName(value: unknown): string {
   if (name.includes('.') || name.startsWith('$') || name === 'prototype' || name in Object.prototype) {
     throw fieldError(
       'type',
-      `${describe(name)} cannot name a flag type. Use a name that could be a field's: no dot, no leading $, and none ` +
+      `${describeValue(name)} cannot name a flag type. Use a name that could be a field's: no dot, no leading $, and none ` +
         'that every object has.',
     );
   }
@@ -99,33 +99,33 @@ export function readTypeName(value: unknown): string {
 export function typesInCode(connection: Connection): Map<string, FlagType | undefined> {
   const types = new Map<string, FlagType | undefined>(DEFAULT_TYPES);
   for (const model of Object.values(connection.models)) {
-    for (const name of FLAGABLE.of(model)?.types ?? []) types.set(name, declarations.get(name));
+    for (const name of FLAGABLE.ofModel(model)?.types ?? []) types.set(name, declarations.get(name));
   }
   return types;
 }
 
 /** Code outranks the database, except that a bare name in code leaves the definition open. */
-export async function findType(context: Context, name: string): Promise<FlagType | undefined> {
+export async function findFlagType(context: Context, name: string): Promise<FlagType | undefined> {
   const standard = DEFAULT_TYPES.get(name);
   if (standard) return standard;
   const inCode = typesInCode(context.connection);
   const known = inCode.get(name) ?? (await currentTypes(context)).get(name);
   if (known) return known;
-  if (inCode.has(name)) return flagType(name);
+  if (inCode.has(name)) return makeFlagType(name);
   // Another process may have added it a moment ago.
   const row = await storedTypes.findOne(context, { _id: name });
   if (!row) return undefined;
-  recentTypes.forget();
-  return flagType(name, row);
+  storedTypesCache.clear();
+  return makeFlagType(name, row);
 }
 
-export async function knownType(context: Context, value: unknown): Promise<FlagType> {
+export async function requireFlagType(context: Context, value: unknown): Promise<FlagType> {
   const name = readTypeName(value);
-  const type = await findType(context, name);
+  const type = await findFlagType(context, name);
   if (type) return type;
   throw fieldError(
     'type',
-    `There is no flag type ${describe(name)}. Declare it in flagable's "types", or add it with Flag.addFlagType().`,
+    `There is no flag type ${describeValue(name)}. Declare it in flagable's "types", or add it with Flag.addFlagType().`,
     'UNKNOWN_FLAG_TYPE',
   );
 }
@@ -133,10 +133,10 @@ export async function knownType(context: Context, value: unknown): Promise<FlagT
 /** One name means one thing in the whole process, since a flag's row does not say which model declared its type. */
 export function declareType(type: FlagType): void {
   const earlier = declarations.get(type.name) ?? type;
-  if (!agree(earlier, type)) {
+  if (!isSameDefinition(earlier, type)) {
     throw new TiesError(
       'INVALID_SETUP',
-      `The flag type ${describe(type.name)} already has the group ${describe(earlier.group)} and the weight ` +
+      `The flag type ${describeValue(type.name)} already has the group ${describeValue(earlier.group)} and the weight ` +
         `${String(earlier.weight)}. Declare it the same way, or by its name alone.`,
     );
   }

@@ -1,21 +1,21 @@
 import { TiesError } from '../../core/errors';
 import {
   aBoolean,
+  aListOf,
   aName,
   anObject,
+  blamingSetup,
   checkOptions,
-  declared,
-  either,
+  eitherOf,
   type Expectations,
-  listOf,
 } from '../../core/validation/check-options';
 import { readName } from '../../core/validation/read-input';
-import { describe, unique } from '../../core/values';
+import { describeValue, unique } from '../../core/values';
 import {
   declareType,
   type FlagableSettings,
-  flagType,
   type FlagTypeOptions,
+  makeFlagType,
   PUBLIC_TYPES,
   readTypeName,
   TYPE_OPTIONS,
@@ -34,22 +34,22 @@ export interface FlagableSetup {
   counters?: boolean | readonly string[];
 }
 
-export const someTypeNames = listOf('flag type names', aName);
+export const someTypeNames = aListOf('flag type names', aName);
 
 export const FLAGABLE_OPTIONS: Expectations<FlagableSetup> = {
-  types: listOf('names or { name, group, weight } objects', either(aName, anObject)),
+  types: aListOf('names or { name, group, weight } objects', eitherOf(aName, anObject)),
   allowSelf: aBoolean,
-  counters: either(aBoolean, someTypeNames),
+  counters: eitherOf(aBoolean, someTypeNames),
 };
 
 export function declaredTypeNames(caller: string, names: readonly string[]): string[] {
-  return declared(caller, () => unique(names.map(readTypeName)));
+  return blamingSetup(caller, () => unique(names.map(readTypeName)));
 }
 
 function readDeclaration(declaration: FlagTypeDeclaration): string {
   if (typeof declaration === 'string') return readTypeName(declaration);
   const { name, group, weight } = checkOptions('A flag type', declaration, { name: aName, ...TYPE_OPTIONS });
-  const type = flagType(readTypeName(name), { group, weight });
+  const type = makeFlagType(readTypeName(name), { group, weight });
   if (type.group !== null) readName('group', type.group);
   if (group !== undefined || weight !== undefined) declareType(type);
   return type.name;
@@ -59,13 +59,13 @@ export function readSetup({ types, allowSelf = true, counters = false }: Flagabl
   settings: FlagableSettings;
   counted: readonly string[];
 } {
-  const allowed = types && new Set(declared('flagable', () => types.map(readDeclaration)));
+  const allowed = types && new Set(blamingSetup('flagable', () => types.map(readDeclaration)));
   const settings = { types: allowed, allowSelf };
   if (typeof counters === 'boolean') return { settings, counted: counters ? PUBLIC_TYPES : [] };
   const counted = declaredTypeNames('flagable', counters);
   const refused = allowed && counted.find((name) => !allowed.has(name));
   if (refused !== undefined) {
-    throw new TiesError('INVALID_SETUP', `flagable counts ${describe(refused)}, so add it to "types" too.`);
+    throw new TiesError('INVALID_SETUP', `flagable counts ${describeValue(refused)}, so add it to "types" too.`);
   }
   return { settings, counted };
 }

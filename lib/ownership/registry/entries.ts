@@ -4,10 +4,10 @@ import { isDuplicateKey } from '../../core/db/table';
 import { fieldError, notFound } from '../../core/errors';
 import { type Page, type PageInput, readCursor, toPage } from '../../core/listings/pages';
 import { findModel } from '../../core/mongoose/models';
-import { given } from '../../core/validation/check-options';
+import { withoutUndefined } from '../../core/validation/check-options';
 import { readName, readPageSize } from '../../core/validation/read-input';
-import { describe, type Filter, isObject } from '../../core/values';
-import { entries, type EntryRow, fold, recentRegistry, type RegistryEntry } from './registry';
+import { describeValue, type Filter, isObject } from '../../core/values';
+import { type EntryRow, foldCase, registryCache, registryEntries, type RegistryEntry } from './registry';
 
 export type EntryFields = Partial<Pick<RegistryEntry, 'name' | 'model_class' | 'description' | 'is_active'>>;
 
@@ -19,19 +19,19 @@ function withId(id: string): Filter {
   return { _id: /^[\da-f]{24}$/i.test(id) ? new mongo.ObjectId(id) : null };
 }
 
-function found(row: EntryRow | undefined): EntryRow {
+function orNotFound(row: EntryRow | undefined): EntryRow {
   if (!row) throw notFound('registry entry');
   return row;
 }
 
 function readEntryName({ connection }: Context, value: unknown, own: string): Pick<EntryRow, 'name' | 'folded_name'> {
   const name = readName('name', value).trim();
-  const rival = Object.keys(connection.models).find((other) => other !== own && fold(other) === fold(name));
-  if (rival !== undefined) throw fieldError('name', `${describe(name)} is the name of another model.`);
-  return { name, folded_name: fold(name) };
+  const rival = Object.keys(connection.models).find((other) => other !== own && foldCase(other) === foldCase(name));
+  if (rival !== undefined) throw fieldError('name', `${describeValue(name)} is the name of another model.`);
+  return { name, folded_name: foldCase(name) };
 }
 
-async function changing<Result>(write: Promise<Result>): Promise<Result> {
+async function writeEntry<Result>(write: Promise<Result>): Promise<Result> {
   try {
     return await write;
   } catch (error) {
@@ -41,14 +41,14 @@ async function changing<Result>(write: Promise<Result>): Promise<Result> {
       ? fieldError('model_class', 'That model has an entry already.')
       : fieldError('name', 'Another entry has that name.');
   } finally {
-    recentRegistry.forget();
+    registryCache.clear();
   }
 }
 
 export async function createEntry(context: Context, fields: EntryFields): Promise<RegistryEntry> {
   const { model_class = '', description = null, is_active = true } = fields;
   const model = findModel(context.connection, model_class);
-  if (!model) throw fieldError('model_class', `There is no Mongoose model named ${describe(model_class)}.`);
+  if (!model) throw fieldError('model_class', `There is no Mongoose model named ${describeValue(model_class)}.`);
   if (model.baseModelName !== undefined) {
     throw fieldError(
       'model_class',
@@ -66,12 +66,12 @@ export async function createEntry(context: Context, fields: EntryFields): Promis
     created_at: now,
     updated_at: now,
   };
-  await changing(entries.insert(context, row));
+  await writeEntry(registryEntries.insert(context, row));
   return toEntry(row);
 }
 
 export async function findEntry(context: Context, id: string): Promise<RegistryEntry> {
-  return toEntry(found(await entries.findOne(context, withId(id))));
+  return toEntry(orNotFound(await registryEntries.findOne(context, withId(id))));
 }
 
 export async function updateEntry(
@@ -82,19 +82,25 @@ export async function updateEntry(
   const own = (await findEntry(context, id)).model_class;
   if ((model_class ?? own) !== own)
     throw fieldError('model_class', 'The model of an entry never changes. Add another entry.');
-  const $set = { ...given(rest), ...(name !== undefined && readEntryName(context, name, own)), updated_at: new Date() };
-  return toEntry(found(await changing(entries.change(context, { filter: withId(id), update: { $set } }, 'after'))));
+  const $set = {
+    ...withoutUndefined(rest),
+    ...(name !== undefined && readEntryName(context, name, own)),
+    updated_at: new Date(),
+  };
+  return toEntry(
+    orNotFound(await writeEntry(registryEntries.change(context, { filter: withId(id), update: { $set } }, 'after'))),
+  );
 }
 
 /** The model's ownerships stay. */
 export async function deleteEntry(context: Context, id: string): Promise<RegistryEntry> {
-  return toEntry(found(await changing(entries.remove(context, withId(id)))));
+  return toEntry(orNotFound(await writeEntry(registryEntries.remove(context, withId(id)))));
 }
 
 export async function pageOfEntries(context: Context, page: PageInput): Promise<Page<RegistryEntry>> {
   const limit = readPageSize(page.limit);
   const after = readCursor(page.after);
-  const rows = await entries.find(context, after ? { _id: { $lt: after.id } } : {}, {
+  const rows = await registryEntries.find(context, after ? { _id: { $lt: after.id } } : {}, {
     sort: { _id: -1 },
     limit: limit + 1,
   });

@@ -1,9 +1,9 @@
 import type { Connection, mongo } from 'mongoose';
 import { config } from '../../core/config';
 import { Table } from '../../core/db/table';
-import { RecentValue } from '../../core/db/ttl-cache';
+import { TtlCache } from '../../core/db/ttl-cache';
 import type { AnyModel } from '../../core/mongoose/internals';
-import { childrenOf, typeOf } from '../../core/mongoose/models';
+import { childrenOf, storedTypeOf } from '../../core/mongoose/models';
 import { OWNABLE, OWNER } from '../rows';
 
 /** A model that was made ownable while running. */
@@ -23,12 +23,12 @@ export interface EntryRow extends Omit<RegistryEntry, 'id'> {
   folded_name: string;
 }
 
-export const entries = new Table<EntryRow>('ownableModels', [
+export const registryEntries = new Table<EntryRow>('ownableModels', [
   { name: 'name', key: { folded_name: 1 }, unique: true },
   { name: 'model', key: { model_class: 1 }, unique: true },
 ]);
 
-export function fold(name: string): string {
+export function foldCase(name: string): string {
   return name.normalize('NFKC').toLowerCase();
 }
 
@@ -43,19 +43,19 @@ export class Registry {
   }
 
   isOwnable(model: AnyModel): boolean {
-    if (OWNABLE.of(model) || this.#names.has(typeOf(model))) return true;
+    if (OWNABLE.ofModel(model) || this.#names.has(storedTypeOf(model))) return true;
     return config().ownableModels.some((name) => name === model.modelName || name === model.baseModelName);
   }
 
   isOwner(model: AnyModel): boolean {
     return (
-      OWNER.of(model) !== undefined ||
-      [model.modelName, typeOf(model)].includes(config().ownerModel) ||
+      OWNER.ofModel(model) !== undefined ||
+      [model.modelName, storedTypeOf(model)].includes(config().ownerModel) ||
       this.isOwnable(model)
     );
   }
 
-  shown(type: string): string {
+  publicName(type: string): string {
     return this.#names.get(type) ?? type;
   }
 
@@ -69,13 +69,15 @@ export class Registry {
     );
     const exact =
       models.find(({ modelName }) => modelName === name) ??
-      models.find(({ modelName }) => this.shown(modelName) === name);
-    const folded = fold(name);
-    const near = models.filter(({ modelName }) => [modelName, this.shown(modelName)].map(fold).includes(folded));
+      models.find(({ modelName }) => this.publicName(modelName) === name);
+    const folded = foldCase(name);
+    const near = models.filter(({ modelName }) =>
+      [modelName, this.publicName(modelName)].map(foldCase).includes(folded),
+    );
     return exact ?? (near.length === 1 ? near[0] : undefined);
   }
 }
 
-export const recentRegistry = new RecentValue(
-  async (context) => new Registry(context.connection, await entries.find(context, { is_active: true })),
+export const registryCache = new TtlCache(
+  async (context) => new Registry(context.connection, await registryEntries.find(context, { is_active: true })),
 );

@@ -3,15 +3,15 @@ import type { ConnectionOptions } from '../../core/db/indexes';
 import { fieldError } from '../../core/errors';
 import {
   aConnection,
+  aListOf,
   aName,
   anObject,
   checkArgument,
   checkOptions,
   type Expectations,
-  listOf,
 } from '../../core/validation/check-options';
 import { readName } from '../../core/validation/read-input';
-import { describe, unique } from '../../core/values';
+import { describeValue, unique } from '../../core/values';
 import { idFromName, readNewId } from '../names';
 import { assertInheritable, loadGraph, toGraph } from '../resolution/inheritance';
 import { type PermissionRow, type RoleRow, roles } from '../rows';
@@ -28,8 +28,8 @@ export interface RoleDefinition {
 
 const DEFINITION: Expectations<RoleDefinition> = {
   name: aName,
-  permissions: listOf('permission ids', aName),
-  inherits: listOf('role ids', aName),
+  permissions: aListOf('permission ids', aName),
+  inherits: aListOf('role ids', aName),
 };
 
 /** The permissions that the routers and the admin pages ask for. */
@@ -42,7 +42,7 @@ const SEEDED = [
 ];
 
 /** Text without spaces is an id already, such as `posts:edit`. Other text is a name. */
-function named(field: string, text: string): PermissionRow {
+function readIdOrName(field: string, text: string): PermissionRow {
   const name = readName(field, text).trim();
   return { _id: /\s/.test(name) ? idFromName(field, name) : readNewId(field, name), name };
 }
@@ -53,19 +53,19 @@ export async function defineRoles(context: Context, definitions: Record<string, 
   const graph = await loadGraph(context);
   const rows = Object.entries(definitions).map(([key, definition]): RoleRow => {
     const { name, permissions = [], inherits = [] } = checkOptions(`The role "${key}"`, definition, DEFINITION);
-    const role = named('role', key);
-    const own = permissions.map((permission) => named('permissions', permission));
+    const role = readIdOrName('role', key);
+    const own = permissions.map((permission) => readIdOrName('permissions', permission));
     for (const permission of own) needed.set(permission._id, permission);
     return {
       _id: role._id,
       name: name === undefined ? (graph.get(role._id)?.name ?? role.name) : readName('name', name).trim(),
       permissions: unique(own.map(({ _id }) => _id)),
-      inherits: unique(inherits.map((parent) => named('inherits', parent)._id)),
+      inherits: unique(inherits.map((parent) => readIdOrName('inherits', parent)._id)),
       defined: true,
     };
   });
   const twice = rows.find(({ _id }, index) => rows.findIndex((row) => row._id === _id) < index);
-  if (twice) throw fieldError('role', `Two of these roles have the id ${describe(twice._id)}.`);
+  if (twice) throw fieldError('role', `Two of these roles have the id ${describeValue(twice._id)}.`);
   const after = toGraph([...graph.values(), ...rows]);
   for (const { _id, inherits } of rows) assertInheritable(after, _id, inherits);
 
@@ -81,6 +81,6 @@ export async function seed(options?: ConnectionOptions & SessionOptions): Promis
   const checked = checkOptions('seed()', options, { ...SESSION_OPTIONS, connection: aConnection });
   await ensurePermissions(
     contextOf([], checked, checked.connection),
-    SEEDED.map((name) => named('name', name)),
+    SEEDED.map((name) => readIdOrName('name', name)),
   );
 }

@@ -3,10 +3,10 @@ import type { Table } from '../../core/db/table';
 import { fieldError } from '../../core/errors';
 import { anything, checkOptions } from '../../core/validation/check-options';
 import { readName } from '../../core/validation/read-input';
-import { describe } from '../../core/values';
+import { describeValue } from '../../core/values';
 import { idFromName, readId, readNewId } from '../names';
 import { removeGrants } from '../removal';
-import { granting, type Kind, type PermissionRow, permissions, roles } from '../rows';
+import { granting, type GrantKind, type PermissionRow, permissions, roles } from '../rows';
 
 /** Something that a role or a holder may be allowed to do. */
 export interface PermissionRecord {
@@ -31,7 +31,7 @@ function toRecord({ _id, name }: PermissionRow): PermissionRecord {
 function unknownPermission(id: string, field: string): Error {
   return fieldError(
     field,
-    `There is no permission with the id ${describe(id)}. Pass its id and not its name, or create it first.`,
+    `There is no permission with the id ${describeValue(id)}. Pass its id and not its name, or create it first.`,
     'UNKNOWN_PERMISSION',
   );
 }
@@ -47,15 +47,15 @@ export function readRenaming(id: string, fields: Partial<PermissionFields>): { n
   return fields.name === undefined ? {} : { name: readName('name', fields.name).trim() };
 }
 
-export function alreadyThere(kind: Kind, id: string): Error {
-  return fieldError('name', `There is a ${kind} with the id ${describe(id)} already.`, 'IN_USE');
+export function alreadyThere(kind: GrantKind, id: string): Error {
+  return fieldError('name', `There is a ${kind} with the id ${describeValue(id)} already.`, 'IN_USE');
 }
 
 /** An upsert, since a duplicate key would abort the caller's transaction. */
 export async function insertNew<Row extends PermissionRow>(
   context: Context,
   table: Table<Row>,
-  kind: Kind,
+  kind: GrantKind,
   { _id, ...rest }: Row,
 ): Promise<void> {
   const before = await table.change(
@@ -114,7 +114,7 @@ export async function updatePermission(
  * Deletes a role or a permission with its uses. They go first, so that an interruption leaves none behind, and again
  * afterwards, for one that was added in between.
  */
-export async function deleteWithUses(context: Context, kind: Kind, id: string): Promise<boolean> {
+export async function deleteWithUses(context: Context, kind: GrantKind, id: string): Promise<boolean> {
   const list = kind === 'role' ? 'inherits' : 'permissions';
   const removeUses = async (): Promise<void> => {
     await removeGrants(context, granting(kind, id));

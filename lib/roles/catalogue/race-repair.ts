@@ -1,5 +1,5 @@
 import type { Context } from '../../core/db/context';
-import { assertInheritable, loadGraph, type RoleGraph, type RoleLinks } from '../resolution/inheritance';
+import { assertInheritable, loadGraph, type RoleContents, type RoleGraph } from '../resolution/inheritance';
 import { type RoleRow, roles } from '../rows';
 import { missingPermissions } from './permissions';
 
@@ -7,7 +7,7 @@ import { missingPermissions } from './permissions';
  * Runs after a role was given permissions or parents. One that was deleted meanwhile would lie in wait for the next of
  * its id, so it goes, as if the delete had come last.
  */
-export async function dropDeleted(context: Context, row: RoleRow, given: Omit<RoleLinks, '_id'>): Promise<RoleRow> {
+export async function dropDeleted(context: Context, row: RoleRow, given: Omit<RoleContents, '_id'>): Promise<RoleRow> {
   const graph = given.inherits.length > 0 ? await loadGraph(context) : undefined;
   const $pullAll = {
     permissions: await missingPermissions(context, given.permissions),
@@ -24,7 +24,7 @@ export async function dropDeleted(context: Context, row: RoleRow, given: Omit<Ro
 export async function confirmParents(
   context: Context,
   before: RoleGraph,
-  rows: readonly Pick<RoleLinks, '_id' | 'inherits'>[],
+  rows: readonly Pick<RoleContents, '_id' | 'inherits'>[],
 ): Promise<void> {
   const additions = rows
     .map(({ _id, inherits }) => ({ _id, added: inherits.filter((id) => !before.get(_id)?.inherits.includes(id)) }))

@@ -1,5 +1,5 @@
 import type { Connection } from 'mongoose';
-import { plainContext, type SessionOptions } from '../../core/db/context';
+import { sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { type IdOrRecord, readId, readIdList } from '../names';
 import type { RoleRow } from '../rows';
 import { changeRole, type ListChange } from './roles';
@@ -44,7 +44,7 @@ export class RoleRecord {
   }
 
   async #change(caller: string, change: ListChange, options?: SessionOptions): Promise<this> {
-    const context = plainContext(caller, [], options, this.#connection);
+    const context = sessionOnlyContext(caller, [], options, this.#connection);
     const { name, permissions, inherits } = await changeRole(context, this.id, { permissions: change });
     Object.assign(this, { name, permissions, inherits });
     return this;

@@ -1,7 +1,7 @@
 import type { Context } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
 import { anything, checkOptions } from '../../core/validation/check-options';
-import { describe, type Dictionary } from '../../core/values';
+import { describeValue, type Dictionary } from '../../core/values';
 import { type IdOrRecord, readId, readIdList } from '../names';
 import { assertInheritable, loadGraph, unknownRole } from '../resolution/inheritance';
 import { BUILT_IN, newRole, type RoleRow, roles } from '../rows';
@@ -59,7 +59,7 @@ export async function createRole(context: Context, fields: RoleFields): Promise<
   return dropDeleted(context, row, row);
 }
 
-function incoming({ set = [], add = [] }: ListChange = {}): string[] {
+function addedBy({ set = [], add = [] }: ListChange = {}): string[] {
   return [...set, ...add];
 }
 
@@ -71,7 +71,7 @@ function listAfter(field: string, { set, add = [], remove = [] }: ListChange = {
   return except({ $concatArrays: [before, except({ $literal: add }, before)] }, { $literal: remove });
 }
 
-async function write(context: Context, id: string, change: RoleChange): Promise<RoleRow> {
+async function writeRole(context: Context, id: string, change: RoleChange): Promise<RoleRow> {
   const $set = {
     name: change.name === undefined ? { $ifNull: ['$name', BUILT_IN.get(id) ?? ''] } : { $literal: change.name },
     permissions: listAfter('permissions', change.permissions),
@@ -93,15 +93,15 @@ async function addParents(context: Context, id: string, parents: string[]): Prom
   const graph = await loadGraph(context);
   if (!graph.has(id)) throw unknownRole(id);
   assertInheritable(graph, id, parents);
-  await write(context, id, { inherits: { add: parents } });
+  await writeRole(context, id, { inherits: { add: parents } });
   await confirmParents(context, graph, [{ _id: id, inherits: parents }]);
 }
 
 export async function changeRole(context: Context, id: string, change: RoleChange): Promise<RoleRow> {
-  const given = { permissions: incoming(change.permissions), inherits: incoming(change.inherits) };
+  const given = { permissions: addedBy(change.permissions), inherits: addedBy(change.inherits) };
   await assertPermissions(context, given.permissions, 'permissions');
   await addParents(context, id, given.inherits);
-  return dropDeleted(context, await write(context, id, change), given);
+  return dropDeleted(context, await writeRole(context, id, change), given);
 }
 
 export async function updateRole(context: Context, role: unknown, fields: Partial<RoleFields>): Promise<RoleRow> {
@@ -115,6 +115,7 @@ export async function updateRole(context: Context, role: unknown, fields: Partia
 
 export async function deleteRole(context: Context, role: unknown): Promise<boolean> {
   const id = readId('role', role);
-  if (BUILT_IN.has(id)) throw new TiesError('IN_USE', `The role ${describe(id)} is built in, and cannot be deleted.`);
+  if (BUILT_IN.has(id))
+    throw new TiesError('IN_USE', `The role ${describeValue(id)} is built in, and cannot be deleted.`);
   return deleteWithUses(context, 'role', id);
 }

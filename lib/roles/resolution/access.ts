@@ -1,12 +1,12 @@
 import type { Connection } from 'mongoose';
-import { contextOf, plainContext, SESSION_OPTIONS, type SessionOptions } from '../../core/db/context';
+import { contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { assertSameDatabase } from '../../core/mongoose/models';
-import { type MaybeUser, type Ref, subjectOf, userOf } from '../../core/subjects/refs';
+import { type MaybeUser, readSubject, readUser, type Ref } from '../../core/subjects/refs';
 import { anything, checkOptions, type Expectations, oneOf } from '../../core/validation/check-options';
 import { unique } from '../../core/values';
 import { type Ids, machineName, readIds, splitIds } from '../names';
 import { ADMINISTRATOR } from '../rows';
-import { type Holdings, loadHoldings } from './effective-grants';
+import { type EffectiveGrants, loadEffectiveGrants } from './effective-grants';
 
 /** Where a check asks. */
 export interface RoleCheckOptions {
@@ -30,20 +30,20 @@ function nameKey(name: string): string {
 }
 
 /** An empty id, such as an unset setting, is not held: skipping it would ask for less than the caller meant. */
-function allOf(field: string, value: Ids, holds: (id: string) => boolean): boolean {
+function holdsAll(field: string, value: Ids, holds: (id: string) => boolean): boolean {
   const ids = splitIds(field, value);
   return ids.length > 0 && ids.every((id) => id !== '' && holds(id));
 }
 
 /** What one user was granted when this was taken. Its checks are synchronous. Keep it no longer than a request. */
 export class Access {
-  readonly #holdings: Holdings;
+  readonly #effectiveGrants: EffectiveGrants;
   readonly #connection: Connection;
 
   /** @internal */
-  constructor(connection: Connection, holdings: Holdings) {
+  constructor(connection: Connection, effectiveGrants: EffectiveGrants) {
     this.#connection = connection;
-    this.#holdings = holdings;
+    this.#effectiveGrants = effectiveGrants;
   }
 
   /** Whether any of the roles is held, directly or by inheritance. */
@@ -53,14 +53,14 @@ export class Access {
 
   /** Whether all of the roles are held. */
   hasAllRoles(roles: Ids, options?: RoleCheckOptions): boolean {
-    return allOf('role', roles, this.#holdsRole(options));
+    return holdsAll('role', roles, this.#holdsRole(options));
   }
 
   /** Whether any of the permissions is held. */
   hasPermission(permissions: Ids, options?: PermissionCheckOptions): boolean {
     // A template may make the usual call for every row. Text that is held as it stands needs no parsing.
     if (options === undefined && typeof permissions === 'string') {
-      const held = this.#holdings.effectIn(null);
+      const held = this.#effectiveGrants.resolveIn(null);
       if (held.permissions.has(permissions)) return true;
       if (!held.roles.has(ADMINISTRATOR) && !NEEDS_PARSING.test(permissions)) return false;
     }
@@ -69,18 +69,20 @@ export class Access {
 
   /** Whether all of the permissions are held. */
   hasAllPermissions(permissions: Ids, options?: PermissionCheckOptions): boolean {
-    return allOf('permission', permissions, this.#holdsPermission(options));
+    return holdsAll('permission', permissions, this.#holdsPermission(options));
   }
 
   /** The ids of all roles in effect, sorted. */
   roleIds(options?: RoleCheckOptions): string[] {
-    return [...this.#holdings.effectIn(this.#scope(options, ROLE_CHECK)).roles].sort();
+    return [...this.#effectiveGrants.resolveIn(this.#scope(options, ROLE_CHECK)).roles].sort();
   }
 
   /** The ids of all permissions in effect, sorted. For an administrator, all that exist. */
   permissionIds(options?: RoleCheckOptions): string[] {
-    const held = this.#holdings.effectIn(this.#scope(options, ROLE_CHECK)).permissions;
-    const others = this.#holdings.isAdministrator ? this.#holdings.permissionRows.map(({ _id }) => _id) : [];
+    const held = this.#effectiveGrants.resolveIn(this.#scope(options, ROLE_CHECK)).permissions;
+    const others = this.#effectiveGrants.isAdministrator
+      ? this.#effectiveGrants.permissionRows.map(({ _id }) => _id)
+      : [];
     return unique([...held, ...others]).sort();
   }
 
@@ -88,42 +90,43 @@ export class Access {
     options: Options | undefined,
     expectations: Expectations<Options>,
   ): Ref | null {
-    const scope = userOf(checkOptions('An access check', options, expectations).in, 'option "in"');
+    const scope = readUser(checkOptions('An access check', options, expectations).in, 'option "in"');
     if (scope) assertSameDatabase(this.#connection, scope.model.db);
     return scope;
   }
 
   #holdsRole(options?: RoleCheckOptions): (id: string) => boolean {
-    const { roles } = this.#holdings.effectIn(this.#scope(options, ROLE_CHECK));
+    const { roles } = this.#effectiveGrants.resolveIn(this.#scope(options, ROLE_CHECK));
     return (id) => roles.has(id);
   }
 
   #holdsPermission(options?: PermissionCheckOptions): (id: string) => boolean {
-    const holdings = this.#holdings;
+    const effectiveGrants = this.#effectiveGrants;
     const scope = this.#scope(options, PERMISSION_CHECK);
-    if (options?.by !== 'name' || holdings.isAdministrator) return (id) => holdings.hasPermission(id, scope);
-    const held = holdings.permissionRows.filter(({ _id }) => holdings.hasPermission(_id, scope));
+    if (options?.by !== 'name' || effectiveGrants.isAdministrator)
+      return (id) => effectiveGrants.hasPermission(id, scope);
+    const held = effectiveGrants.permissionRows.filter(({ _id }) => effectiveGrants.hasPermission(_id, scope));
     const names = new Set(held.map(({ name }) => nameKey(name)));
     return (name) => names.has(nameKey(name));
   }
 }
 
 export async function access(who: unknown, options?: SessionOptions): Promise<Access> {
-  const user = subjectOf(who, 'holder');
-  const context = plainContext('access()', [user], options);
-  return new Access(context.connection, await loadHoldings(context, user, true));
+  const user = readSubject(who, 'holder');
+  const context = sessionOnlyContext('access()', [user], options);
+  return new Access(context.connection, await loadEffectiveGrants(context, user, true));
 }
 
 /** Loads a holder's grants for one question. Names are loaded only for a question that needs them. */
-export async function ask<Answer>(
+export async function checkGrants<Answer>(
   who: unknown,
   options: (PermissionCheckOptions & SessionOptions) | undefined,
   question: (access: Access, options: PermissionCheckOptions) => Answer,
   withNames = false,
 ): Promise<Answer> {
-  const user = subjectOf(who, 'holder');
+  const user = readSubject(who, 'holder');
   const { session, ...rest } = checkOptions('An access check', options, { ...SESSION_OPTIONS, ...PERMISSION_CHECK });
-  const context = contextOf([user, userOf(rest.in, 'option "in"')], { session });
-  const holdings = await loadHoldings(context, user, withNames || rest.by === 'name');
-  return question(new Access(context.connection, holdings), rest);
+  const context = contextOf([user, readUser(rest.in, 'option "in"')], { session });
+  const effectiveGrants = await loadEffectiveGrants(context, user, withNames || rest.by === 'name');
+  return question(new Access(context.connection, effectiveGrants), rest);
 }

@@ -1,7 +1,7 @@
 import type { Connection } from 'mongoose';
 import type { Context } from '../../core/db/context';
 import { toFilter } from '../../core/narrowing/filters';
-import { type Identity, keyFor, pair, type Ref } from '../../core/subjects/refs';
+import { type Identity, type Ref, subjectKey, typeAndId } from '../../core/subjects/refs';
 import { type Dictionary, groupBy } from '../../core/values';
 import {
   ADMINISTRATOR,
@@ -13,13 +13,13 @@ import {
   permissions,
   roles,
 } from '../rows';
-import { type Effect, effectOf, type RoleGraph, type RoleLinks, toGraph } from './inheritance';
+import { type Resolved, resolveRoles, type RoleContents, type RoleGraph, toGraph } from './inheritance';
 
 export type Grant = Pick<GrantRow, 'role' | 'permission' | 'scope_type' | 'scope_id' | 'expires_at'>;
 
 interface Loaded {
   grants: Grant[];
-  roles: RoleLinks[];
+  roles: RoleContents[];
   named?: PermissionRow[];
   everyPermission?: PermissionRow[];
 }
@@ -31,50 +31,50 @@ function scopeOf({ scope_type: type, scope_id: id }: Grant): Identity | null {
 }
 
 function placeKey(scope: Identity | null): string {
-  return scope ? keyFor(scope) : EVERYWHERE;
+  return scope ? subjectKey(scope) : EVERYWHERE;
 }
 
 /** All that one user was granted at the moment of loading. Expiry is judged each time it is asked. */
-export class Holdings {
+export class EffectiveGrants {
   /** The permissions that it can name, if their names were loaded. For an administrator, all that exist. */
   readonly permissionRows: readonly PermissionRow[];
   readonly #baseRole: string;
-  readonly #graph: RoleGraph<RoleLinks>;
-  readonly #effects = new Map<string, Effect>();
+  readonly #graph: RoleGraph<RoleContents>;
+  readonly #resolved = new Map<string, Resolved>();
   #grants: Map<string, [Grant, ...Grant[]]>;
   #nextExpiry = Infinity;
 
   constructor(baseRole: string, loaded: Loaded) {
     this.#baseRole = baseRole;
     this.#graph = toGraph(loaded.roles);
-    this.#grants = this.#inEffect(loaded.grants);
+    this.#grants = this.#unexpiredByPlace(loaded.grants);
     this.permissionRows = [...(loaded.named ?? []), ...(loaded.everyPermission ?? [])];
   }
 
   get isAdministrator(): boolean {
-    return this.effectIn(null).roles.has(ADMINISTRATOR);
+    return this.resolveIn(null).roles.has(ADMINISTRATOR);
   }
 
   /** What holds in one place: the global grants, and those made there. */
-  effectIn(scope: Identity | null): Effect {
+  resolveIn(scope: Identity | null): Resolved {
     if (this.#nextExpiry !== Infinity && Date.now() >= this.#nextExpiry) {
-      this.#grants = this.#inEffect([...this.#grants.values()].flat());
-      this.#effects.clear();
+      this.#grants = this.#unexpiredByPlace([...this.#grants.values()].flat());
+      this.#resolved.clear();
     }
     const key = placeKey(scope);
-    let effect = this.#effects.get(key);
-    if (!effect) {
-      if (scope && !this.#grants.has(key)) return this.effectIn(null);
+    let resolved = this.#resolved.get(key);
+    if (!resolved) {
+      if (scope && !this.#grants.has(key)) return this.resolveIn(null);
       const held = [...(this.#grants.get(EVERYWHERE) ?? []), ...(scope ? (this.#grants.get(key) ?? []) : [])];
-      effect = effectOf(this.#graph, [this.#baseRole, ...held.flatMap(({ role }) => role ?? [])]);
-      for (const { permission } of held) if (permission !== null) effect.permissions.add(permission);
-      this.#effects.set(key, effect);
+      resolved = resolveRoles(this.#graph, [this.#baseRole, ...held.flatMap(({ role }) => role ?? [])]);
+      for (const { permission } of held) if (permission !== null) resolved.permissions.add(permission);
+      this.#resolved.set(key, resolved);
     }
-    return effect;
+    return resolved;
   }
 
   hasPermission(id: string, scope: Identity | null = null): boolean {
-    return this.effectIn(scope).permissions.has(id) || this.isAdministrator;
+    return this.resolveIn(scope).permissions.has(id) || this.isAdministrator;
   }
 
   /** The places that it has grants in, and where a permission holds. */
@@ -83,7 +83,7 @@ export class Holdings {
     return places.filter((place) => this.hasPermission(permission, place));
   }
 
-  #inEffect(all: readonly Grant[]): Map<string, [Grant, ...Grant[]]> {
+  #unexpiredByPlace(all: readonly Grant[]): Map<string, [Grant, ...Grant[]]> {
     const now = Date.now();
     const endOf = (grant: Grant): number => grant.expires_at?.getTime() ?? Infinity;
     const current = all.filter((grant) => endOf(grant) > now);
@@ -108,28 +108,32 @@ function namingStages(): Dictionary[] {
 }
 
 /** One query, whatever the depth of inheritance. `$facet` gives a row even for a user with no grant. */
-export async function loadHoldings(context: Context, user: Ref | null, withNames = false): Promise<Holdings> {
+export async function loadEffectiveGrants(
+  context: Context,
+  user: Ref | null,
+  withNames = false,
+): Promise<EffectiveGrants> {
   const baseRole = user ? AUTHENTICATED : ANONYMOUS;
   const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
   const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
   const [loaded] = await grants.aggregate<Loaded>(context, [
-    { $match: user ? pair('holder', user) : toFilter(false) },
+    { $match: user ? typeAndId('holder', user) : toFilter(false) },
     { $facet: { grants: [{ $project: fields }] } },
     { $graphLookup: { from: roles.name, startWith, connectFromField: 'inherits', connectToField: '_id', as: 'roles' } },
     ...(withNames ? namingStages() : []),
   ]);
-  return new Holdings(baseRole, loaded ?? { grants: [], roles: [] });
+  return new EffectiveGrants(baseRole, loaded ?? { grants: [], roles: [] });
 }
 
 /** Gives a user's holdings: freshly loaded, or shared within one request. */
-export type HoldingsSource = (context: Context, user: Ref | null) => Promise<Holdings>;
+export type GrantsLoader = (context: Context, user: Ref | null) => Promise<EffectiveGrants>;
 
 /** A source that loads once for each user and database. */
-export function sharedHoldings(): HoldingsSource {
-  const loads = new Map<Connection, Map<string | undefined, Promise<Holdings>>>();
+export function sharedGrantsLoader(): GrantsLoader {
+  const loads = new Map<Connection, Map<string | undefined, Promise<EffectiveGrants>>>();
   return (context, user) => {
-    const users = loads.get(context.connection) ?? new Map<string | undefined, Promise<Holdings>>();
-    const load = users.get(user?.key) ?? loadHoldings(context, user);
+    const users = loads.get(context.connection) ?? new Map<string | undefined, Promise<EffectiveGrants>>();
+    const load = users.get(user?.key) ?? loadEffectiveGrants(context, user);
     loads.set(context.connection, users.set(user?.key, load));
     return load;
   };

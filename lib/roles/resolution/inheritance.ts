@@ -1,20 +1,20 @@
 import type { Context } from '../../core/db/context';
 import { fieldError } from '../../core/errors';
-import { describe } from '../../core/values';
+import { describeValue } from '../../core/values';
 import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, BUILT_IN, newRole, type RoleRow, roles } from '../rows';
 
 /** Roles by id. */
 export type RoleGraph<Role = RoleRow> = ReadonlyMap<string, Role>;
 
-export type RoleLinks = Pick<RoleRow, '_id' | 'permissions' | 'inherits'>;
+export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits'>;
 
 /** What some roles come to, with all that they inherit. */
-export interface Effect {
+export interface Resolved {
   roles: Set<string>;
   permissions: Set<string>;
 }
 
-export function toGraph<Role extends RoleLinks>(rows: readonly Role[]): Map<string, Role | RoleRow> {
+export function toGraph<Role extends RoleContents>(rows: readonly Role[]): Map<string, Role | RoleRow> {
   return new Map([...[...BUILT_IN.keys()].map(newRole), ...rows].map((row) => [row._id, row]));
 }
 
@@ -23,7 +23,7 @@ export async function loadGraph(context: Context): Promise<Map<string, RoleRow>>
 }
 
 /** Every role that can be reached from these, themselves included. One that does not exist leads nowhere. */
-function reach(graph: RoleGraph<RoleLinks>, from: Iterable<string>): Set<string> {
+function reachableRoles(graph: RoleGraph<RoleContents>, from: Iterable<string>): Set<string> {
   const reached = new Set([...from].filter((id) => graph.has(id)));
   for (const id of reached) {
     for (const parent of graph.get(id)?.inherits ?? []) {
@@ -33,8 +33,8 @@ function reach(graph: RoleGraph<RoleLinks>, from: Iterable<string>): Set<string>
   return reached;
 }
 
-export function effectOf(graph: RoleGraph<RoleLinks>, held: readonly string[]): Effect {
-  const reached = reach(graph, held);
+export function resolveRoles(graph: RoleGraph<RoleContents>, held: readonly string[]): Resolved {
+  const reached = reachableRoles(graph, held);
   const permissions = new Set<string>();
   for (const id of reached) for (const permission of graph.get(id)?.permissions ?? []) permissions.add(permission);
   // Inheriting from one of these two brings its permissions, but does not make a user a guest, nor the reverse.
@@ -45,16 +45,19 @@ export function effectOf(graph: RoleGraph<RoleLinks>, held: readonly string[]): 
 export function unknownRole(id: string, field = 'role'): Error {
   return fieldError(
     field,
-    `There is no role with the id ${describe(id)}. Pass its id and not its name, or create it first.`,
+    `There is no role with the id ${describeValue(id)}. Pass its id and not its name, or create it first.`,
     'UNKNOWN_ROLE',
   );
 }
 
-export function assertInheritable(graph: RoleGraph<RoleLinks>, id: string, inherits: readonly string[]): void {
+export function assertInheritable(graph: RoleGraph<RoleContents>, id: string, inherits: readonly string[]): void {
   for (const parent of inherits) {
     if (parent === ADMINISTRATOR) throw fieldError('inherits', 'No role can inherit from administrator.');
-    if (parent === id || reach(graph, [parent]).has(id)) {
-      throw fieldError('inherits', `${describe(id)} cannot inherit from ${describe(parent)}: that would be a cycle.`);
+    if (parent === id || reachableRoles(graph, [parent]).has(id)) {
+      throw fieldError(
+        'inherits',
+        `${describeValue(id)} cannot inherit from ${describeValue(parent)}: that would be a cycle.`,
+      );
     }
     if (!graph.has(parent)) throw unknownRole(parent, 'inherits');
   }
