@@ -25,29 +25,22 @@ export type { RouterAction, RouterDetails, RouterOptions } from './middleware/ap
 export { attachFlags, type AttachFlagsOptions } from './middleware/responses/attach-flags';
 export { attachOwnership, type AttachOwnershipOptions } from './middleware/responses/attach-ownership';
 export { flagRouter, type FlagRouterOptions } from './middleware/api/flag-router';
-export {
-  authorize,
-  type AuthorizeOptions,
-  type RequireOptions,
-  requireOwner,
-  type RequireOwnerOptions,
-  requirePermission,
-  requireRole,
-} from './middleware/guards/records';
+export { authorize, type AuthorizeOptions, requireOwner, type RequireOwnerOptions } from './middleware/guards/records';
+export { type RequireOptions, requirePermission, requireRole } from './middleware/guards/grants';
 export { authorizeOwnerInRequest, authorizeOwnerOfBoundModel } from './middleware/guards/owner-access';
 export { ownershipRouter, type OwnershipRouterOptions } from './middleware/api/ownership-router';
 export type { ConnectionSource } from './middleware/request';
 export { viewHelpers, type ViewHelpersOptions } from './middleware/responses/view-helpers';
 
-export {
-  type Collections,
-  configure,
-  type Limits,
-  type OwnerAuthorizer,
-  type OwnerFields,
-  type OwnerPaths,
-  type TiesOptions,
-} from './lib/core/config';
+export type {
+  Collections,
+  Limits,
+  OwnerAuthorizer,
+  OwnerFields,
+  OwnerPaths,
+  TiesOptions,
+} from './lib/core/config-types';
+export { configure } from './lib/core/configure';
 export type { SessionOptions } from './lib/core/db/context';
 export type { Page, PageOptions } from './lib/core/listings/pages';
 export type { DocumentOptions, LeanOption } from './lib/core/subjects/load-documents';
@@ -56,7 +49,7 @@ export { events, type TiesEvent, type TiesEvents } from './lib/core/events';
 export type { Id } from './lib/core/subjects/ids';
 export { type ConnectionOptions, migrate } from './lib/core/db/indexes';
 export type { ItemOf, Listing } from './lib/core/listings/listing';
-export type { AnyDocument, AnyModel } from './lib/core/mongoose/internals';
+export type { AnyDocument, AnyModel } from './lib/core/mongoose/any-types';
 export type { RecordQuery } from './lib/core/listings/record-queries';
 export type { FlagRecord, GrantRecord, OwnershipRecord } from './lib/core/record-types';
 export { asModel, type MaybeUser, type Ref, ref, type Subject } from './lib/core/subjects/refs';
@@ -68,7 +61,7 @@ export type { MostFlaggedOptions, Ranked } from './lib/flags/ranking';
 export type { FlagCounts } from './lib/flags/read';
 export type { FlagTypeDeclaration } from './lib/flags/flag-types/plugin-options';
 export type { FlagState } from './lib/flags/states';
-export type { FlagType, FlagTypeOptions } from './lib/flags/flag-types/lookup';
+export type { FlagType, FlagTypeOptions } from './lib/flags/flag-types/definition';
 export type { FlagOptions } from './lib/flags/write';
 
 export type { TransferAllOptions } from './lib/ownership/bulk';

@@ -1,11 +1,13 @@
 // What every middleware and router needs to know of a request.
-import type { Request, RequestHandler, Response } from 'express';
+import type { Request } from 'express';
 import type { Connection } from 'mongoose';
 import { config } from '../lib/core/config';
 import { type Context, contextOf } from '../lib/core/db/context';
-import { readUser, type Ref } from '../lib/core/subjects/refs';
-import { aConnection, aFunction, checkArgument, eitherOf } from '../lib/core/validation/check-options';
-import { type GrantsLoader, sharedGrantsLoader } from '../lib/roles/resolution/effective-grants';
+import { readUser } from '../lib/core/subjects/read-subjects';
+import type { Ref } from '../lib/core/subjects/refs';
+import { checkArgument } from '../lib/core/validation/check-options';
+import { aConnection, aFunction, eitherOf } from '../lib/core/validation/expectations';
+import { type GrantsLoader, sharedGrantsLoader } from '../lib/roles/resolution/load-grants';
 
 /** A connection, or a function that finds it for a request. */
 export type ConnectionSource = Connection | ((req: Request) => Connection | PromiseLike<Connection>);
@@ -38,32 +40,4 @@ export async function callerOf(req: Request, source?: ConnectionSource, known?: 
   const loadGrants = loads.get(req) ?? sharedGrantsLoader();
   loads.set(req, loadGrants);
   return { user, context: contextOf([user], {}, connection), loadGrants };
-}
-
-/** `next` takes nothing, and `'route'`, as leave to go on, so a failure must always be an error. */
-export function asError(failure: unknown): object {
-  return typeof failure === 'object' && failure !== null ? failure : new Error(`A callback threw ${String(failure)}.`);
-}
-
-/** A handler that answers the request. Express 4 would not notice its rejection. */
-export function handler(answer: (req: Request, res: Response) => Promise<unknown>): RequestHandler {
-  return (req, res, next) => {
-    answer(req, res).catch((failure: unknown) => {
-      next(asError(failure));
-    });
-  };
-}
-
-/** A handler that lets the request go on unless the check throws. */
-export function guard(check: (req: Request, res: Response) => Promise<void>): RequestHandler {
-  return (req, res, next) => {
-    check(req, res).then(
-      () => {
-        next();
-      },
-      (failure: unknown) => {
-        next(asError(failure));
-      },
-    );
-  };
 }

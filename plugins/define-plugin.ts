@@ -1,17 +1,12 @@
 import mongoose from 'mongoose';
-import { TiesError, warn } from '../lib/core/errors';
-import { type AnyModel, type AnySchema, queryPrototypeOf } from '../lib/core/mongoose/internals';
+import { TiesError } from '../lib/core/errors';
+import type { AnyModel, AnySchema } from '../lib/core/mongoose/any-types';
+import { queryPrototypeOf } from '../lib/core/mongoose/internals';
 import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
-import {
-  aBoolean,
-  aListOf,
-  aName,
-  checkOptions,
-  type Expectations,
-  oneOf,
-  withoutUndefined,
-} from '../lib/core/validation/check-options';
+import { checkOptions, withoutUndefined } from '../lib/core/validation/check-options';
+import { aBoolean, aListOf, aName, type Expectations, oneOf } from '../lib/core/validation/expectations';
 import { describeValue, type Dictionary, unique } from '../lib/core/values';
+import { warn } from '../lib/core/warnings';
 
 /** The options of every plugin. */
 export interface PluginOptions {

@@ -1,7 +1,7 @@
 import type { SessionOptions } from '../lib/core/db/context';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
-import type { AnyModel, AnyQuery } from '../lib/core/mongoose/internals';
+import type { AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
 import { wrapMethod } from '../lib/core/mongoose/wrap-method';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
@@ -15,11 +15,13 @@ import {
 } from '../lib/flags/counters/protect';
 import { recountFlags } from '../lib/flags/counters/recount';
 import { addCounterPaths, COUNTED, COUNTS, SCORE, yieldTakenFields } from '../lib/flags/counters/schema-paths';
-import { FLAGABLE } from '../lib/flags/flag-types/lookup';
+import { FLAGABLE } from '../lib/flags/flag-types/in-code';
 import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/flag-types/plugin-options';
-import { flagRecords, listOtherEnds, narrowByFlags } from '../lib/flags/listings';
+import { listOtherEnds } from '../lib/flags/listings';
+import { narrowByFlags } from '../lib/flags/query-helpers';
 import { mostFlagged, type MostFlaggedOptions, type Ranked } from '../lib/flags/ranking';
 import { flagCount, type FlagCounts, flagCounts, isFlaggedBy } from '../lib/flags/read';
+import { flagRecords } from '../lib/flags/record-queries';
 import { eitherFlags } from './can-flag';
 import { definePlugin, offers, type Plugin, type PluginOptions, warnOfClash } from './define-plugin';
 import { QUERIES_ONLY, tracked } from './tracked';

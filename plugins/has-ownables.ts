@@ -1,14 +1,15 @@
 import type { SessionOptions } from '../lib/core/db/context';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
-import type { AnyModel } from '../lib/core/mongoose/internals';
+import type { AnyModel } from '../lib/core/mongoose/any-types';
 import type { OwnershipRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { Subject } from '../lib/core/subjects/refs';
-import { oneOf } from '../lib/core/validation/check-options';
-import { listOwnables, recordsOfOwner } from '../lib/ownership/listings';
+import { oneOf } from '../lib/core/validation/expectations';
+import { listOwnables } from '../lib/ownership/listings';
+import { OWNER } from '../lib/ownership/plugin-settings';
 import { type ChainOptions, isOwner } from '../lib/ownership/read';
-import { OWNER } from '../lib/ownership/rows';
+import { recordsOfOwner } from '../lib/ownership/record-queries';
 import {
   type ChangeOptions,
   eraseOwnership,

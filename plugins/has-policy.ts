@@ -1,10 +1,10 @@
 import type { SessionOptions } from '../lib/core/db/context';
 import { TiesError } from '../lib/core/errors';
-import type { AnyQuery } from '../lib/core/mongoose/internals';
+import type { AnyQuery } from '../lib/core/mongoose/any-types';
 import type { MaybeUser } from '../lib/core/subjects/refs';
-import { aFunction } from '../lib/core/validation/check-options';
-import { narrowByPolicy } from '../lib/policies/checks';
+import { aFunction } from '../lib/core/validation/expectations';
 import { checkPolicyOf, POLICY, type Policy } from '../lib/policies/policy';
+import { narrowByPolicy } from '../lib/policies/query-helpers';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 

@@ -1,5 +1,5 @@
 import type { SessionOptions } from '../lib/core/db/context';
-import type { AnyQuery } from '../lib/core/mongoose/internals';
+import type { AnyQuery } from '../lib/core/mongoose/any-types';
 import { can, type Target } from '../lib/policies/checks';
 import { grant, type GrantOptions, type PlaceOptions, syncRoles, withdraw } from '../lib/roles/grants';
 import type { IdOrRecord, Ids } from '../lib/roles/names';

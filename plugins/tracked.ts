@@ -1,6 +1,7 @@
 import { cascadeBulk } from '../lib/core/deletes/bulk-write';
 import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/queries';
-import { addFirstHook, addLastHook, type AnyQuery, unskippable } from '../lib/core/mongoose/internals';
+import type { AnyQuery } from '../lib/core/mongoose/any-types';
+import { addFirstHook, addLastHook, unskippable } from '../lib/core/mongoose/internals';
 import { TRACKED } from '../lib/core/mongoose/schema-settings';
 import { wrapMethod } from '../lib/core/mongoose/wrap-method';
 import { applyNarrowings, FILTERED_OPERATIONS, reapplyNarrowings } from '../lib/core/narrowing/narrow';

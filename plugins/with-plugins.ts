@@ -7,8 +7,9 @@ import type {
   ResolveSchemaOptions,
   Schema,
 } from 'mongoose';
-import type { AnyModel, AnySchema } from '../lib/core/mongoose/internals';
-import { aFunction, checkArgument } from '../lib/core/validation/check-options';
+import type { AnyModel, AnySchema } from '../lib/core/mongoose/any-types';
+import { checkArgument } from '../lib/core/validation/check-options';
+import { aFunction } from '../lib/core/validation/expectations';
 import { toList } from '../lib/core/values';
 import type { Policy } from '../lib/policies/policy';
 import { assertSchema } from './define-plugin';

@@ -1,6 +1,7 @@
 import type { Context } from '../core/db/context';
 import { fieldError, TiesError } from '../core/errors';
-import { type Ref, typeAndId } from '../core/subjects/refs';
+import type { Ref } from '../core/subjects/refs';
+import { typeAndId } from '../core/subjects/row-fields';
 import { loadGraph, resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
 import {
   ADMINISTRATOR,

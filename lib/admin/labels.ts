@@ -1,6 +1,6 @@
 import { config } from '../core/config';
 import { TiesError } from '../core/errors';
-import type { AnyModel } from '../core/mongoose/internals';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { findModel, storedTypeOf } from '../core/mongoose/models';
 import { loadSummaries, type Summary } from '../core/subjects/owner-fields';
 import { type Identity, subjectKey } from '../core/subjects/refs';

@@ -70,10 +70,6 @@ export function hasCode(error: unknown, code: ErrorCode): error is TiesError {
   return error instanceof TiesError && error.code === code;
 }
 
-export function warn(message: string): void {
-  process.emitWarning(message, 'TiesWarning');
-}
-
 export function notFound(what: string): TiesError {
   return new TiesError('NOT_FOUND', `There is no such ${what}.`);
 }

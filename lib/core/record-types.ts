@@ -1,6 +1,6 @@
-import type { AnyDocument } from './mongoose/internals';
+import type { AnyDocument } from './mongoose/any-types';
 import type { Id } from './subjects/ids';
-import type { Meta } from './validation/read-input';
+import type { Meta } from './validation/read-meta';
 
 /** One flag. */
 export interface FlagRecord {

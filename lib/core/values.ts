@@ -3,9 +3,6 @@ export type Dictionary = Record<string, unknown>;
 /** A MongoDB query filter. */
 export type Filter = Record<string, unknown>;
 
-/** How many rows one command reads or writes when work of any size is done in steps. */
-export const BATCH_SIZE = 1000;
-
 export function isObject(value: unknown): value is Dictionary {
   return typeof value === 'object' && value !== null;
 }
@@ -62,19 +59,4 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
     else groups.set(key, [item]);
   }
   return groups;
-}
-
-export function* batches<Item>(items: readonly Item[], size = BATCH_SIZE): Generator<Item[]> {
-  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
-}
-
-export async function* batchesFrom<Item>(items: AsyncIterable<Item>, size = BATCH_SIZE): AsyncGenerator<Item[]> {
-  let batch: Item[] = [];
-  for await (const item of items) {
-    if (batch.push(item) === size) {
-      yield batch;
-      batch = [];
-    }
-  }
-  if (batch.length > 0) yield batch;
 }

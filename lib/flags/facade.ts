@@ -1,13 +1,13 @@
 import mongoose, { type Connection } from 'mongoose';
 import type { SessionOptions } from '../core/db/context';
 import type { ItemOf, Listing } from '../core/listings/listing';
-import type { AnyModel } from '../core/mongoose/internals';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { boundConnection } from '../core/mongoose/models';
 import type { FlagRecord } from '../core/record-types';
 import type { DocumentOptions, LeanOption } from '../core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../core/subjects/refs';
 import { addFlagType, flagTypes, removeFlagType, type RemoveFlagTypeOptions } from './flag-types/add-and-remove';
-import type { FlagType, FlagTypeOptions } from './flag-types/lookup';
+import type { FlagType, FlagTypeOptions } from './flag-types/definition';
 import { listOtherEnds } from './listings';
 import { flagCount, isFlaggedBy } from './read';
 import { flag, type FlagOptions, unflag } from './write';

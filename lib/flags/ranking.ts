@@ -1,5 +1,6 @@
+import { BATCH_SIZE } from '../core/batches';
 import { type Context, contextOf } from '../core/db/context';
-import type { AnyDocument, AnyModel } from '../core/mongoose/internals';
+import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { childrenOf, storedTypeOf } from '../core/mongoose/models';
 import type { Id } from '../core/subjects/ids';
 import {
@@ -10,9 +11,10 @@ import {
   loadByIds,
 } from '../core/subjects/load-documents';
 import { refOfRow, subjectKey } from '../core/subjects/refs';
-import { anything, checkOptions } from '../core/validation/check-options';
+import { checkOptions } from '../core/validation/check-options';
+import { anything } from '../core/validation/expectations';
 import { readCount, readDate, readPageSize, readText } from '../core/validation/read-input';
-import { BATCH_SIZE, type Dictionary, type Filter, valueAt } from '../core/values';
+import { type Dictionary, type Filter, valueAt } from '../core/values';
 import { countersOfSchema, countPath } from './counters/schema-paths';
 import { flags } from './rows';
 

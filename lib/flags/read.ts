@@ -1,18 +1,10 @@
+import { batches, IDS_PER_QUERY } from '../core/batches';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
-import type { AnyModel } from '../core/mongoose/internals';
-import { IDS_PER_QUERY } from '../core/subjects/load-documents';
-import {
-  type Identity,
-  matchSubjects,
-  readSubject,
-  readSubjectList,
-  readUser,
-  type Ref,
-  subjectKeyInRow,
-  type TypeAndId,
-  typeAndId,
-} from '../core/subjects/refs';
-import { batches, type Filter } from '../core/values';
+import type { AnyModel } from '../core/mongoose/any-types';
+import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
+import type { Identity, Ref } from '../core/subjects/refs';
+import { matchSubjects, subjectKeyInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
+import type { Filter } from '../core/values';
 import { ANY_TYPE, flags, ofType } from './rows';
 
 type TargetAndType = TypeAndId<'target'> & { type: string };

@@ -1,13 +1,16 @@
 import { mongo } from 'mongoose';
-import { type Context, followUp } from '../core/db/context';
+import { BATCH_SIZE } from '../core/batches';
+import type { Context } from '../core/db/context';
+import { followUp } from '../core/db/steps';
 import type { Cleaner } from '../core/deletes/deletion';
 import { hasListener } from '../core/events';
-import type { AnyModel } from '../core/mongoose/internals';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { baseModelsOf } from '../core/mongoose/models';
-import { type Identity, matchSubjects } from '../core/subjects/refs';
-import { BATCH_SIZE, type Filter } from '../core/values';
+import type { Identity } from '../core/subjects/refs';
+import { matchSubjects } from '../core/subjects/row-fields';
+import type { Filter } from '../core/values';
+import { updateCountersAndAnnounce } from './after-change';
 import { countersInCollection } from './counters/schema-paths';
-import { updateCountersAndAnnounce } from './counters/update';
 import { ANY_TYPE, type FlagRow, flags } from './rows';
 
 interface ClaimedRow extends FlagRow {

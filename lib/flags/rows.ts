@@ -1,6 +1,7 @@
 import type { mongo } from 'mongoose';
 import { Table } from '../core/db/table';
 import { fieldError } from '../core/errors';
+import type { Position } from '../core/listings/pages';
 import type { FlagRecord } from '../core/record-types';
 import { readText } from '../core/validation/read-input';
 import { type Filter, isPlainObject } from '../core/values';
@@ -40,4 +41,19 @@ export function toFlagRecord(row: FlagRow): FlagRecord {
     created_at: row.created_at,
     updated_at: row.updated_at,
   };
+}
+
+/** One end of a flag. */
+export type FlagEnd = 'flagger' | 'target';
+
+export const NEWEST_FLAG_FIRST = { created_at: -1, _id: -1 } as const;
+
+export function positionOfFlag(row: FlagRow): Position {
+  return { at: row.created_at, id: row._id };
+}
+
+/** One real change of one row. A switch within a group has both halves. */
+export interface FlagChange {
+  added?: FlagRow;
+  removed?: FlagRow;
 }

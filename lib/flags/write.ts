@@ -1,23 +1,21 @@
 import { mongo } from 'mongoose';
+import { batches } from '../core/batches';
 import { type Context, contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { RowUpdate } from '../core/db/table';
 import { fieldError } from '../core/errors';
 import { baseModelOf } from '../core/mongoose/models';
 import type { FlagRecord } from '../core/record-types';
-import {
-  distinctSubjects,
-  matchSubjects,
-  readSubject,
-  readSubjectList,
-  type Ref,
-  subjectKeyInRow,
-  typeAndId,
-} from '../core/subjects/refs';
-import { anything, checkOptions, type Expectations } from '../core/validation/check-options';
-import { type Meta, readMeta } from '../core/validation/read-input';
-import { batches, describeValue, unique } from '../core/values';
-import { updateCountersAndAnnounce } from './counters/update';
-import { FLAGABLE, type FlagType, requireFlagType, slotOf } from './flag-types/lookup';
+import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
+import { distinctSubjects, type Ref } from '../core/subjects/refs';
+import { matchSubjects, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
+import { checkOptions } from '../core/validation/check-options';
+import { anything, type Expectations } from '../core/validation/expectations';
+import { type Meta, readMeta } from '../core/validation/read-meta';
+import { describeValue, unique } from '../core/values';
+import { updateCountersAndAnnounce } from './after-change';
+import { type FlagType, slotOf } from './flag-types/definition';
+import { FLAGABLE } from './flag-types/in-code';
+import { requireFlagType } from './flag-types/lookup';
 import { removeFlags } from './removal';
 import { type FlagRow, flags, toFlagRecord } from './rows';
 

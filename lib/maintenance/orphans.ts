@@ -1,8 +1,9 @@
 import type { Context } from '../core/db/context';
 import type { Table } from '../core/db/table';
 import { baseModelsOf, findModel, storedTypeOf } from '../core/mongoose/models';
-import { goneAmong } from '../core/subjects/load-documents';
-import { type Identity, matchSubjects } from '../core/subjects/refs';
+import type { Identity } from '../core/subjects/refs';
+import { matchSubjects } from '../core/subjects/row-fields';
+import { goneAmong } from '../core/subjects/stored-documents';
 import { type Filter, groupBy } from '../core/values';
 import { removeFlags } from '../flags/removal';
 import { ANY_TYPE, flags } from '../flags/rows';

@@ -1,6 +1,7 @@
 // Each change of owner is one of these updates on the thing's latest row, which makes it atomic on any server.
 import type { mongo } from 'mongoose';
-import { type Identity, typeAndId } from '../core/subjects/refs';
+import type { Identity } from '../core/subjects/refs';
+import { typeAndId } from '../core/subjects/row-fields';
 import type { Dictionary } from '../core/values';
 
 /** Who made a change, and why. */

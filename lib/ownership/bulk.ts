@@ -1,27 +1,22 @@
 import { mongo } from 'mongoose';
-import { type Context, followUp, runEach } from '../core/db/context';
+import { batches } from '../core/batches';
+import type { Context } from '../core/db/context';
+import { followUp, runEach } from '../core/db/steps';
 import { TiesError } from '../core/errors';
 import { announce, hasListener } from '../core/events';
-import type { AnyModel } from '../core/mongoose/internals';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { discriminatorFilterOf, resolveModel, storedTypeOf } from '../core/mongoose/models';
-import { storedAmong } from '../core/subjects/load-documents';
-import {
-  distinctSubjects,
-  type Identity,
-  matchSubjects,
-  readSubject,
-  readSubjectList,
-  type Ref,
-  subjectInRow,
-  subjectKey,
-  type TypeAndId,
-  typeAndId,
-} from '../core/subjects/refs';
-import { anything, checkOptions } from '../core/validation/check-options';
-import { batches, type Filter } from '../core/values';
+import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
+import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/subjects/refs';
+import { matchSubjects, subjectInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
+import { storedAmong } from '../core/subjects/stored-documents';
+import { checkOptions } from '../core/validation/check-options';
+import { anything } from '../core/validation/expectations';
+import type { Filter } from '../core/values';
 import { beginTenureUpdate, endTenureUpdate, NO_CAUSE, NOT_ENDED } from './atomic-updates';
 import { archiveWhere, tenuresOf } from './history';
-import { CURRENT, heldBy, LATEST, latestOf, ownerships, toOwnershipRecord } from './rows';
+import { toOwnershipRecord } from './records';
+import { CURRENT, heldBy, LATEST, latestOf, ownerships } from './rows';
 import {
   announceBeginning,
   assertDifferent,

@@ -1,6 +1,6 @@
 import type { Connection } from 'mongoose';
 import type { SessionOptions } from '../core/db/context';
-import type { AnyDocument } from '../core/mongoose/internals';
+import type { AnyDocument } from '../core/mongoose/any-types';
 import { boundConnection } from '../core/mongoose/models';
 import type { OwnershipRecord } from '../core/record-types';
 import type { MaybeUser, Subject } from '../core/subjects/refs';

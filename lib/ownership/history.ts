@@ -1,15 +1,11 @@
+import { BATCH_SIZE, batchesFrom } from '../core/batches';
 import { config } from '../core/config';
-import { type Context, followUp, inTransaction } from '../core/db/context';
+import { type Context, inTransaction } from '../core/db/context';
 import { readOptions } from '../core/db/driver';
-import {
-  distinctSubjects,
-  type Identity,
-  matchSubjects,
-  subjectInRow,
-  subjectKeyInRow,
-  typeAndId,
-} from '../core/subjects/refs';
-import { BATCH_SIZE, batchesFrom, type Filter } from '../core/values';
+import { followUp } from '../core/db/steps';
+import { distinctSubjects, type Identity } from '../core/subjects/refs';
+import { matchSubjects, subjectInRow, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
+import type { Filter } from '../core/values';
 import { LATEST, latestOf, latestRows, type OwnershipRow, ownerships, type Tenure } from './rows';
 
 /** Matches the latest rows whose outbox is not empty. */

@@ -1,12 +1,15 @@
 import { type Context, contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
-import type { AnyDocument } from '../core/mongoose/internals';
+import type { AnyDocument } from '../core/mongoose/any-types';
 import type { OwnershipRecord } from '../core/record-types';
 import { loadDocuments } from '../core/subjects/load-documents';
-import { type Identity, readSubject, readSubjectList, readUser, subjectInRow, subjectKey } from '../core/subjects/refs';
-import { aBoolean, checkOptions, type Expectations } from '../core/validation/check-options';
+import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
+import { type Identity, subjectKey } from '../core/subjects/refs';
+import { subjectInRow } from '../core/subjects/row-fields';
+import { checkOptions } from '../core/validation/check-options';
+import { aBoolean, type Expectations } from '../core/validation/expectations';
 import { readDate } from '../core/validation/read-input';
 import { tenuresOf } from './history';
-import { toOwnershipRecord, withOwner } from './rows';
+import { toOwnershipRecord, withOwner } from './records';
 import { chainsOf, ownedAmong, ownersOf } from './who-owns-what';
 
 /** What a question about ownership takes. */

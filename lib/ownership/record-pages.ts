@@ -6,8 +6,8 @@ import type { Identity } from '../core/subjects/refs';
 import { withoutUndefined } from '../core/validation/check-options';
 import { readPageSize } from '../core/validation/read-input';
 import { archiveWhere, finishHistoryBy, finishHistoryOf, UNFINISHED } from './history';
-import { NEWEST_TENURE_FIRST, ofAnyModel } from './listings';
-import { ownerships, toOwnershipRecord } from './rows';
+import { toOwnershipRecord } from './records';
+import { NEWEST_TENURE_FIRST, ofAnyModel, ownerships } from './rows';
 
 /** What the records must have. An id comes with its type. */
 export interface RecordFilter {

@@ -2,13 +2,15 @@ import type { Context } from '../core/db/context';
 import type { Cleaner } from '../core/deletes/deletion';
 import { TiesError } from '../core/errors';
 import { hasListener } from '../core/events';
-import type { AnyModel } from '../core/mongoose/internals';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { childrenOf, findModel } from '../core/mongoose/models';
-import { storedAmong } from '../core/subjects/load-documents';
-import { type Identity, matchSubjects, type Ref, subjectKey } from '../core/subjects/refs';
+import { type Identity, type Ref, subjectKey } from '../core/subjects/refs';
+import { matchSubjects } from '../core/subjects/row-fields';
+import { storedAmong } from '../core/subjects/stored-documents';
 import { groupBy } from '../core/values';
 import { endAll, thingsIn } from './bulk';
-import { CURRENT, LATEST, OWNER, ownerships } from './rows';
+import { OWNER } from './plugin-settings';
+import { CURRENT, LATEST, ownerships } from './rows';
 
 function restricts(model: AnyModel): boolean {
   return OWNER.ofModel(model)?.onDelete === 'restrict';

@@ -1,13 +1,12 @@
-import type { mongo } from 'mongoose';
+import type { Connection, mongo } from 'mongoose';
+import { batches, IDS_PER_QUERY } from '../core/batches';
 import type { Context } from '../core/db/context';
 import { Table } from '../core/db/table';
-import type { AnyDocument } from '../core/mongoose/internals';
-import { SchemaSetting } from '../core/mongoose/schema-settings';
+import { baseModelsOf, storedTypeOf } from '../core/mongoose/models';
 import type { OwnershipRecord } from '../core/record-types';
-import { IDS_PER_QUERY } from '../core/subjects/load-documents';
-import { summarise } from '../core/subjects/owner-fields';
-import { type Identity, matchSubjects, typeAndId } from '../core/subjects/refs';
-import { batches, type Filter } from '../core/values';
+import type { Identity } from '../core/subjects/refs';
+import { matchSubjects, typeAndId } from '../core/subjects/row-fields';
+import type { Filter } from '../core/values';
 
 /** One owner's time with one thing. */
 export interface Tenure extends Omit<OwnershipRecord, 'id' | 'owner'> {
@@ -23,9 +22,6 @@ export interface OwnershipRow extends Tenure {
   /** The tenures that it replaced and that have no row of their own yet, oldest first. */
   outbox?: Tenure[];
 }
-
-export const OWNABLE = new SchemaSetting<true>('ownable');
-export const OWNER = new SchemaSetting<{ onDelete: 'release' | 'restrict' }>('owner');
 
 export const ownerships = new Table<OwnershipRow>('ownerships', [
   { name: 'latest', key: { ownable_type: 1, ownable_id: 1 }, unique: true, partialFilterExpression: { latest: true } },
@@ -57,35 +53,9 @@ export async function latestRows(context: Context, things: readonly Identity[]):
   return found.flat();
 }
 
-export function toOwnershipRecord(tenure: Tenure): OwnershipRecord {
-  return {
-    id: tenure.id.toString(),
-    owner_type: tenure.owner_type,
-    owner_id: tenure.owner_id,
-    ownable_type: tenure.ownable_type,
-    ownable_id: tenure.ownable_id,
-    is_current: tenure.is_current,
-    action: tenure.action,
-    by_type: tenure.by_type,
-    by_id: tenure.by_id,
-    meta: tenure.meta as unknown,
-    created_at: tenure.created_at,
-    updated_at: tenure.updated_at,
-    ended_at: tenure.ended_at,
-    ended_by_type: tenure.ended_by_type,
-    ended_by_id: tenure.ended_by_id,
-    ended_meta: tenure.ended_meta as unknown,
-  };
-}
+export const NEWEST_TENURE_FIRST = { created_at: -1, id: -1 } as const;
 
-function showOwner(this: OwnershipRecord): object {
-  return { ...this, owner: summarise(this.owner) };
-}
-
-/** `owner` is not enumerable, so that a spread of the record cannot carry a password hash into a response. */
-export function withOwner<Record extends object>(record: Record, owner: AnyDocument | null): Record {
-  return Object.defineProperties(record, {
-    owner: { value: owner, writable: true, configurable: true },
-    toJSON: { value: showOwner, writable: true, configurable: true },
-  });
+/** Naming every type lets the server merge one ordered range of the index for each, where it would otherwise sort. */
+export function ofAnyModel(connection: Connection): Filter {
+  return { ownable_type: { $in: baseModelsOf(connection).map(storedTypeOf) } };
 }

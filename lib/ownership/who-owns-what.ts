@@ -1,18 +1,10 @@
+import { batches, IDS_PER_QUERY } from '../core/batches';
 import type { Context } from '../core/db/context';
 import { distinctIds } from '../core/narrowing/distinct-ids';
 import type { Id } from '../core/subjects/ids';
-import { IDS_PER_QUERY } from '../core/subjects/load-documents';
-import {
-  distinctSubjects,
-  type Identity,
-  matchSubjects,
-  subjectInRow,
-  subjectKey,
-  subjectKeyInRow,
-  type TypeAndId,
-} from '../core/subjects/refs';
+import { distinctSubjects, type Identity, subjectKey } from '../core/subjects/refs';
+import { matchSubjects, subjectInRow, subjectKeyInRow, type TypeAndId } from '../core/subjects/row-fields';
 import { assertWithin } from '../core/validation/limits';
-import { batches } from '../core/values';
 import { CURRENT, LATEST, ownerships, type Tenure } from './rows';
 
 type CurrentOwnership = TypeAndId<'owner'> & TypeAndId<'ownable'> & Pick<Tenure, 'id'>;

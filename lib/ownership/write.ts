@@ -4,12 +4,16 @@ import type { RowUpdate } from '../core/db/table';
 import { TiesError } from '../core/errors';
 import { announce } from '../core/events';
 import type { OwnershipRecord } from '../core/record-types';
-import { type MaybeUser, readSubject, readUser, type Ref, subjectKeyInRow } from '../core/subjects/refs';
-import { aBoolean, anything, checkOptions, type Expectations } from '../core/validation/check-options';
-import { type Meta, readMeta } from '../core/validation/read-input';
+import { readSubject, readUser } from '../core/subjects/read-subjects';
+import type { MaybeUser, Ref } from '../core/subjects/refs';
+import { subjectKeyInRow } from '../core/subjects/row-fields';
+import { checkOptions } from '../core/validation/check-options';
+import { aBoolean, anything, type Expectations } from '../core/validation/expectations';
+import { type Meta, readMeta } from '../core/validation/read-meta';
 import { beginTenureUpdate, type Cause, endTenureUpdate } from './atomic-updates';
 import { archiveIfPossible, archiveOutboxes } from './history';
-import { heldBy, LATEST, latestOf, ownerships, type Tenure, toOwnershipRecord } from './rows';
+import { toOwnershipRecord } from './records';
+import { heldBy, LATEST, latestOf, ownerships, type Tenure } from './rows';
 
 /** What every change of ownership takes. Both are kept on the record that it begins and on the one that it ends. */
 export interface ChangeOptions extends SessionOptions {

@@ -1,12 +1,11 @@
-import { SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
-import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
+import { sessionOnlyContext, type SessionOptions } from '../core/db/context';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { assertModel, isModel } from '../core/mongoose/models';
-import { toFilter } from '../core/narrowing/filters';
-import { narrow } from '../core/narrowing/narrow';
-import { type MaybeUser, readSubject, readSubjectList, readUser, type Ref, type Subject } from '../core/subjects/refs';
-import { checkOptions } from '../core/validation/check-options';
+import { toFilter } from '../core/narrowing/verdicts';
+import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
+import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { type Filter, groupBy } from '../core/values';
-import { sharedGrantsLoader } from '../roles/resolution/effective-grants';
+import { sharedGrantsLoader } from '../roles/resolution/load-grants';
 import {
   allowedRecords,
   type Asker,
@@ -16,7 +15,7 @@ import {
   verdictForList,
   withoutSchemaCollation,
 } from './decide';
-import { judgingModelOf, ruleFor } from './policy';
+import { judgingModelOf } from './policy';
 
 /** A record, or a model for an action that needs nothing of a record. */
 export type Target = Subject | AnyModel;
@@ -77,16 +76,4 @@ export async function accessFilter(
   assertModel(model, 'accessFilter()');
   const [asker] = readCheckCall('accessFilter()', user, model, options);
   return toFilter(withoutSchemaCollation(model, await verdictForList(asker, action, model)));
-}
-
-export function narrowByPolicy(
-  query: AnyQuery,
-  who: unknown,
-  action: unknown = 'view',
-  options?: SessionOptions,
-): void {
-  const user = readUser(who);
-  ruleFor(query.model, action);
-  const checked = checkOptions('accessibleBy()', options, SESSION_OPTIONS);
-  narrow(query, [user], checked, (context, model) => verdictForList({ context, user }, action, model));
 }

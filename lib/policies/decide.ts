@@ -1,17 +1,18 @@
 import type { Context } from '../core/db/context';
 import { refusal } from '../core/errors';
-import type { AnyModel } from '../core/mongoose/internals';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel } from '../core/mongoose/models';
 import { ignoringCollation, isCollated } from '../core/narrowing/collation';
-import type { Verdict } from '../core/narrowing/filters';
-import { storedAmong } from '../core/subjects/load-documents';
+import type { Verdict } from '../core/narrowing/verdicts';
 import type { Ref } from '../core/subjects/refs';
+import { storedAmong } from '../core/subjects/stored-documents';
 import { unique } from '../core/values';
-import { type GrantsLoader, loadEffectiveGrants } from '../roles/resolution/effective-grants';
+import { type GrantsLoader, loadEffectiveGrants } from '../roles/resolution/load-grants';
 import { type Question, truthOnModel, truthOnRecords } from './evaluate-leaf';
-import { evaluateRule, type Side } from './evaluate-tree';
+import { evaluateRule } from './evaluate-tree';
 import { judgingModelOf, ruleFor } from './policy';
 import { leavesOf, type Rule } from './rules';
+import type { Side } from './truth';
 
 /** One user, in one call or request. */
 export interface Asker {

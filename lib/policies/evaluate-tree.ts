@@ -1,14 +1,9 @@
-import { matchAll, matchAny, type Verdict } from '../core/narrowing/filters';
-import { type Question, type Truth, truthByGrants } from './evaluate-leaf';
+import { matchAll, matchAny, type Verdict } from '../core/narrowing/verdicts';
+import { type Question, truthByGrants } from './evaluate-leaf';
 import type { Leaf, Rule } from './rules';
-
-export type Side = keyof Truth;
+import { opposite, type Side, type Truth } from './truth';
 
 export type LeafJudge = (question: Question, leaf: Leaf) => Promise<Truth>;
-
-export function opposite(side: Side): Side {
-  return side === 'holds' ? 'fails' : 'holds';
-}
 
 /** `anyOf` holds where any part holds and fails where all fail. `allOf` is the reverse. */
 function needsOne(kind: 'anyOf' | 'allOf', side: Side): boolean {

@@ -4,9 +4,9 @@ import type { MaybeUser } from '../core/subjects/refs';
 import { unique } from '../core/values';
 import { readCheckCall, type Target } from './checks';
 import { meetsRule, modelOf, questionOf } from './decide';
-import { opposite, type Side } from './evaluate-tree';
 import { ruleFor } from './policy';
 import type { Leaf, Rule } from './rules';
+import { opposite, type Side } from './truth';
 
 /** A decision and the rules that made it. For the developer: it names permissions that a 403 keeps from the client. */
 export interface Explanation {

@@ -1,25 +1,23 @@
 import mongoose from 'mongoose';
-import { type AppUser, config, type OwnerAuthorizer, type OwnerPaths } from '../core/config';
+import { config } from '../core/config';
+import type { AppUser, OwnerAuthorizer, OwnerPaths } from '../core/config-types';
 import { SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
-import { refusal, warn } from '../core/errors';
-import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
-import { matchAny, toFilter } from '../core/narrowing/filters';
+import { refusal } from '../core/errors';
+import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { narrow } from '../core/narrowing/narrow';
+import { matchAny, toFilter } from '../core/narrowing/verdicts';
 import { isSameId, parseId } from '../core/subjects/ids';
-import { storedFields } from '../core/subjects/load-documents';
-import { readSubject, type Ref, type Subject } from '../core/subjects/refs';
-import {
-  aFunction,
-  aPath,
-  checkArgument,
-  checkOptions,
-  expecting,
-  withoutUndefined,
-} from '../core/validation/check-options';
+import { readSubject } from '../core/subjects/read-subjects';
+import type { Ref, Subject } from '../core/subjects/refs';
+import { storedFields } from '../core/subjects/stored-documents';
+import { checkArgument, checkOptions, withoutUndefined } from '../core/validation/check-options';
+import { aFunction, aPath, expecting } from '../core/validation/expectations';
 import { type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
-import { readReturnedFilter, readReturnedSubjects, truthOfFilter } from './evaluate-leaf';
+import { warn } from '../core/warnings';
+import { readReturnedFilter, readReturnedSubjects } from './callback-results';
 import type { SubjectsOf } from './rules';
 import { asStored, idsAndTexts } from './schema-paths';
+import { truthOfFilter } from './where-filters';
 
 /** The owner that a record or a request names. Either half may be missing. */
 export interface OwnerPair {

@@ -1,12 +1,13 @@
 import { TiesError } from '../core/errors';
-import type { AnyModel } from '../core/mongoose/internals';
+import type { AnyModel } from '../core/mongoose/any-types';
 import { baseModelOf, baseModelsOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
 import { SchemaSetting } from '../core/mongoose/schema-settings';
-import { anObject, checkArgument, checkOptions } from '../core/validation/check-options';
+import { checkArgument, checkOptions } from '../core/validation/check-options';
+import { anObject } from '../core/validation/expectations';
 import { describeValue } from '../core/values';
-import { containsKey, truthOfFilter } from './evaluate-leaf';
 import { aRule, type Leaf, leavesOf, type Rule } from './rules';
 import { pathOf, referenceOf } from './schema-paths';
+import { containsKey, truthOfFilter } from './where-filters';
 
 /** What a model allows, action by action. Pass it to `hasPolicy`. */
 export interface Policy {

@@ -1,17 +1,9 @@
-import type { AppUser } from '../core/config';
+import type { AppUser } from '../core/config-types';
 import { TiesError } from '../core/errors';
 import { copyFilter } from '../core/narrowing/filters';
 import type { MaybeUser } from '../core/subjects/refs';
-import {
-  aBoolean,
-  aFunction,
-  anObject,
-  aPath,
-  checkArgument,
-  checkOptions,
-  eitherOf,
-  expecting,
-} from '../core/validation/check-options';
+import { checkArgument, checkOptions } from '../core/validation/check-options';
+import { aBoolean, aFunction, anObject, aPath, eitherOf, expecting } from '../core/validation/expectations';
 import { type Filter, isList } from '../core/values';
 
 /** Names subjects for a user, such as herself and her teams. */

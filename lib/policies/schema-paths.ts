@@ -3,11 +3,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { mongo, type SchemaType } from 'mongoose';
 import type { Context } from '../core/db/context';
 import { TiesError } from '../core/errors';
-import { type AnyModel, contentOf, isDocument } from '../core/mongoose/internals';
+import { type AnyModel, isDocument } from '../core/mongoose/any-types';
+import { contentOf } from '../core/mongoose/internals';
 import { findModel, isModel, storedTypeOf } from '../core/mongoose/models';
-import { castStrictly, matchAll, matchAny, matchOneOf, type Verdict } from '../core/narrowing/filters';
-import { storedFields } from '../core/subjects/load-documents';
+import { castStrictly } from '../core/narrowing/filters';
+import { matchAll, matchAny, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
 import type { Identity, Ref } from '../core/subjects/refs';
+import { storedFields } from '../core/subjects/stored-documents';
 import { describeValue, type Dictionary, type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
 
 export function pathOf(model: AnyModel, path: string): SchemaType {

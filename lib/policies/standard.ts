@@ -1,16 +1,7 @@
-import type { AnyModel } from '../core/mongoose/internals';
-import {
-  aFunction,
-  anObject,
-  aPath,
-  checkArgument,
-  checkOptions,
-  eitherOf,
-  type Expectations,
-  expecting,
-  withoutUndefined,
-} from '../core/validation/check-options';
-import { OWNABLE } from '../ownership/rows';
+import type { AnyModel } from '../core/mongoose/any-types';
+import { checkArgument, checkOptions, withoutUndefined } from '../core/validation/check-options';
+import { aFunction, anObject, aPath, eitherOf, type Expectations, expecting } from '../core/validation/expectations';
+import { OWNABLE } from '../ownership/plugin-settings';
 import type { Policy } from './policy';
 import { aRule, aSingleId, makeRule, type Rule, rule } from './rules';
 

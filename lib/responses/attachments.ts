@@ -1,11 +1,13 @@
 import type { Connection } from 'mongoose';
-import type { OwnerFields } from '../core/config';
+import type { OwnerFields } from '../core/config-types';
 import { withoutSession } from '../core/db/context';
 import { isSameDatabase } from '../core/mongoose/models';
 import { jsonId, loadSummaries } from '../core/subjects/owner-fields';
-import { distinctSubjects, readUser, type Ref, subjectKeyInRow } from '../core/subjects/refs';
+import { readUser } from '../core/subjects/read-subjects';
+import { distinctSubjects, type Ref } from '../core/subjects/refs';
+import { subjectKeyInRow } from '../core/subjects/row-fields';
 import { groupBy, unique } from '../core/values';
-import { FLAGABLE } from '../flags/flag-types/lookup';
+import { FLAGABLE } from '../flags/flag-types/in-code';
 import { loadStates } from '../flags/states';
 import { registryCache } from '../ownership/registry/registry';
 import { currentOwnerships } from '../ownership/who-owns-what';

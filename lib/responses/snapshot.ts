@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isDocument } from '../core/mongoose/internals';
+import { isDocument } from '../core/mongoose/any-types';
 import { recognise, Ref } from '../core/subjects/refs';
 import { tagCopy } from '../core/subjects/tag-to-object';
 import { type Dictionary, isList, isObject, setOwn } from '../core/values';

@@ -1,4 +1,5 @@
-import { contentOf, isDocument, populatedVirtualsOf } from '../core/mongoose/internals';
+import { isDocument } from '../core/mongoose/any-types';
+import { contentOf, populatedVirtualsOf } from '../core/mongoose/internals';
 import { recognise, Ref } from '../core/subjects/refs';
 import { isList, isObject, isPlainObject } from '../core/values';
 

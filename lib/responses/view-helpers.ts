@@ -2,21 +2,13 @@ import { type Context, withoutSession } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import { isSameDatabase } from '../core/mongoose/models';
 import { isSameId, parseId } from '../core/subjects/ids';
-import {
-  distinctSubjects,
-  type MaybeUser,
-  readSubject,
-  readUser,
-  recognise,
-  Ref,
-  type Subject,
-  subjectKey,
-} from '../core/subjects/refs';
+import { readSubject, readUser } from '../core/subjects/read-subjects';
+import { distinctSubjects, type MaybeUser, recognise, Ref, type Subject, subjectKey } from '../core/subjects/refs';
 import { groupBy, isObject, toList } from '../core/values';
 import { ownersOf } from '../ownership/who-owns-what';
 import type { Ids } from '../roles/names';
 import { Access } from '../roles/resolution/access';
-import type { GrantsLoader } from '../roles/resolution/effective-grants';
+import type { GrantsLoader } from '../roles/resolution/load-grants';
 import { subjectsAmong } from './template-locals';
 
 /** What `viewHelpers()` gives a template. All are synchronous, since an un-awaited promise would be truthy. */

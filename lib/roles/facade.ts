@@ -1,11 +1,11 @@
 import mongoose, { type Connection } from 'mongoose';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import { boundConnection } from '../core/mongoose/models';
+import { deleteWithUses } from './catalogue/common';
 import { defineRoles, type RoleDefinition } from './catalogue/define';
 import {
   allPermissions,
   createPermission,
-  deleteWithUses,
   findPermission,
   type PermissionFields,
   type PermissionRecord,

@@ -1,11 +1,13 @@
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
-import type { AnyModel, AnyQuery } from '../core/mongoose/internals';
+import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { storedTypeOf } from '../core/mongoose/models';
 import { distinctIds } from '../core/narrowing/distinct-ids';
-import { matchOneOf, type Verdict } from '../core/narrowing/filters';
 import { narrow } from '../core/narrowing/narrow';
-import { readUser, type Ref } from '../core/subjects/refs';
-import { anything, checkOptions } from '../core/validation/check-options';
+import { matchOneOf, type Verdict } from '../core/narrowing/verdicts';
+import { readUser } from '../core/subjects/read-subjects';
+import type { Ref } from '../core/subjects/refs';
+import { checkOptions } from '../core/validation/check-options';
+import { anything } from '../core/validation/expectations';
 import { readIds } from './names';
 import type { RoleCheckOptions } from './resolution/access';
 import { loadGraph, resolveRoles } from './resolution/inheritance';

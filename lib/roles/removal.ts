@@ -1,7 +1,8 @@
 import type { Context } from '../core/db/context';
 import type { Cleaner } from '../core/deletes/deletion';
 import { announce, hasListener } from '../core/events';
-import { type Identity, matchSubjects, subjectInRow, typeAndId } from '../core/subjects/refs';
+import type { Identity } from '../core/subjects/refs';
+import { matchSubjects, subjectInRow, typeAndId } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
 import { grants, toGrantRecord } from './rows';
 

@@ -2,7 +2,8 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { type Authority, loadAuthority, type Section, type Visit } from '../../lib/admin/authority';
 import { fieldError, refusal, TiesError } from '../../lib/core/errors';
-import { callerOf, type ConnectionSource, handler, userIn } from '../request';
+import { handler } from '../handlers';
+import { callerOf, type ConnectionSource, userIn } from '../request';
 import { Fields, readForm, readQuery } from './form-fields';
 import { idIn, Links } from './links';
 import { render, type View } from './render';
@@ -96,7 +97,7 @@ export function pagesOf(settings: Settings, section: Section): Pages {
 }
 
 /** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
-export const answerMistake: ErrorRequestHandler = (failure: unknown, req, res, next) => {
+export const answerMistakeAsPage: ErrorRequestHandler = (failure: unknown, req, res, next) => {
   const error =
     failure instanceof URIError ? fieldError('path', 'The address is not valid percent-encoded text.') : failure;
   if (isMistake(error))

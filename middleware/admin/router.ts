@@ -1,16 +1,10 @@
 import express, { type Router } from 'express';
-import {
-  aListOf,
-  aName,
-  aPath,
-  checkArgument,
-  checkOptions,
-  type Expectations,
-} from '../../lib/core/validation/check-options';
+import { checkArgument, checkOptions } from '../../lib/core/validation/check-options';
+import { aListOf, aName, aPath, type Expectations } from '../../lib/core/validation/expectations';
 import { aConnectionSource, type ConnectionSource } from '../request';
 import { addPermissionRoutes } from './catalogue-routes';
 import { STYLESHEET } from './links';
-import { answerMistake, pagesOf } from './pages';
+import { answerMistakeAsPage, pagesOf } from './pages';
 import { stylesheet } from './render';
 import { addRoleRoutes } from './role-routes';
 import { addUserRoutes } from './user-routes';
@@ -42,5 +36,5 @@ export function adminRouter(options: AdminRouterOptions): Router {
   addPermissionRoutes(router, pagesOf(settings, 'permissions'));
   // Last, since `/:id` would take the other sections for users.
   addUserRoutes(router, pagesOf(settings, 'users'));
-  return router.use(answerMistake);
+  return router.use(answerMistakeAsPage);
 }

@@ -1,30 +1,25 @@
 import type { Router } from 'express';
 import { fieldError, notFound, refusal } from '../../lib/core/errors';
-import type { AnyModel } from '../../lib/core/mongoose/internals';
+import type { AnyModel } from '../../lib/core/mongoose/any-types';
 import { parseId } from '../../lib/core/subjects/ids';
 import { loadById } from '../../lib/core/subjects/load-documents';
-import { readSubject, Ref } from '../../lib/core/subjects/refs';
+import { readSubject } from '../../lib/core/subjects/read-subjects';
+import { Ref } from '../../lib/core/subjects/refs';
 import { checkOptions } from '../../lib/core/validation/check-options';
 import { describeValue } from '../../lib/core/values';
-import { DEFAULT_TYPES, FLAGABLE, PUBLIC_TYPES, requireFlagType } from '../../lib/flags/flag-types/lookup';
+import { DEFAULT_TYPES, PUBLIC_TYPES } from '../../lib/flags/flag-types/definition';
+import { FLAGABLE } from '../../lib/flags/flag-types/in-code';
+import { requireFlagType } from '../../lib/flags/flag-types/lookup';
 import { declaredTypeNames, someTypeNames } from '../../lib/flags/flag-types/plugin-options';
-import { pageOfFlags } from '../../lib/flags/listings';
 import { flagCount } from '../../lib/flags/read';
+import { pageOfFlags } from '../../lib/flags/record-queries';
 import { loadStates } from '../../lib/flags/states';
 import { flag, unflag } from '../../lib/flags/write';
 import { isAllowed } from '../../lib/policies/decide';
 import { judgingModelOf, rulesOf } from '../../lib/policies/policy';
+import { pageAsJson, recordAsJson } from './answers';
 import { readBody } from './body';
-import {
-  type ApiCall,
-  apiRouter,
-  assertMay,
-  pageAsJson,
-  recordAsJson,
-  ROUTER_OPTIONS,
-  type RouterAction,
-  type RouterOptions,
-} from './router';
+import { type ApiCall, apiRouter, assertMay, ROUTER_OPTIONS, type RouterAction, type RouterOptions } from './router';
 import { PAGE_QUERY, validate } from './validate';
 
 /** What {@link flagRouter} takes. */

@@ -3,24 +3,18 @@ import Joi from 'joi';
 import { refusal } from '../../lib/core/errors';
 import { storedTypeOf } from '../../lib/core/mongoose/models';
 import { loadSummaries } from '../../lib/core/subjects/owner-fields';
-import { type Ref, subjectKey, typeAndId } from '../../lib/core/subjects/refs';
-import { aBoolean, checkOptions } from '../../lib/core/validation/check-options';
+import { type Ref, subjectKey } from '../../lib/core/subjects/refs';
+import { typeAndId } from '../../lib/core/subjects/row-fields';
+import { checkOptions } from '../../lib/core/validation/check-options';
+import { aBoolean } from '../../lib/core/validation/expectations';
 import { isOwner } from '../../lib/ownership/read';
 import { pageOfRecords } from '../../lib/ownership/record-pages';
 import { ownersOf } from '../../lib/ownership/who-owns-what';
 import { give, removeOwnership, revokeOwnership, transfer } from '../../lib/ownership/write';
+import { pageAsJson, recordAsJson } from './answers';
 import { assertExist, bodyOf, modelIn, subjectIn } from './ownership-subjects';
 import { addRegistryRoutes } from './registry-routes';
-import {
-  type ApiCall,
-  apiRouter,
-  assertMay,
-  hasAnyPermission,
-  pageAsJson,
-  recordAsJson,
-  ROUTER_OPTIONS,
-  type RouterOptions,
-} from './router';
+import { type ApiCall, apiRouter, assertMay, hasAnyPermission, ROUTER_OPTIONS, type RouterOptions } from './router';
 import { booleanField, PAGE_QUERY, validate } from './validate';
 
 /** What {@link ownershipRouter} takes. */

@@ -2,7 +2,7 @@
 import Joi from 'joi';
 import { config } from '../../lib/core/config';
 import { fieldError, hasCode, notFound } from '../../lib/core/errors';
-import type { AnyModel } from '../../lib/core/mongoose/internals';
+import type { AnyModel } from '../../lib/core/mongoose/any-types';
 import { loadById } from '../../lib/core/subjects/load-documents';
 import { recognise, type Ref, ref } from '../../lib/core/subjects/refs';
 import { describeValue, type Dictionary } from '../../lib/core/values';

@@ -9,8 +9,9 @@ import {
   pageOfEntries,
   updateEntry,
 } from '../../lib/ownership/registry/entries';
+import { pageAsJson } from './answers';
 import { readBody } from './body';
-import { type ApiCall, assertMay, hasAnyPermission, pageAsJson, type Route } from './router';
+import { type ApiCall, assertMay, hasAnyPermission, type Route } from './router';
 import { booleanField, PAGE_QUERY, validate } from './validate';
 
 const READ_ONLY = Joi.any().strip();

@@ -1,19 +1,11 @@
-import express, {
-  type ErrorRequestHandler,
-  type Request,
-  type RequestHandler,
-  type Response,
-  type Router,
-} from 'express';
-import { fieldError, refusal, TiesError } from '../../lib/core/errors';
-import type { Page } from '../../lib/core/listings/pages';
-import type { FlagRecord, OwnershipRecord } from '../../lib/core/record-types';
-import type { Id } from '../../lib/core/subjects/ids';
-import { jsonId } from '../../lib/core/subjects/owner-fields';
+import express, { type Request, type RequestHandler, type Response, type Router } from 'express';
+import { refusal } from '../../lib/core/errors';
 import type { Ref } from '../../lib/core/subjects/refs';
-import { aFunction, type Expectations } from '../../lib/core/validation/check-options';
+import { aFunction, type Expectations } from '../../lib/core/validation/expectations';
 import { type Registry, registryCache } from '../../lib/ownership/registry/registry';
-import { aConnectionSource, type Caller, callerOf, type ConnectionSource, handler, userIn } from '../request';
+import { handler } from '../handlers';
+import { aConnectionSource, type Caller, callerOf, type ConnectionSource, userIn } from '../request';
+import { answerMistakeAsJson } from './answers';
 
 /** What a request asks for, as `authorize` is told. */
 export type RouterAction =
@@ -67,33 +59,6 @@ export async function hasAnyPermission(
   return permissions.some((permission) => held.hasPermission(permission));
 }
 
-/** A record as an answer shows it: types by their names in the registry, and ids in a form that JSON holds. */
-export function recordAsJson({ registry }: ApiCall, record: FlagRecord | OwnershipRecord): object {
-  const show = (field: string, value: unknown): unknown => {
-    if (value === null) return value;
-    if (field.endsWith('_type')) return registry.publicName(value as string);
-    return field.endsWith('_id') ? jsonId(value as Id) : value;
-  };
-  return Object.fromEntries(Object.entries(record).map(([field, value]) => [field, show(field, value)]));
-}
-
-export function pageAsJson<Item>({ items, next }: Page<Item>, show: (item: Item) => unknown = (item) => item): object {
-  return { data: items.map(show), next };
-}
-
-/** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
-const answerMistake: ErrorRequestHandler = (failure: unknown, _req, res, next) => {
-  // Express marks the one that it raises; any other came from the application's own code.
-  const isBadPath = failure instanceof URIError && 'status' in failure;
-  const error = isBadPath ? fieldError('path', 'The path is not valid percent-encoded text.') : failure;
-  if (!(error instanceof TiesError) || error.status >= 500) {
-    next(error);
-    return;
-  }
-  const { status, message, code, errors = { request: [message] } } = error;
-  res.status(status).json({ message, code, ...(status === 422 && { errors }) });
-};
-
 /** A router that is closed to guests, and whose errors are JSON. */
 export function apiRouter(
   { connection, authorize }: RouterOptions,
@@ -115,5 +80,5 @@ export function apiRouter(
     });
   const router = express.Router();
   addRoutes(router, route);
-  return router.use(answerMistake);
+  return router.use(answerMistakeAsJson);
 }

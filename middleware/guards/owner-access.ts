@@ -1,10 +1,12 @@
 import type { RequestHandler } from 'express';
-import type { OwnerPaths } from '../../lib/core/config';
+import type { OwnerPaths } from '../../lib/core/config-types';
 import { fieldError, notFound, refusal, TiesError } from '../../lib/core/errors';
-import { aName, checkArgument } from '../../lib/core/validation/check-options';
+import { checkArgument } from '../../lib/core/validation/check-options';
+import { aName } from '../../lib/core/validation/expectations';
 import { describeValue, type Dictionary, isPlainObject } from '../../lib/core/values';
 import { assertOwnerAllowed, type OwnerPair, readPaths, storedOwnerOf } from '../../lib/policies/owner-access';
-import { currentUser, guard } from '../request';
+import { guard } from '../handlers';
+import { currentUser } from '../request';
 
 /** Every value that an update made from this body would write at a path, or in place of an object that holds it. */
 function valuesAt(body: Dictionary, path: string): unknown[] {

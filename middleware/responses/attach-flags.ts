@@ -1,6 +1,6 @@
 import type { RequestHandler } from 'express';
 import { checkOptions } from '../../lib/core/validation/check-options';
-import { PUBLIC_TYPES } from '../../lib/flags/flag-types/lookup';
+import { PUBLIC_TYPES } from '../../lib/flags/flag-types/definition';
 import { declaredTypeNames, someTypeNames } from '../../lib/flags/flag-types/plugin-options';
 import { flagsAttachment } from '../../lib/responses/attachments';
 import { currentUser } from '../request';

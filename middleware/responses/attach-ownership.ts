@@ -1,13 +1,10 @@
 import type { Request, RequestHandler } from 'express';
-import { type OwnerFields, reportFailure, someOwnerFields } from '../../lib/core/config';
+import { reportFailure } from '../../lib/core/config';
+import type { OwnerFields } from '../../lib/core/config-types';
+import { someOwnerFields } from '../../lib/core/configure';
 import { TiesError } from '../../lib/core/errors';
-import {
-  aBoolean,
-  aFunction,
-  checkOptions,
-  eitherOf,
-  type Expectations,
-} from '../../lib/core/validation/check-options';
+import { checkOptions } from '../../lib/core/validation/check-options';
+import { aBoolean, aFunction, eitherOf, type Expectations } from '../../lib/core/validation/expectations';
 import { isObject } from '../../lib/core/values';
 import { ownershipAttachment } from '../../lib/responses/attachments';
 import { aKey, attachTo } from './intercept-json';

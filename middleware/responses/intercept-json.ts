@@ -1,11 +1,11 @@
 import type { Application, Response } from 'express';
 import { reportFailure } from '../../lib/core/config';
-import { expecting } from '../../lib/core/validation/check-options';
+import { expecting } from '../../lib/core/validation/expectations';
 import type { Dictionary } from '../../lib/core/values';
 import { attach, type Attachment } from '../../lib/responses/attachments';
 import { mayHoldSubjects } from '../../lib/responses/scan';
 import { Snapshot } from '../../lib/responses/snapshot';
-import { asError } from '../request';
+import { asError } from '../handlers';
 import { deferResponse, overrideProperties } from './defer-response';
 
 type Send = (this: Response, ...args: unknown[]) => Response;

@@ -1,7 +1,8 @@
 import type { RequestHandler } from 'express';
 import { checkOptions } from '../../lib/core/validation/check-options';
 import { loadViewHelpers } from '../../lib/responses/view-helpers';
-import { aConnectionSource, asError, callerOf, type ConnectionSource } from '../request';
+import { asError } from '../handlers';
+import { aConnectionSource, callerOf, type ConnectionSource } from '../request';
 
 type Callback = (error: Error, html: string) => void;
 

@@ -1,7 +1,8 @@
 // Creating, renaming and deleting, which are alike for roles and permissions.
 import type { Context } from '../../core/db/context';
 import { fieldError, notFound } from '../../core/errors';
-import { createPermission, deleteWithUses, readNamed, updatePermission } from '../../roles/catalogue/permissions';
+import { deleteWithUses, readNamed } from '../../roles/catalogue/common';
+import { createPermission, updatePermission } from '../../roles/catalogue/permissions';
 import { changeRole, createRole } from '../../roles/catalogue/roles';
 import { machineName } from '../../roles/names';
 import { type GrantKind, type PermissionRow, permissions, type RoleRow } from '../../roles/rows';

@@ -1,4 +1,5 @@
-import { type Identity, type Ref, subjectKey, typeAndId } from '../../core/subjects/refs';
+import { type Identity, type Ref, subjectKey } from '../../core/subjects/refs';
+import { typeAndId } from '../../core/subjects/row-fields';
 import { groupBy } from '../../core/values';
 import {
   ADMINISTRATOR,

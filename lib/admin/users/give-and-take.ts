@@ -1,5 +1,6 @@
 import { fieldError } from '../../core/errors';
-import { type Ref, typeAndId } from '../../core/subjects/refs';
+import type { Ref } from '../../core/subjects/refs';
+import { typeAndId } from '../../core/subjects/row-fields';
 import { grant } from '../../roles/grants';
 import { removeGrant } from '../../roles/removal';
 import { ADMINISTRATOR, granting, type GrantKind, grants, type PermissionRow } from '../../roles/rows';

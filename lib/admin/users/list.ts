@@ -1,6 +1,8 @@
 import { notFound } from '../../core/errors';
 import { findDocuments, loadById } from '../../core/subjects/load-documents';
-import { matchSubjects, readSubject, type Ref, refOfRow, subjectKeyInRow } from '../../core/subjects/refs';
+import { readSubject } from '../../core/subjects/read-subjects';
+import { type Ref, refOfRow } from '../../core/subjects/refs';
+import { matchSubjects, subjectKeyInRow } from '../../core/subjects/row-fields';
 import { type Dictionary, groupBy } from '../../core/values';
 import { type GrantRow, grants, placedIn, type RoleRow, unexpired } from '../../roles/rows';
 import type { Visit } from '../authority';

@@ -1,8 +1,8 @@
 import type { SchemaType } from 'mongoose';
-import type { AnyModel } from '../../core/mongoose/internals';
+import type { AnyModel } from '../../core/mongoose/any-types';
 import { childrenOf } from '../../core/mongoose/models';
 import { escapePattern } from '../../core/narrowing/collation';
-import { matchAny, matchOneOf, toFilter } from '../../core/narrowing/filters';
+import { matchAny, matchOneOf, toFilter } from '../../core/narrowing/verdicts';
 import { parseId } from '../../core/subjects/ids';
 import type { Filter } from '../../core/values';
 

@@ -1,9 +1,10 @@
 import mongoose, { type ClientSession, type Connection } from 'mongoose';
-import { reportFailure } from '../config';
-import { ambientSession, isDocument } from '../mongoose/internals';
+import { isDocument } from '../mongoose/any-types';
+import { ambientSession } from '../mongoose/internals';
 import { assertSameDatabase } from '../mongoose/models';
 import type { Ref } from '../subjects/refs';
-import { aSession, checkOptions, type Expectations } from '../validation/check-options';
+import { checkOptions } from '../validation/check-options';
+import { aSession, type Expectations } from '../validation/expectations';
 
 /** The last argument of every call that touches the database. */
 export interface SessionOptions {
@@ -62,30 +63,4 @@ export function withoutSession(connection: Connection): Context {
 
 export function inTransaction({ session }: Context): boolean {
   return session?.inTransaction() ?? false;
-}
-
-/** Runs work for each item: side by side, or in turn under a session, which takes one command at a time. */
-export async function runEach<Item, Result>(
-  context: Context,
-  items: Iterable<Item>,
-  work: (item: Item) => Promise<Result>,
-): Promise<Result[]> {
-  if (!context.session) return Promise.all(Array.from(items, work));
-  const results: Result[] = [];
-  for (const item of items) results.push(await work(item));
-  return results;
-}
-
-/**
- * Runs work that follows a write which already counts. Its failure goes to `onError`, since the call did succeed;
- * but in a transaction the failure has undone that write too, so there it is thrown.
- */
-export async function followUp(context: Context, work: () => Promise<unknown>): Promise<void> {
-  const transactional = inTransaction(context);
-  try {
-    await work();
-  } catch (error) {
-    if (transactional) throw error;
-    reportFailure(error);
-  }
 }

@@ -1,7 +1,8 @@
 import type { Connection, mongo } from 'mongoose';
 import { config } from '../config';
 import { TiesError } from '../errors';
-import { type AnyModel, bufferTimeOf } from '../mongoose/internals';
+import type { AnyModel } from '../mongoose/any-types';
+import { bufferTimeOf } from '../mongoose/internals';
 import type { Context } from './context';
 
 const waiting = new WeakMap<Connection, Promise<mongo.Db>>();

@@ -1,6 +1,8 @@
 import mongoose, { type Connection, type mongo } from 'mongoose';
-import { type Collections, config } from '../config';
-import { aConnection, checkOptions } from '../validation/check-options';
+import { config } from '../config';
+import type { Collections } from '../config-types';
+import { checkOptions } from '../validation/check-options';
+import { aConnection } from '../validation/expectations';
 import { collectionOf, databaseOf } from './driver';
 
 type CollectionKey = keyof Collections;

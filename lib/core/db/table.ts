@@ -1,9 +1,12 @@
 import { mongo } from 'mongoose';
-import { type Collections, config } from '../config';
-import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, isObject, toList } from '../values';
+import { BATCH_SIZE, batchesFrom } from '../batches';
+import { config } from '../config';
+import type { Collections } from '../config-types';
+import { type Dictionary, type Filter, toList } from '../values';
 import { type Context, inTransaction } from './context';
 import { collectionOf, readOptions } from './driver';
 import { declareIndexes, ensureIndexes } from './indexes';
+import { isDuplicateKey, isFailover, retrying } from './retries';
 
 /** An update document or an update pipeline. */
 export type Update = Dictionary | Dictionary[];
@@ -15,35 +18,6 @@ export interface RowUpdate {
 }
 
 type FindOptions = Pick<mongo.FindOptions, 'projection' | 'sort' | 'limit'>;
-
-const DUPLICATE_KEY = 11000;
-const ATTEMPTS = 10;
-/** The server's codes for "this member is stopping, or is no longer the primary". */
-const FAILOVER_CODES = new Set<unknown>([91, 189, 10107, 11600, 11602, 13435, 13436]);
-
-export function isDuplicateKey(error: unknown): boolean {
-  return isObject(error) && error.code === DUPLICATE_KEY;
-}
-
-function isFailover(error: unknown): boolean {
-  return error instanceof mongo.MongoNetworkError || (isObject(error) && FAILOVER_CODES.has(error.code));
-}
-
-/** A failure ends a transaction, so there it is the caller's to retry. */
-async function retrying<Result>(
-  context: Context,
-  isPassing: (error: unknown) => boolean,
-  write: () => Promise<Result>,
-): Promise<Result> {
-  const attempts = inTransaction(context) ? 1 : ATTEMPTS;
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await write();
-    } catch (error) {
-      if (attempt === attempts || !isPassing(error)) throw error;
-    }
-  }
-}
 
 /** One of the library's collections. Every command on it gets its session, concerns, indexes and retries here. */
 export class Table<Row extends object> {

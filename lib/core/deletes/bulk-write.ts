@@ -1,7 +1,8 @@
+import { batches } from '../batches';
 import { contextOf } from '../db/context';
-import { type AnyModel, queryOn } from '../mongoose/internals';
+import { type AnyModel, queryOn } from '../mongoose/any-types';
 import { copyFilter } from '../narrowing/filters';
-import { batches, type Dictionary, type Filter, isList, isObject, isPlainObject } from '../values';
+import { type Dictionary, type Filter, isList, isObject, isPlainObject } from '../values';
 import { type Cleaner, Deletion, type Selection, type SelectionOptions } from './deletion';
 
 /** What the delete operations of a `bulkWrite` select. Those that name one `_id` are joined into few queries. */

@@ -1,11 +1,13 @@
 import type { mongo } from 'mongoose';
-import { type Context, followUp, inTransaction } from '../db/context';
+import { BATCH_SIZE, batchesFrom } from '../batches';
+import { type Context, inTransaction } from '../db/context';
 import { driverCollectionOf, readOptions } from '../db/driver';
-import type { AnyModel } from '../mongoose/internals';
+import { followUp } from '../db/steps';
+import type { AnyModel } from '../mongoose/any-types';
 import { discriminatorKeyOf } from '../mongoose/models';
-import { goneAmong } from '../subjects/load-documents';
 import { type Identity, type Ref, refOfRow } from '../subjects/refs';
-import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, toList } from '../values';
+import { goneAmong } from '../subjects/stored-documents';
+import { type Dictionary, type Filter, toList } from '../values';
 
 /** What one tie does about deleted documents. */
 export interface Cleaner {

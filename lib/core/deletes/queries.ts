@@ -1,6 +1,7 @@
 import type { mongo } from 'mongoose';
-import { type AnyQuery, sendThrough } from '../mongoose/internals';
-import { toFilter } from '../narrowing/filters';
+import type { AnyQuery } from '../mongoose/any-types';
+import { sendThrough } from '../mongoose/internals';
+import { toFilter } from '../narrowing/verdicts';
 import type { Dictionary, Filter } from '../values';
 import { type Cleaner, Deletion, type Selection, type SelectionOptions, withClause } from './deletion';
 

@@ -1,12 +1,13 @@
 import type { Default__v, FlattenMaps, Require_id } from 'mongoose';
+import { BATCH_SIZE } from '../batches';
 import type { Context } from '../db/context';
 import { TiesError } from '../errors';
-import type { AnyDocument, AnyModel } from '../mongoose/internals';
+import type { AnyDocument, AnyModel } from '../mongoose/any-types';
 import { type DocumentOptions, type LeanOption, loadByIds, loadDocuments } from '../subjects/load-documents';
 import { type Identity, subjectKey } from '../subjects/refs';
-import { anything, checkOptions } from '../validation/check-options';
+import { checkOptions } from '../validation/check-options';
+import { anything } from '../validation/expectations';
 import { readPageSize } from '../validation/read-input';
-import { BATCH_SIZE } from '../values';
 import { type Page, type PageOptions, type Position, readCursor, toPage } from './pages';
 
 /** A document to list, and where its tie stands in the order. */

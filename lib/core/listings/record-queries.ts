@@ -2,18 +2,13 @@ import { type Connection, type mongo, type PopulateOptions, type Query, Schema, 
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import type { Table } from '../db/table';
 import { TiesError } from '../errors';
-import {
-  type AnyDocument,
-  type AnyModel,
-  type AnyQuery,
-  compileUnlisted,
-  queryOn,
-  unskippable,
-} from '../mongoose/internals';
+import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
+import { compileUnlisted, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
 import { applyNarrowings, narrow } from '../narrowing/narrow';
 import { loadDocuments } from '../subjects/load-documents';
-import { type Ref, subjectInRow, subjectKeyInRow, type TypeAndId } from '../subjects/refs';
+import type { Ref } from '../subjects/refs';
+import { subjectInRow, subjectKeyInRow, type TypeAndId } from '../subjects/row-fields';
 import { describeValue, type Dictionary, type Filter, isPlainObject, toList } from '../values';
 import { castIdConditions, translateId } from './record-conditions';
 

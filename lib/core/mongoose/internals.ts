@@ -1,29 +1,11 @@
 // What rests on parts of Mongoose outside its documented API belongs in this file.
-import mongoose, { type Connection, type Document, type Model, type Query, type Schema } from 'mongoose';
+import type { ClientSession, Connection } from 'mongoose';
 import type { Dictionary } from '../values';
-
-/* eslint-disable @typescript-eslint/no-explicit-any -- these must accept every application's own generics */
-/** Any Mongoose model. */
-export type AnyModel = Model<any, any, any, any, any>;
-/** Any Mongoose schema. */
-export type AnySchema = Schema<any, any, any, any, any, any, any, any, any>;
-/** Any Mongoose query. */
-export type AnyQuery = Query<any, any, object, any, any>;
-/** A document of a model that is known only at run time. */
-export type AnyDocument = Document<any> & Record<string, any>;
-/* eslint-enable @typescript-eslint/no-explicit-any */
+import type { AnyDocument, AnyModel, AnyQuery, AnySchema } from './any-types';
 
 interface DocumentInternals {
   _doc: Dictionary;
   $$populatedVirtuals?: Dictionary;
-}
-
-export function isDocument(value: unknown): value is AnyDocument {
-  return value instanceof mongoose.Document;
-}
-
-export function queryOn(model: AnyModel, filter: Dictionary = {}): AnyQuery {
-  return model.find(filter) as AnyQuery;
 }
 
 /** What a document holds, without running the application's getters. */
@@ -92,9 +74,9 @@ export function compileUnlisted(connection: Connection, name: string, schema: An
 }
 
 /** The session of the surrounding `connection.transaction()`, under `transactionAsyncLocalStorage`. */
-export function ambientSession(connection: Connection): mongoose.ClientSession | undefined {
+export function ambientSession(connection: Connection): ClientSession | undefined {
   const base = connection.base as {
-    transactionAsyncLocalStorage?: { getStore(): { session?: mongoose.ClientSession } | undefined };
+    transactionAsyncLocalStorage?: { getStore(): { session?: ClientSession } | undefined };
   };
   return base.transactionAsyncLocalStorage?.getStore()?.session;
 }

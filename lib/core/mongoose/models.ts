@@ -1,8 +1,10 @@
 import mongoose, { type Connection } from 'mongoose';
 import { TiesError } from '../errors';
-import { aConnection, checkArgument } from '../validation/check-options';
+import { checkArgument } from '../validation/check-options';
+import { aConnection } from '../validation/expectations';
 import { describeValue, type Dictionary, type Filter } from '../values';
-import { type AnyModel, discriminatorValueOf } from './internals';
+import type { AnyModel } from './any-types';
+import { discriminatorValueOf } from './internals';
 
 export function isModel(value: unknown): value is AnyModel {
   return typeof value === 'function' && value.prototype instanceof mongoose.Model;

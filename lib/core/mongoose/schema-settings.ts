@@ -1,4 +1,4 @@
-import type { AnyModel, AnySchema } from './internals';
+import type { AnyModel, AnySchema } from './any-types';
 
 /**
  * The settings that a plugin left on a schema. They are kept in a static, since that is what survives `clone()` and

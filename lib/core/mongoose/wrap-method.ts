@@ -1,4 +1,5 @@
-import { type AnyModel, discriminatorValueOf } from './internals';
+import type { AnyModel } from './any-types';
+import { discriminatorValueOf } from './internals';
 
 type Callable = (...args: unknown[]) => unknown;
 

@@ -1,5 +1,6 @@
+import { batches } from '../batches';
 import { TiesError } from '../errors';
-import { batches, type Filter, isList, isObject, isPlainObject } from '../values';
+import { type Filter, isList, isObject, isPlainObject } from '../values';
 import { containsValue } from './filters';
 
 /** Keeps a pattern of long strings under the server's limit of 32 kB. */

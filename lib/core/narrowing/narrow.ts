@@ -1,12 +1,14 @@
 import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import { TiesError } from '../errors';
-import { type AnyModel, type AnyQuery, unskippable } from '../mongoose/internals';
+import type { AnyModel, AnyQuery } from '../mongoose/any-types';
+import { unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
 import type { Ref } from '../subjects/refs';
 import { type Filter, isList, isPlainObject, toList } from '../values';
 import { ignoringCollation, isCollated } from './collation';
-import { castStrictly, toFilter, trustedCopy, type Verdict } from './filters';
+import { castStrictly, trustedCopy } from './filters';
+import { toFilter, type Verdict } from './verdicts';
 
 /** Finds, when the query runs, which documents it may touch. A filter must be cast already: a cursor casts too early. */
 export type Lookup = (context: Context, model: AnyModel) => Promise<Verdict>;

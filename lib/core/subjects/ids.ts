@@ -1,6 +1,6 @@
-import mongoose, { mongo } from 'mongoose';
+import { mongo, type SchemaType } from 'mongoose';
 import { TiesError } from '../errors';
-import type { AnyModel } from '../mongoose/internals';
+import type { AnyModel } from '../mongoose/any-types';
 import { describeValue, isObject } from '../values';
 
 /** A document's `_id` as MongoDB stores it. */
@@ -78,7 +78,7 @@ export function possibleIds(value: unknown): unknown[] {
   );
 }
 
-function idPathOf(model: AnyModel): mongoose.SchemaType | undefined {
+function idPathOf(model: AnyModel): SchemaType | undefined {
   return model.schema.paths._id;
 }
 

@@ -1,13 +1,15 @@
 import type { PopulateOptions } from 'mongoose';
-import { type Context, runEach, SESSION_OPTIONS, type SessionOptions } from '../db/context';
-import { driverCollectionOf, readOptions } from '../db/driver';
-import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/internals';
+import { batches, IDS_PER_QUERY } from '../batches';
+import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/context';
+import { readOptions } from '../db/driver';
+import { runEach } from '../db/steps';
+import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
 import { findModel, storedTypeOf } from '../mongoose/models';
 import { trustedCopy } from '../narrowing/filters';
-import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../validation/check-options';
-import { batches, type Dictionary, type Filter, groupBy, isObject } from '../values';
-import { comparableId, type Id, parseId } from './ids';
-import { distinctSubjects, type Identity, recognise, refOfRow, subjectKey } from './refs';
+import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../validation/expectations';
+import { type Dictionary, type Filter, groupBy, isObject } from '../values';
+import { type Id, parseId } from './ids';
+import { distinctSubjects, type Identity, recognise, subjectKey } from './refs';
 import { tagRows } from './tag-query-results';
 
 /** What Mongoose's `lean` takes. */
@@ -32,9 +34,6 @@ export const DOCUMENT_OPTIONS: Expectations<DocumentOptions> = {
   populate: eitherOf(aNameOrObject, aListOf('those', aNameOrObject)),
   lean: eitherOf(aBoolean, anObject),
 };
-
-/** Keeps an `$in` of long string ids well under the 16 MB of a command. */
-export const IDS_PER_QUERY = 10_000;
 
 /** Unlike no limit at all, this keeps a hook that gives every query a default one from cutting a lookup short. */
 const NO_LIMIT = 2 ** 31 - 1;
@@ -91,46 +90,6 @@ export async function loadDocuments(
     loadByIds(context, model, ids, options),
   );
   return new Map(found.flatMap((documents) => [...documents]));
-}
-
-/** Those of the subjects that are stored and match a cast filter, whatever the application's hooks would hide. */
-export async function storedAmong<Item extends Identity>(
-  context: Context,
-  model: AnyModel,
-  subjects: readonly Item[],
-  filter: Filter = {},
-): Promise<Item[]> {
-  const collection = await driverCollectionOf(model);
-  const keys = new Set<string>();
-  for (const batch of batches(subjects, IDS_PER_QUERY)) {
-    const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
-    for (const row of await collection.find(query, { ...readOptions(context), projection: { _id: 1 } }).toArray()) {
-      keys.add(comparableId(refOfRow(model, row)?.id ?? row._id));
-    }
-  }
-  return subjects.filter(({ id }) => keys.has(comparableId(id)));
-}
-
-export async function goneAmong<Item extends Identity>(
-  context: Context,
-  model: AnyModel,
-  subjects: readonly Item[],
-): Promise<Item[]> {
-  const stored = new Set(await storedAmong(context, model, subjects));
-  return subjects.filter((subject) => !stored.has(subject));
-}
-
-/** Some fields of one document as they are stored, whatever its copy in memory says. */
-export async function storedFields(
-  context: Context,
-  model: AnyModel,
-  id: Id,
-  paths: readonly string[],
-): Promise<Dictionary | null> {
-  const collection = await driverCollectionOf(model);
-  const filter: Filter = { _id };
-  const projection = Object.fromEntries(paths.map((path) => [path, 1]));
-  return collection.findOne(filter, { session: context.session, readPreference: 'primary', projection });
 }
 
 /** One document by an id from outside, such as a URL. `undefined` if the id is malformed, or the document gone or hidden. */

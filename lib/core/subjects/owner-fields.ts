@@ -1,7 +1,9 @@
 import type { SchemaType } from 'mongoose';
-import { config, type OwnerFields } from '../config';
-import { type Context, runEach } from '../db/context';
-import { type AnyDocument, type AnyModel, type AnySchema, isDocument } from '../mongoose/internals';
+import { config } from '../config';
+import type { OwnerFields } from '../config-types';
+import type { Context } from '../db/context';
+import { runEach } from '../db/steps';
+import { type AnyDocument, type AnyModel, type AnySchema, isDocument } from '../mongoose/any-types';
 import { childrenOf } from '../mongoose/models';
 import { type Dictionary, groupBy, isList, isObject, isPlainObject, setOwn } from '../values';
 import type { Id } from './ids';

@@ -1,8 +1,8 @@
 import { TiesError } from '../errors';
-import { type AnyModel, contentOf, isDocument } from '../mongoose/internals';
+import { type AnyModel, isDocument } from '../mongoose/any-types';
+import { contentOf } from '../mongoose/internals';
 import { assertModel, isModel, modelOfRow, storedTypeOf } from '../mongoose/models';
-import { assertWithin } from '../validation/limits';
-import { describeValue, type Dictionary, type Filter, groupBy, isList, isObject, toList } from '../values';
+import { describeValue, type Dictionary, isObject, toList } from '../values';
 import { castId, comparableId, type Id, storedId } from './ids';
 import { setTag, tagOf } from './tags';
 
@@ -92,52 +92,6 @@ export function recognise(value: object): Ref | undefined {
   return id === undefined ? undefined : new Ref(modelOfRow(tag.model, value as Dictionary), id, value);
 }
 
-function whyNoSubject(value: unknown): string {
-  if (isDocument(value)) {
-    if (!isModel(value.constructor)) return 'is a subdocument. Pass a document of a model of its own';
-    if (value.isNew) return `is an unsaved ${value.constructor.modelName}. Save it first`;
-    return 'has no usable _id. Select it, and make it an ObjectId, a string, a number or a UUID';
-  }
-  if (isObject(value) && '_bsontype' in value) return 'is a bare id, not a document. Pass ref(Model, id)';
-  if (!isObject(value) || isList(value)) {
-    return `is ${describeValue(value)}, not a document. Pass a saved document or ref(Model, id)`;
-  }
-  if (typeof value.then === 'function') return 'is a query or a promise. Await it first';
-  return (
-    'is a plain object of no known model. Pass a saved document, ref(Model, id) or asModel(Model, object); ' +
-    'lean results are known when their schema has one of the plugins, such as tracked'
-  );
-}
-
-/** @param part What the value is in the call, such as "owner", for the error message. */
-export function readSubject(value: unknown, part: string): Ref {
-  if (value instanceof Ref) return value;
-  const subject = isObject(value) ? recognise(value) : undefined;
-  if (!subject) throw new TiesError('INVALID_SUBJECT', `The ${part} ${whyNoSubject(value)}.`);
-  return subject;
-}
-
-/** A subject, or `null` for a guest. */
-export function readUser(value: unknown, part = 'user'): Ref | null {
-  return value == null ? null : readSubject(value, part);
-}
-
-export function readSubjectList(values: unknown, part: string): Ref[] {
-  if (!isList(values)) {
-    throw new TiesError('INVALID_INPUT', `Expected a list of ${part}s, but got ${describeValue(values)}.`);
-  }
-  assertWithin('ids', values.length, `The list of ${part}s`);
-  return Array.from(values, (value) => readSubject(value, part));
-}
-
-/** One subject or a list of them, leaving out guests. */
-export function readUsers(values: unknown, part: string): Ref[] {
-  return readSubjectList(
-    toList(values).filter((value) => value != null),
-    part,
-  );
-}
-
 /** Just the identity, for subjects that are known from a row and may have no model on this connection. */
 export type Identity = Pick<Ref, 'type' | 'id'>;
 
@@ -150,30 +104,4 @@ export function distinctSubjects<Item extends Identity>(subjects: readonly Item[
   const byKey = new Map<string, Item>();
   for (const subject of subjects) byKey.set(subjectKey(subject), subject);
   return [...byKey.values()];
-}
-
-/** The `<part>_type` and `<part>_id` fields of a row. */
-export type TypeAndId<Part extends string> = Record<`${Part}_type`, string> & Record<`${Part}_id`, Id>;
-
-export function typeAndId<Part extends string>(part: Part, subject: Identity): TypeAndId<Part> {
-  return { [`${part}_type`]: subject.type, [`${part}_id`]: subject.id } as TypeAndId<Part>;
-}
-
-export function subjectInRow<Part extends string>(part: Part, row: TypeAndId<Part>): Identity {
-  const fields: Dictionary = row;
-  return { type: fields[`${part}_type`] as string, id: fields[`${part}_id`] as Id };
-}
-
-export function subjectKeyInRow<Part extends string>(part: Part, row: TypeAndId<Part>): string {
-  return subjectKey(subjectInRow(part, row));
-}
-
-/** Matches rows whose `<part>` is any of the subjects. `also` goes into each branch, so that each can use an index. */
-export function matchSubjects(part: string, subjects: readonly Identity[], also: Filter = {}): Filter {
-  const branches = [...groupBy(subjects, ({ type }) => type)].map(([type, group]) => ({
-    ...also,
-    [`${part}_type`]: type,
-    [`${part}_id`]: { $in: group.map(({ id }) => id) },
-  }));
-  return branches.length > 1 ? { $or: branches } : (branches[0] ?? { _id: { $in: [] } });
 }

@@ -1,4 +1,5 @@
-import { addFirstTransform, type AnyModel, type AnyQuery, unskippable } from '../mongoose/internals';
+import type { AnyModel, AnyQuery } from '../mongoose/any-types';
+import { addFirstTransform, unskippable } from '../mongoose/internals';
 import { type Dictionary, isObject, isPlainObject, toList } from '../values';
 import { setTag, tagOf } from './tags';
 

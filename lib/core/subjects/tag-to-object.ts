@@ -1,4 +1,5 @@
-import { contentOf, isDocument, populatedVirtualsOf } from '../mongoose/internals';
+import { isDocument } from '../mongoose/any-types';
+import { contentOf, populatedVirtualsOf } from '../mongoose/internals';
 import { type Dictionary, isList, isObject, isPlainObject } from '../values';
 import { type Id, isSameId, storedId } from './ids';
 import { recognise, type Ref, subjectKey } from './refs';

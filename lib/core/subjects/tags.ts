@@ -1,4 +1,4 @@
-import type { AnyModel } from '../mongoose/internals';
+import type { AnyModel } from '../mongoose/any-types';
 
 /** Which document a plain object stands for. The id is kept here since a transform may drop or rename `_id`. */
 export interface Tag {

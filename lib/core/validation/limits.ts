@@ -1,4 +1,5 @@
-import { config, type Limits } from '../config';
+import { config } from '../config';
+import type { Limits } from '../config-types';
 import { fieldError, TiesError } from '../errors';
 
 const WAYS_ROUND: Record<Exclude<keyof Limits, 'bodyBytes'>, string> = {

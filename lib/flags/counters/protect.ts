@@ -1,5 +1,6 @@
 // Keeps the application's own writes away from the counters, and starts every new document at zero.
-import { type AnyDocument, type AnyModel, type AnyQuery, isDocument, unskippable } from '../../core/mongoose/internals';
+import { type AnyDocument, type AnyModel, type AnyQuery, isDocument } from '../../core/mongoose/any-types';
+import { unskippable } from '../../core/mongoose/internals';
 import { modelOfRow } from '../../core/mongoose/models';
 import { type Dictionary, isList, isObject, isPlainObject, toList, unique } from '../../core/values';
 import { countersOfSchema } from './schema-paths';

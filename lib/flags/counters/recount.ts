@@ -1,13 +1,14 @@
 import type { mongo } from 'mongoose';
+import { BATCH_SIZE, batchesFrom } from '../../core/batches';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { driverCollectionOf, readOptions } from '../../core/db/driver';
-import type { AnyModel } from '../../core/mongoose/internals';
+import type { AnyModel } from '../../core/mongoose/any-types';
 import { baseModelOf } from '../../core/mongoose/models';
 import { refOfRow } from '../../core/subjects/refs';
-import { BATCH_SIZE, batchesFrom, type Dictionary, type Filter, valueAt } from '../../core/values';
+import { type Dictionary, type Filter, valueAt } from '../../core/values';
+import { weightsOf } from '../flag-types/lookup';
 import { type FlagCounts, loadCounts } from '../read';
 import { type Counters, countersInCollection, countPath, SCORE } from './schema-paths';
-import { weightsOf } from './update';
 
 /** Applies only while the counters are as they were read, so that it cannot undo a flag set since. */
 type Correction = mongo.AnyBulkWriteOperation;

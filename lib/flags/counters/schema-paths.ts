@@ -1,4 +1,5 @@
-import { type AnyModel, type AnySchema, discriminatorValueOf } from '../../core/mongoose/internals';
+import type { AnyModel, AnySchema } from '../../core/mongoose/any-types';
+import { discriminatorValueOf } from '../../core/mongoose/internals';
 import { childrenOf, discriminatorKeyOf } from '../../core/mongoose/models';
 import { SchemaSetting } from '../../core/mongoose/schema-settings';
 import { type Filter, groupBy, unique } from '../../core/values';

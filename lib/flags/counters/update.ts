@@ -1,29 +1,17 @@
-import { type Context, followUp } from '../../core/db/context';
+import type { Context } from '../../core/db/context';
 import { driverCollectionOf } from '../../core/db/driver';
-import { announce, hasListener } from '../../core/events';
-import type { AnyModel } from '../../core/mongoose/internals';
+import { followUp } from '../../core/db/steps';
+import type { AnyModel } from '../../core/mongoose/any-types';
 import { findModel } from '../../core/mongoose/models';
 import { comparableId } from '../../core/subjects/ids';
-import { type Filter, groupBy, unique } from '../../core/values';
-import { findFlagType } from '../flag-types/lookup';
-import { type FlagRow, toFlagRecord } from '../rows';
+import { type Filter, groupBy } from '../../core/values';
+import { weightsOf } from '../flag-types/lookup';
+import type { FlagChange, FlagRow } from '../rows';
 import { type Counters, countersInCollection, countPath, SCORE } from './schema-paths';
-
-/** One real change of one row. A switch within a group has both halves. */
-export interface FlagChange {
-  added?: FlagRow;
-  removed?: FlagRow;
-}
 
 interface Step {
   row: FlagRow;
   by: 1 | -1;
-}
-
-export async function weightsOf(context: Context, types: readonly string[]): Promise<Map<string, number>> {
-  const weights = new Map<string, number>();
-  for (const type of unique(types)) weights.set(type, (await findFlagType(context, type))?.weight ?? 0);
-  return weights;
 }
 
 function incrementsOf(counters: Counters, steps: Step[], weights: Map<string, number>): Record<string, number> {
@@ -56,8 +44,8 @@ async function incrementCounters(context: Context, model: AnyModel, steps: Step[
   await collection.bulkWrite(writes, { session: context.session, ordered: false });
 }
 
-/** Does what follows real changes: counters, then events. */
-export async function updateCountersAndAnnounce(context: Context, changes: readonly FlagChange[]): Promise<void> {
+/** Adds each new flag to its target's counters and subtracts each removed one, with one command for each model. */
+export async function updateCounters(context: Context, changes: readonly FlagChange[]): Promise<void> {
   const steps: Step[] = [];
   for (const { added, removed } of changes) {
     if (removed) steps.push({ row: removed, by: -1 });
@@ -66,10 +54,5 @@ export async function updateCountersAndAnnounce(context: Context, changes: reado
   for (const [type, ofModel] of groupBy(steps, ({ row }) => row.target_type)) {
     const model = findModel(context.connection, type);
     if (model) await followUp(context, () => incrementCounters(context, model, ofModel));
-  }
-  if (!hasListener('flagged', 'unflagged')) return;
-  for (const { added, removed } of changes) {
-    if (removed) announce(context, 'unflagged', toFlagRecord(removed));
-    if (added) announce(context, 'flagged', toFlagRecord(added), removed && toFlagRecord(removed));
   }
 }

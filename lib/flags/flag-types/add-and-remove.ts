@@ -1,7 +1,8 @@
 import type { Connection } from 'mongoose';
 import { contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
-import { aBoolean, checkOptions } from '../../core/validation/check-options';
+import { checkOptions } from '../../core/validation/check-options';
+import { aBoolean } from '../../core/validation/expectations';
 import { readName, readText } from '../../core/validation/read-input';
 import { describeValue } from '../../core/values';
 import { removeFlags } from '../removal';
@@ -10,14 +11,12 @@ import {
   type FlagType,
   type FlagTypeOptions,
   isSameDefinition,
-  loadStoredTypes,
   makeFlagType,
-  noteChangeOfTypes,
   readTypeName,
-  storedTypes,
   TYPE_OPTIONS,
-  typesInCode,
-} from './lookup';
+} from './definition';
+import { typesInCode } from './in-code';
+import { loadStoredTypes, noteChangeOfTypes, storedTypes } from './in-database';
 
 /** What `Flag.removeFlagType()` takes. */
 export interface RemoveFlagTypeOptions extends SessionOptions {

@@ -1,25 +1,10 @@
 import { TiesError } from '../../core/errors';
-import {
-  aBoolean,
-  aListOf,
-  aName,
-  anObject,
-  blamingSetup,
-  checkOptions,
-  eitherOf,
-  type Expectations,
-} from '../../core/validation/check-options';
+import { blamingSetup, checkOptions } from '../../core/validation/check-options';
+import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue, unique } from '../../core/values';
-import {
-  declareType,
-  type FlagableSettings,
-  type FlagTypeOptions,
-  makeFlagType,
-  PUBLIC_TYPES,
-  readTypeName,
-  TYPE_OPTIONS,
-} from './lookup';
+import { type FlagTypeOptions, makeFlagType, PUBLIC_TYPES, readTypeName, TYPE_OPTIONS } from './definition';
+import { declareType, type FlagableSettings } from './in-code';
 
 /** A flag type as a model declares it. */
 export type FlagTypeDeclaration = string | ({ name: string } & FlagTypeOptions);

@@ -2,9 +2,9 @@ import type { Connection, mongo } from 'mongoose';
 import { config } from '../../core/config';
 import { Table } from '../../core/db/table';
 import { TtlCache } from '../../core/db/ttl-cache';
-import type { AnyModel } from '../../core/mongoose/internals';
+import type { AnyModel } from '../../core/mongoose/any-types';
 import { childrenOf, storedTypeOf } from '../../core/mongoose/models';
-import { OWNABLE, OWNER } from '../rows';
+import { OWNABLE, OWNER } from '../plugin-settings';
 
 /** A model that was made ownable while running. */
 export interface RegistryEntry {

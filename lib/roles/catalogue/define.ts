@@ -1,15 +1,8 @@
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../../core/db/context';
 import type { ConnectionOptions } from '../../core/db/indexes';
 import { fieldError } from '../../core/errors';
-import {
-  aConnection,
-  aListOf,
-  aName,
-  anObject,
-  checkArgument,
-  checkOptions,
-  type Expectations,
-} from '../../core/validation/check-options';
+import { checkArgument, checkOptions } from '../../core/validation/check-options';
+import { aConnection, aListOf, aName, anObject, type Expectations } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue, unique } from '../../core/values';
 import { idFromName, readNewId } from '../names';

@@ -1,12 +1,10 @@
 import type { Context } from '../../core/db/context';
-import type { Table } from '../../core/db/table';
 import { fieldError } from '../../core/errors';
-import { anything, checkOptions } from '../../core/validation/check-options';
-import { readName } from '../../core/validation/read-input';
+import { checkOptions } from '../../core/validation/check-options';
 import { describeValue } from '../../core/values';
-import { idFromName, readId, readNewId } from '../names';
-import { removeGrants } from '../removal';
-import { granting, type GrantKind, type PermissionRow, permissions, roles } from '../rows';
+import { readId } from '../names';
+import { type PermissionRow, permissions } from '../rows';
+import { insertNew, NAMED_FIELDS, readNamed, readRenaming } from './common';
 
 /** Something that a role or a holder may be allowed to do. */
 export interface PermissionRecord {
@@ -22,8 +20,6 @@ export interface PermissionFields {
   id?: string;
 }
 
-export const NAMED_FIELDS = { id: anything, name: anything };
-
 function toRecord({ _id, name }: PermissionRow): PermissionRecord {
   return { id: _id, name };
 }
@@ -34,36 +30,6 @@ function unknownPermission(id: string, field: string): Error {
     `There is no permission with the id ${describeValue(id)}. Pass its id and not its name, or create it first.`,
     'UNKNOWN_PERMISSION',
   );
-}
-
-export function readNamed(fields: Partial<PermissionFields>): PermissionRow {
-  const name = readName('name', fields.name).trim();
-  return { _id: fields.id === undefined ? idFromName('name', name) : readNewId('id', fields.id), name };
-}
-
-/** The `name` of an update, which may repeat the id but not change it. */
-export function readRenaming(id: string, fields: Partial<PermissionFields>): { name?: string } {
-  if (fields.id !== undefined && fields.id !== id) throw fieldError('id', 'An id never changes.');
-  return fields.name === undefined ? {} : { name: readName('name', fields.name).trim() };
-}
-
-export function alreadyThere(kind: GrantKind, id: string): Error {
-  return fieldError('name', `There is a ${kind} with the id ${describeValue(id)} already.`, 'IN_USE');
-}
-
-/** An upsert, since a duplicate key would abort the caller's transaction. */
-export async function insertNew<Row extends PermissionRow>(
-  context: Context,
-  table: Table<Row>,
-  kind: GrantKind,
-  { _id, ...rest }: Row,
-): Promise<void> {
-  const before = await table.change(
-    context,
-    { filter: { _id }, update: { $setOnInsert: rest }, upsert: true },
-    'before',
-  );
-  if (before) throw alreadyThere(kind, _id);
 }
 
 export async function missingPermissions(context: Context, ids: readonly string[]): Promise<string[]> {
@@ -108,20 +74,4 @@ export async function updatePermission(
   const row = await permissions.change(context, { filter: { _id: id }, update: { $set } }, 'after');
   if (!row) throw unknownPermission(id, 'permission');
   return toRecord(row);
-}
-
-/**
- * Deletes a role or a permission with its uses. They go first, so that an interruption leaves none behind, and again
- * afterwards, for one that was added in between.
- */
-export async function deleteWithUses(context: Context, kind: GrantKind, id: string): Promise<boolean> {
-  const list = kind === 'role' ? 'inherits' : 'permissions';
-  const removeUses = async (): Promise<void> => {
-    await removeGrants(context, granting(kind, id));
-    await roles.changeAll(context, { [list]: id }, { $pull: { [list]: id } });
-  };
-  await removeUses();
-  const removed = await (kind === 'role' ? roles : permissions).remove(context, { _id: id });
-  await removeUses();
-  return removed !== undefined;
 }

@@ -1,20 +1,13 @@
 import type { Context } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
-import { anything, checkOptions } from '../../core/validation/check-options';
+import { checkOptions } from '../../core/validation/check-options';
+import { anything } from '../../core/validation/expectations';
 import { describeValue, type Dictionary } from '../../core/values';
 import { type IdOrRecord, readId, readIdList } from '../names';
 import { assertInheritable, loadGraph, unknownRole } from '../resolution/inheritance';
 import { BUILT_IN, newRole, type RoleRow, roles } from '../rows';
-import {
-  alreadyThere,
-  assertPermissions,
-  deleteWithUses,
-  insertNew,
-  NAMED_FIELDS,
-  type PermissionFields,
-  readNamed,
-  readRenaming,
-} from './permissions';
+import { alreadyThere, deleteWithUses, insertNew, NAMED_FIELDS, readNamed, readRenaming } from './common';
+import { assertPermissions, type PermissionFields } from './permissions';
 import { confirmParents, dropDeleted } from './race-repair';
 
 /** What a new role is made from. */

@@ -1,12 +1,15 @@
 import type { Connection } from 'mongoose';
 import { contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { assertSameDatabase } from '../../core/mongoose/models';
-import { type MaybeUser, readSubject, readUser, type Ref } from '../../core/subjects/refs';
-import { anything, checkOptions, type Expectations, oneOf } from '../../core/validation/check-options';
+import { readSubject, readUser } from '../../core/subjects/read-subjects';
+import type { MaybeUser, Ref } from '../../core/subjects/refs';
+import { checkOptions } from '../../core/validation/check-options';
+import { anything, type Expectations, oneOf } from '../../core/validation/expectations';
 import { unique } from '../../core/values';
 import { type Ids, machineName, readIds, splitIds } from '../names';
 import { ADMINISTRATOR } from '../rows';
-import { type EffectiveGrants, loadEffectiveGrants } from './effective-grants';
+import type { EffectiveGrants } from './effective-grants';
+import { loadEffectiveGrants } from './load-grants';
 
 /** Where a check asks. */
 export interface RoleCheckOptions {

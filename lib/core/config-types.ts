@@ -1,0 +1,69 @@
+import type { mongo } from 'mongoose';
+import type { AnyModel } from './mongoose/any-types';
+import type { Filter } from './values';
+
+/** The names of the library's collections. */
+export type Collections = Record<
+  'flags' | 'flagTypes' | 'ownerships' | 'ownableModels' | 'roles' | 'permissions' | 'grants',
+  string
+>;
+
+/** Sizes past which a call is refused with `LIMIT_EXCEEDED`. */
+export interface Limits {
+  /** Subjects in one call, and ids that one query helper or policy filter resolves to. */
+  ids: number;
+  /** The `limit` of a page. */
+  pageSize: number;
+  /** Links followed in an ownership chain. */
+  chainDepth: number;
+  /** One `meta` value, as BSON. */
+  metaBytes: number;
+  /** A flag type, role, permission or registry name. */
+  nameLength: number;
+  /** A router's request body. */
+  bodyBytes: number;
+}
+
+/** The fields of an owner that JSON may show: one list, or a list for each model name. */
+export type OwnerFields = readonly string[] | Readonly<Record<string, readonly string[]>>;
+
+/** Where a record keeps its owner. */
+export interface OwnerPaths {
+  /** `owner_type` by default. */
+  typePath: string;
+  /** `owner_id` by default. */
+  idPath: string;
+}
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- the application knows the types of its user and its request */
+/** The application's own user, or `null` for a guest. */
+export type AppUser = any;
+
+/** Decides who may reach the records of an owner. Its two halves must agree. */
+export interface OwnerAuthorizer {
+  /** Only `true` allows. */
+  authorize(user: AppUser, ownerType: string, ownerId: unknown): boolean | Promise<boolean>;
+  /** A filter for the records that `authorize` would allow. */
+  scope(user: AppUser, paths: OwnerPaths): Filter | Promise<Filter>;
+}
+
+/** What {@link configure} takes. */
+export interface TiesOptions {
+  /** Each defaults to `ties_` plus its snake_case name. */
+  collections?: Partial<Collections>;
+  /** The model of the application's users, and the type that a request may leave out. `'User'` by default. */
+  ownerModel?: string | AnyModel;
+  /** Models without `isOwnable` that get `ownership` in responses. */
+  ownableModels?: readonly (string | AnyModel)[];
+  /** `['name']` by default. */
+  ownerFields?: OwnerFields;
+  /** Finds the signed-in user of a request. `req => req.user` by default. */
+  currentUser?: (req: any) => unknown;
+  /** Judges records that carry `owner_type` and `owner_id` themselves. */
+  ownerAuthorizer?: OwnerAuthorizer;
+  /** Hears of failures that must not fail a call, such as a listener's. A process warning by default. */
+  onError?: (error: unknown) => unknown;
+  /** `{ w: 'majority' }` by default. */
+  writeConcern?: mongo.WriteConcernSettings;
+  limits?: Partial<Limits>;
+}

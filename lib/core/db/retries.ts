@@ -1,0 +1,34 @@
+import { mongo } from 'mongoose';
+import { isObject } from '../values';
+import { type Context, inTransaction } from './context';
+
+const DUPLICATE_KEY = 11000;
+
+const ATTEMPTS = 10;
+
+/** The server's codes for "this member is stopping, or is no longer the primary". */
+const FAILOVER_CODES = new Set<unknown>([91, 189, 10107, 11600, 11602, 13435, 13436]);
+
+export function isDuplicateKey(error: unknown): boolean {
+  return isObject(error) && error.code === DUPLICATE_KEY;
+}
+
+export function isFailover(error: unknown): boolean {
+  return error instanceof mongo.MongoNetworkError || (isObject(error) && FAILOVER_CODES.has(error.code));
+}
+
+/** A failure ends a transaction, so there it is the caller's to retry. */
+export async function retrying<Result>(
+  context: Context,
+  isPassing: (error: unknown) => boolean,
+  write: () => Promise<Result>,
+): Promise<Result> {
+  const attempts = inTransaction(context) ? 1 : ATTEMPTS;
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await write();
+    } catch (error) {
+      if (attempt === attempts || !isPassing(error)) throw error;
+    }
+  }
+}

@@ -1,0 +1,47 @@
+import { batches, IDS_PER_QUERY } from '../batches';
+import type { Context } from '../db/context';
+import { driverCollectionOf, readOptions } from '../db/driver';
+import type { AnyModel } from '../mongoose/any-types';
+import type { Dictionary, Filter } from '../values';
+import { comparableId, type Id } from './ids';
+import { type Identity, refOfRow } from './refs';
+
+/** Those of the subjects that are stored and match a cast filter, whatever the application's hooks would hide. */
+export async function storedAmong<Item extends Identity>(
+  context: Context,
+  model: AnyModel,
+  subjects: readonly Item[],
+  filter: Filter = {},
+): Promise<Item[]> {
+  const collection = await driverCollectionOf(model);
+  const keys = new Set<string>();
+  for (const batch of batches(subjects, IDS_PER_QUERY)) {
+    const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
+    for (const row of await collection.find(query, { ...readOptions(context), projection: { _id: 1 } }).toArray()) {
+      keys.add(comparableId(refOfRow(model, row)?.id ?? row._id));
+    }
+  }
+  return subjects.filter(({ id }) => keys.has(comparableId(id)));
+}
+
+export async function goneAmong<Item extends Identity>(
+  context: Context,
+  model: AnyModel,
+  subjects: readonly Item[],
+): Promise<Item[]> {
+  const stored = new Set(await storedAmong(context, model, subjects));
+  return subjects.filter((subject) => !stored.has(subject));
+}
+
+/** Some fields of one document as they are stored, whatever its copy in memory says. */
+export async function storedFields(
+  context: Context,
+  model: AnyModel,
+  id: Id,
+  paths: readonly string[],
+): Promise<Dictionary | null> {
+  const collection = await driverCollectionOf(model);
+  const filter: Filter = { _id: id };
+  const projection = Object.fromEntries(paths.map((path) => [path, 1]));
+  return collection.findOne(filter, { session: context.session, readPreference: 'primary', projection });
+}

@@ -1,0 +1,30 @@
+import type { ClientSession } from 'mongoose';
+import { afterCommit } from '../../core/db/after-commit';
+import { type Context, inTransaction } from '../../core/db/context';
+import { Table } from '../../core/db/table';
+import { TtlCache } from '../../core/db/ttl-cache';
+import { type FlagType, type FlagTypeOptions, makeFlagType } from './definition';
+
+export const storedTypes = new Table<{ _id: string } & FlagTypeOptions>('flagTypes', []);
+
+export const storedTypesCache = new TtlCache(loadStoredTypes);
+
+/** Sessions that have changed a stored type, which the shared copy does not show before they commit. */
+const sessionsThatChangedTypes = new WeakSet<ClientSession>();
+
+export async function loadStoredTypes(context: Context): Promise<Map<string, FlagType>> {
+  const rows = await storedTypes.find(context, {}, { sort: { _id: 1 } });
+  return new Map(rows.map((row) => [row._id, makeFlagType(row._id, row)]));
+}
+
+export function noteChangeOfTypes(context: Context): void {
+  if (context.session) sessionsThatChangedTypes.add(context.session);
+  afterCommit(context, () => {
+    storedTypesCache.clear();
+  });
+}
+
+export function currentTypes(context: Context): Promise<Map<string, FlagType>> {
+  const isAhead = context.session && sessionsThatChangedTypes.has(context.session) && inTransaction(context);
+  return isAhead ? loadStoredTypes(context) : storedTypesCache.get(context.connection);
+}

@@ -1,0 +1,5 @@
+import { SchemaSetting } from '../core/mongoose/schema-settings';
+
+export const OWNABLE = new SchemaSetting<true>('ownable');
+
+export const OWNER = new SchemaSetting<{ onDelete: 'release' | 'restrict' }>('owner');

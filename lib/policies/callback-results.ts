@@ -1,0 +1,23 @@
+import { TiesError } from '../core/errors';
+import { readUsers } from '../core/subjects/read-subjects';
+import type { Ref } from '../core/subjects/refs';
+import { describeValue, type Filter, isPlainObject } from '../core/values';
+
+/** The user as the application passed it. */
+export function appUser(user: Ref | null): unknown {
+  return user?.source ?? user;
+}
+
+function returnedNothing(what: string, wanted: string, value: unknown): TiesError {
+  return new TiesError('INVALID_SETUP', `${what} must return ${wanted}, but returned ${describeValue(value)}.`);
+}
+
+export function readReturnedFilter(what: string, value: unknown): Filter {
+  if (!isPlainObject(value)) throw returnedNothing(what, 'a filter', value);
+  return value;
+}
+
+export function readReturnedSubjects(what: string, value: unknown): Ref[] {
+  if (value == null) throw returnedNothing(what, 'a list of subjects', value);
+  return readUsers(value, 'owner');
+}

@@ -1,0 +1,55 @@
+import type { Connection } from 'mongoose';
+import type { Context } from '../../core/db/context';
+import { toFilter } from '../../core/narrowing/verdicts';
+import type { Ref } from '../../core/subjects/refs';
+import { typeAndId } from '../../core/subjects/row-fields';
+import type { Dictionary } from '../../core/values';
+import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, grants, permissions, roles } from '../rows';
+import { EffectiveGrants, type Loaded } from './effective-grants';
+
+/** Stages that add the names of the permissions held and, for an administrator, of all. */
+function namingStages(): Dictionary[] {
+  const ofRoles = {
+    $reduce: { input: '$roles.permissions', initialValue: [], in: { $concatArrays: ['$$value', '$$this'] } },
+  };
+  // Every id sorts after the empty text and before any object, so the index gives all or none.
+  const from = { $cond: [{ $in: [ADMINISTRATOR, '$grants.role'] }, '', { $literal: {} }] };
+  const pipeline = [{ $match: { $expr: { $gte: ['$_id', '$$from'] } } }];
+  return [
+    { $set: { named: { $setUnion: [ofRoles, '$grants.permission'] } } },
+    { $lookup: { from: permissions.name, localField: 'named', foreignField: '_id', as: 'named' } },
+    { $lookup: { from: permissions.name, let: { from }, pipeline, as: 'everyPermission' } },
+  ];
+}
+
+/** One query, whatever the depth of inheritance. `$facet` gives a row even for a user with no grant. */
+export async function loadEffectiveGrants(
+  context: Context,
+  user: Ref | null,
+  withNames = false,
+): Promise<EffectiveGrants> {
+  const baseRole = user ? AUTHENTICATED : ANONYMOUS;
+  const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
+  const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
+  const [loaded] = await grants.aggregate<Loaded>(context, [
+    { $match: user ? typeAndId('holder', user) : toFilter(false) },
+    { $facet: { grants: [{ $project: fields }] } },
+    { $graphLookup: { from: roles.name, startWith, connectFromField: 'inherits', connectToField: '_id', as: 'roles' } },
+    ...(withNames ? namingStages() : []),
+  ]);
+  return new EffectiveGrants(baseRole, loaded ?? { grants: [], roles: [] });
+}
+
+/** Gives a user's holdings: freshly loaded, or shared within one request. */
+export type GrantsLoader = (context: Context, user: Ref | null) => Promise<EffectiveGrants>;
+
+/** A source that loads once for each user and database. */
+export function sharedGrantsLoader(): GrantsLoader {
+  const loads = new Map<Connection, Map<string | undefined, Promise<EffectiveGrants>>>();
+  return (context, user) => {
+    const users = loads.get(context.connection) ?? new Map<string | undefined, Promise<EffectiveGrants>>();
+    const load = users.get(user?.key) ?? loadEffectiveGrants(context, user);
+    loads.set(context.connection, users.set(user?.key, load));
+    return load;
+  };
+}

@@ -1,0 +1,34 @@
+import type { ErrorRequestHandler } from 'express';
+import { fieldError, TiesError } from '../../lib/core/errors';
+import type { Page } from '../../lib/core/listings/pages';
+import type { FlagRecord, OwnershipRecord } from '../../lib/core/record-types';
+import type { Id } from '../../lib/core/subjects/ids';
+import { jsonId } from '../../lib/core/subjects/owner-fields';
+import type { ApiCall } from './router';
+
+/** A record as an answer shows it: types by their names in the registry, and ids in a form that JSON holds. */
+export function recordAsJson({ registry }: ApiCall, record: FlagRecord | OwnershipRecord): object {
+  const show = (field: string, value: unknown): unknown => {
+    if (value === null) return value;
+    if (field.endsWith('_type')) return registry.publicName(value as string);
+    return field.endsWith('_id') ? jsonId(value as Id) : value;
+  };
+  return Object.fromEntries(Object.entries(record).map(([field, value]) => [field, show(field, value)]));
+}
+
+export function pageAsJson<Item>({ items, next }: Page<Item>, show: (item: Item) => unknown = (item) => item): object {
+  return { data: items.map(show), next };
+}
+
+/** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
+export const answerMistakeAsJson: ErrorRequestHandler = (failure: unknown, _req, res, next) => {
+  // Express marks the one that it raises; any other came from the application's own code.
+  const isBadPath = failure instanceof URIError && 'status' in failure;
+  const error = isBadPath ? fieldError('path', 'The path is not valid percent-encoded text.') : failure;
+  if (!(error instanceof TiesError) || error.status >= 500) {
+    next(error);
+    return;
+  }
+  const { status, message, code, errors = { request: [message] } } = error;
+  res.status(status).json({ message, code, ...(status === 422 && { errors }) });
+};
