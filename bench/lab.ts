@@ -4,7 +4,8 @@ import type { AddressInfo } from 'node:net';
 import os from 'node:os';
 import type { Express } from 'express';
 import mongoose, { type Connection } from 'mongoose';
-import { type Database, startDatabase } from '../support/database';
+import { startDatabase } from '../support/database';
+import type { Database } from '../support/database-types';
 import { type Comparison, measure } from './measure';
 import { formatResult } from './report';
 

@@ -1,6 +1,6 @@
 import { MongoMemoryReplSet, MongoMemoryServer } from 'mongodb-memory-server';
 import { mongo } from 'mongoose';
-import type { Database } from './database';
+import type { Database } from './database-types';
 import { Member } from './member';
 import { findMongod } from './mongod';
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { mongo } from 'mongoose';
-import type { Database } from './database';
+import type { Database } from './database-types';
 
 /** Borrows a running server. Names get a random prefix, so nothing that was already there is written or dropped. */
 export function useExternal(serverUri: string): Database {

@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { mongo } from 'mongoose';
 import { can, Owner, permitted, ref, Role } from 'mongoose-ties';
 import { defineModels, ROLES } from '../../examples/blog/models';
-import type { Database } from '../../support/database';
+import type { Database } from '../../support/database-types';
 import type { Member } from '../../support/member';
 import { defer } from '../support';
 import { audit, isAcknowledged } from './audit';

@@ -4,7 +4,7 @@ import express, { type ErrorRequestHandler } from 'express';
 import mongoose, { type Connection, type mongo } from 'mongoose';
 import { attachFlags, attachOwnership, flagRouter, ownershipRouter, ref, requireRole } from 'mongoose-ties';
 import supertest from 'supertest';
-import type { Database } from '../../support/database';
+import type { Database } from '../../support/database-types';
 import type { Member } from '../../support/member';
 import { defer } from '../support';
 import { connect, eventually, PATIENCE_MS, startOwnDatabase } from './processes';

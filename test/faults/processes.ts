@@ -2,7 +2,8 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import mongoose, { type Connection, type ConnectOptions } from 'mongoose';
-import { type Database, type DatabaseOptions, startDatabase } from '../../support/database';
+import { startDatabase } from '../../support/database';
+import type { Database, DatabaseOptions } from '../../support/database-types';
 import { defer } from '../support';
 
 /** Only a hang reaches this. No test here passes or fails by its speed. */

@@ -1,5 +1,6 @@
 import { mongo } from 'mongoose';
-import { type Database, startDatabase } from '../../support/database';
+import { startDatabase } from '../../support/database';
+import type { Database } from '../../support/database-types';
 import { defer } from './cleanup';
 import { legacy } from './stack';
 

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { expect } from 'chai';
 import { mongo } from 'mongoose';
-import { type Database, type DatabaseOptions, startDatabase } from '../../support/database';
+import { startDatabase } from '../../support/database';
+import type { Database, DatabaseOptions } from '../../support/database-types';
 import { defer, freshDatabaseUri } from '../support';
 import { setEnvironment } from './environment';
 

@@ -1,0 +1,18 @@
+import type { Member } from './member';
+
+export interface DatabaseOptions {
+  /** 0 starts a standalone server, and 1 or 3 a replica set of that size. `MONGODB_URI` takes precedence. */
+  members?: 0 | 1 | 3;
+}
+
+export interface Database {
+  /** The processes that were started: one for a standalone server, and none under `MONGODB_URI`. */
+  readonly members: readonly Member[];
+  /** A connection string. The same name always leads to the same database, which `MONGODB_URI` puts under a prefix. */
+  uri(databaseName?: string): string;
+  /**
+   * Stops what was started and deletes its data. Under `MONGODB_URI`, drops the databases that `uri` named.
+   * Close connections first: a client whose server has gone can wait 30 seconds for it when it closes.
+   */
+  stop(): Promise<void>;
+}
