@@ -21,7 +21,8 @@ export { tracked } from './plugins/tracked';
 export { type Extended, withPlugins } from './plugins/with-plugins';
 
 export { adminRouter, type AdminRouterOptions } from './middleware/admin/router';
-export type { RouterAction, RouterDetails, RouterOptions } from './middleware/api/router';
+export type { RouterAction, RouterDetails } from './lib/routers/access';
+export type { RouterOptions } from './middleware/api/router';
 export { attachFlags, type AttachFlagsOptions } from './middleware/responses/attach-flags';
 export { attachOwnership, type AttachOwnershipOptions } from './middleware/responses/attach-ownership';
 export { flagRouter, type FlagRouterOptions } from './middleware/api/flag-router';

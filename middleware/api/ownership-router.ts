@@ -1,9 +1,7 @@
 import type { Router } from 'express';
 import Joi from 'joi';
-import { refusal } from '../../lib/core/errors';
 import { storedTypeOf } from '../../lib/core/mongoose/models';
 import { loadSummaries } from '../../lib/core/subjects/owner-fields';
-import { type Ref, subjectKey } from '../../lib/core/subjects/refs';
 import { typeAndId } from '../../lib/core/subjects/row-fields';
 import { checkOptions } from '../../lib/core/validation/check-options';
 import { aBoolean } from '../../lib/core/validation/expectations';
@@ -11,10 +9,18 @@ import { isOwner } from '../../lib/ownership/read';
 import { pageOfRecords } from '../../lib/ownership/record-pages';
 import { ownersOf } from '../../lib/ownership/who-owns-what';
 import { give, removeOwnership, revokeOwnership, transfer } from '../../lib/ownership/write';
+import {
+  assertMayCheck,
+  assertMayGive,
+  assertMayRemove,
+  assertMaySeeOwner,
+  assertMayTransfer,
+  ownerToList,
+} from '../../lib/routers/ownership-access';
 import { pageAsJson, recordAsJson } from './answers';
 import { assertExist, bodyOf, modelIn, subjectIn } from './ownership-subjects';
 import { addRegistryRoutes } from './registry-routes';
-import { type ApiCall, apiRouter, assertMay, hasAnyPermission, ROUTER_OPTIONS, type RouterOptions } from './router';
+import { type ApiCall, apiRouter, ROUTER_OPTIONS, type RouterOptions } from './router';
 import { booleanField, PAGE_QUERY, validate } from './validate';
 
 /** What {@link ownershipRouter} takes. */
@@ -35,12 +41,9 @@ const LIST = PAGE_QUERY.keys({
   is_current: booleanField,
 });
 
-const administers = (call: ApiCall): Promise<boolean> => hasAnyPermission(call, 'administer_ownerships');
-const seesAll = (call: ApiCall): Promise<boolean> => hasAnyPermission(call, 'administer_ownerships', 'view_ownerships');
-
 async function answerGive(call: ApiCall): Promise<object> {
   const { owner, ownable } = await readPair(call);
-  await assertMay(call, 'give', { owner, ownable, allowedByDefault: await administers(call) });
+  await assertMayGive(call, owner, ownable);
   await assertExist(call, { owner, ownable });
   const { record } = await give(owner, ownable, { by: call.user });
   return { message: 'Ownership given.', data: recordAsJson(call, record) };
@@ -48,9 +51,7 @@ async function answerGive(call: ApiCall): Promise<object> {
 
 async function answerTransfer(call: ApiCall, ownerTransfers: boolean): Promise<object> {
   const { from_owner: from, to_owner: to, ownable } = await readTransfer(call);
-  const allowedByDefault =
-    (await administers(call)) || (ownerTransfers && from.key === call.user.key && (await isOwner(from, ownable)));
-  await assertMay(call, 'transfer', { from, to, ownable, allowedByDefault });
+  await assertMayTransfer(call, { from, to, ownable }, ownerTransfers);
   await assertExist(call, { from_owner: from, to_owner: to, ownable });
   return {
     message: 'Ownership transferred.',
@@ -61,9 +62,7 @@ async function answerTransfer(call: ApiCall, ownerTransfers: boolean): Promise<o
 async function answerRemove(call: ApiCall): Promise<object> {
   const { user } = call;
   const { ownable } = await readThing(call);
-  const isAdministrator = await administers(call);
-  const asOwner = !isAdministrator && (await isOwner(user, ownable));
-  await assertMay(call, 'remove', { ownable, allowedByDefault: isAdministrator || asOwner });
+  const asOwner = (await assertMayRemove(call, ownable)) === 'own';
   await assertExist(call, { ownable });
   // An owner may have lost it since the check, and must not end her successor's ownership.
   const success = await (asOwner
@@ -74,19 +73,14 @@ async function answerRemove(call: ApiCall): Promise<object> {
 
 async function answerCheck(call: ApiCall): Promise<object> {
   const { owner, ownable } = await readPair(call);
-  await assertMay(call, 'check', {
-    owner,
-    ownable,
-    allowedByDefault: owner.key === call.user.key || (await seesAll(call)),
-  });
+  await assertMayCheck(call, owner, ownable);
   return { owns: await isOwner(owner, ownable) };
 }
 
 async function answerCurrent(call: ApiCall): Promise<object> {
   const { ownable } = await readThing(call);
   const owner = (await ownersOf(call.context, [ownable])).get(ownable.key);
-  const asksAboutOwn = owner !== undefined && subjectKey(owner) === call.user.key;
-  await assertMay(call, 'current', { ownable, allowedByDefault: asksAboutOwn || (await seesAll(call)) });
+  await assertMaySeeOwner(call, ownable, owner);
   const [data = null] = (await loadSummaries(call.context, owner ? [owner] : [])).values();
   return { data };
 }
@@ -99,16 +93,7 @@ async function answerList(call: ApiCall): Promise<object> {
   const [named, ownable] = (['owner', 'ownable'] as const).map((part) =>
     fields[`${part}_id`] === undefined ? undefined : subjectIn(call, fields, part),
   );
-  const mayList = async (owner?: Ref): Promise<boolean> =>
-    call.may('list', { owner, ownable, allowedByDefault: owner?.key === call.user.key || (await seesAll(call)) });
-
-  // Whoever may not see everyone's records, and names no owner, is asking for her own.
-  let owner = named;
-  if (!(await mayList(owner))) {
-    owner = call.user;
-    if (named || (owner_type ?? owner.type) !== owner.type || !(await mayList(owner)))
-      throw refusal(call.user, { action: 'list' });
-  }
+  const owner = await ownerToList(call, { owner: named, ownerType: owner_type, ownable });
   const is_current = fields.is_current as boolean | undefined;
   const wanted = {
     owner_type,

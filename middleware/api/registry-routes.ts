@@ -9,9 +9,10 @@ import {
   pageOfEntries,
   updateEntry,
 } from '../../lib/ownership/registry/entries';
+import { assertMayManageModels } from '../../lib/routers/ownership-access';
 import { pageAsJson } from './answers';
 import { readBody } from './body';
-import { type ApiCall, assertMay, hasAnyPermission, type Route } from './router';
+import type { ApiCall, Route } from './router';
 import { booleanField, PAGE_QUERY, validate } from './validate';
 
 const READ_ONLY = Joi.any().strip();
@@ -30,9 +31,7 @@ const NEW_ENTRY = CHANGES.fork(['name', 'model_class'], (field) => field.require
 export function addRegistryRoutes(router: Router, route: Route): void {
   const managed = (answer: (call: ApiCall, id: string) => Promise<object>, status?: number): ReturnType<Route> =>
     route(async (call) => {
-      await assertMay(call, 'manageModels', {
-        allowedByDefault: await hasAnyPermission(call, 'administer_ownerships'),
-      });
+      await assertMayManageModels(call);
       return answer(call, String(call.req.params.id));
     }, status);
 
