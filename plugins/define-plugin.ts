@@ -1,7 +1,7 @@
 import mongoose from 'mongoose';
 import { TiesError } from '../lib/core/errors';
 import type { AnyModel, AnySchema } from '../lib/core/mongoose/any-types';
-import { queryPrototypeOf } from '../lib/core/mongoose/internals';
+import { onCompile, queryPrototypeOf } from '../lib/core/mongoose/internals';
 import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
 import { checkOptions, withoutUndefined } from '../lib/core/validation/check-options';
 import { aBoolean, aListOf, aName, type Expectations, oneOf } from '../lib/core/validation/expectations';
@@ -39,8 +39,6 @@ interface Definition<Options, Added extends Members> {
   /** Runs once for each model that is compiled from the schema. */
   compile?: (model: AnyModel) => void;
 }
-
-type Callable = (this: never, ...args: unknown[]) => unknown;
 
 const WARNED = new SchemaSetting<Set<string>>('warned');
 const installers: ((model: AnyModel) => void)[] = [];
@@ -80,19 +78,11 @@ function install(model: AnyModel): void {
   installed.add(model);
 }
 
-/**
- * Members are added as a model is compiled, since only then is the schema whole: a path that is added after the plugin
- * still wins. Mongoose calls the static `init` for every model, while its `init` event misses discriminators and clones.
- */
+/** Members are added only when a model is compiled, so that a path which is declared after the plugin keeps its name. */
 function installOnCompile(schema: AnySchema): void {
   if (WARNED.ofSchema(schema)) return;
   WARNED.set(schema, new Set());
-  const own = (schema.statics as Partial<Record<string, Callable>>).init;
-  schema.static('init', function (this: AnyModel, ...args: unknown[]): unknown {
-    install(this);
-    return Reflect.apply(own ?? (this.base.Model as unknown as { init: Callable }).init, this, args) as unknown;
-  });
-  schema.on('init', install);
+  onCompile(schema, install);
 }
 
 function addMembers(model: AnyModel, plugin: string, { methods, statics, query }: Members): void {

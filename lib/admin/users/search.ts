@@ -1,16 +1,15 @@
 import type { SchemaType } from 'mongoose';
 import type { AnyModel } from '../../core/mongoose/any-types';
+import { isHiddenPath } from '../../core/mongoose/internals';
 import { childrenOf } from '../../core/mongoose/models';
 import { escapePattern } from '../../core/narrowing/collation';
 import { matchAny, matchOneOf, toFilter } from '../../core/narrowing/verdicts';
 import { parseId } from '../../core/subjects/ids';
 import type { Filter } from '../../core/values';
 
-type PathFacts = SchemaType & { selected?: boolean };
-
 /** The type of a path and, if that is a list, of its elements. */
-function typesAt(model: AnyModel, path: string): PathFacts[] {
-  const type = model.schema.path(path) as PathFacts | undefined;
+function typesAt(model: AnyModel, path: string): SchemaType[] {
+  const type = model.schema.path(path) as SchemaType | undefined;
   return [type, type?.instance === 'Array' ? type.getEmbeddedSchemaType() : undefined].flatMap((found) => found ?? []);
 }
 
@@ -18,7 +17,7 @@ function typesAt(model: AnyModel, path: string): PathFacts[] {
 function isSearchable(model: AnyModel, field: string): boolean {
   const paths = field.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
   const types = [model, ...childrenOf(model)].flatMap((member) => paths.flatMap((path) => typesAt(member, path)));
-  return typesAt(model, field).at(-1)?.instance === 'String' && !types.some(({ selected }) => selected === false);
+  return typesAt(model, field).at(-1)?.instance === 'String' && !types.some(isHiddenPath);
 }
 
 /** Matches the users who have this text in one of the fields, in any letter case, or as their id. */

@@ -3,7 +3,7 @@ import { type Context, contextOf, type SessionOptions } from '../db/context';
 import type { Table } from '../db/table';
 import { TiesError } from '../errors';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
-import { compileUnlisted, unskippable } from '../mongoose/internals';
+import { compileUnlisted, takePopulateOptions, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
 import { applyNarrowings, narrow } from '../narrowing/narrow';
 import { loadDocuments } from '../subjects/load-documents';
@@ -113,15 +113,13 @@ export class RecordQueries<Record> {
   /** Takes `populate` out of Mongoose's hands, which cannot follow a path that holds ids of several types. */
   #beforeFind(query: AnyQuery): void {
     const { populates: links, newestFirst } = this.#kind;
-    const options = query.mongooseOptions() as { populate?: Partial<Dictionary> };
-    const wanted = Object.values(options.populate ?? {}) as PopulateOptions[];
+    const wanted = takePopulateOptions(query);
     const unknown = wanted.find(({ path }) => !Object.hasOwn(links, path));
     if (unknown) {
       const known = Object.keys(links).join(' and ');
       throw new TiesError('INVALID_INPUT', `These records can populate ${known}, not ${describeValue(unknown.path)}.`);
     }
     this.#wanted.set(query, wanted);
-    delete options.populate;
     if (wanted.length > 0 && query.selectedInclusively()) {
       query.select(wanted.flatMap(({ path }) => [`${path}_type`, `${path}_id`]));
     }

@@ -1,5 +1,6 @@
-// What rests on parts of Mongoose outside its documented API belongs in this file.
-import type { ClientSession, Connection } from 'mongoose';
+// Every use of something that Mongoose or its driver does not document. Look here first when a new release of Mongoose
+// fails the tests. ESLint refuses these names in any other file.
+import type { ClientSession, Connection, PopulateOptions, SchemaType } from 'mongoose';
 import type { Dictionary } from '../values';
 import type { AnyDocument, AnyModel, AnyQuery, AnySchema } from './any-types';
 
@@ -21,6 +22,54 @@ export function populatedVirtualsOf(document: AnyDocument): Dictionary | undefin
 export function discriminatorValueOf(schema: AnySchema): unknown {
   const mapping = (schema as { discriminatorMapping?: { isRoot: boolean; value: unknown } }).discriminatorMapping;
   return mapping && !mapping.isRoot ? mapping.value : undefined;
+}
+
+/** The name of the operation that a query will run, such as `updateOne`. */
+export function operationOf(query: AnyQuery): string | undefined {
+  return (query as { op?: string }).op;
+}
+
+/** Removes what `populate()` asked for from a query, so that Mongoose does not load it, and returns it. */
+export function takePopulateOptions(query: AnyQuery): PopulateOptions[] {
+  const options = query.mongooseOptions() as { populate?: Partial<Dictionary> };
+  const wanted = Object.values(options.populate ?? {}) as PopulateOptions[];
+  delete options.populate;
+  return wanted;
+}
+
+/** Whether a path is declared with `select: false`. */
+export function isHiddenPath(type: SchemaType): boolean {
+  return (type as { selected?: boolean }).selected === false;
+}
+
+/** A value as a query on this path would send it, after setters such as `lowercase`. */
+export function castAsInQuery(type: SchemaType, value: unknown): unknown {
+  return (type as unknown as { castForQuery(operator: null, value: unknown): unknown }).castForQuery(null, value);
+}
+
+/** The path that an alias stands for, or `undefined` if the name is no alias. */
+export function aliasedPathOf(schema: AnySchema, name: string): string | undefined {
+  const { aliases } = schema as unknown as { aliases: Record<string, string> };
+  return Object.hasOwn(aliases, name) ? aliases[name] : undefined;
+}
+
+/** Whether a virtual is one that `populate()` fills. */
+export function isPopulatedVirtual(schema: AnySchema, name: string): boolean {
+  return Boolean((schema.virtualpath(name) as { options?: Dictionary }).options?.foreignField);
+}
+
+/**
+ * Calls `listener` with each model that is compiled from the schema, at least once. The schema's `init` event misses
+ * discriminators and clones, so this also replaces the static `init`, which Mongoose calls for every model.
+ */
+export function onCompile(schema: AnySchema, listener: (model: AnyModel) => void): void {
+  type Init = (this: AnyModel, ...args: unknown[]) => unknown;
+  const own = (schema.statics as { init?: Init }).init;
+  schema.static('init', function (this: AnyModel, ...args: unknown[]): unknown {
+    listener(this);
+    return (own ?? (this.base.Model as unknown as { init: Init }).init).apply(this, args);
+  });
+  schema.on('init', listener);
 }
 
 /** The prototype of one model's queries. */
@@ -79,6 +128,23 @@ export function ambientSession(connection: Connection): ClientSession | undefine
     transactionAsyncLocalStorage?: { getStore(): { session?: ClientSession } | undefined };
   };
   return base.transactionAsyncLocalStorage?.getStore()?.session;
+}
+
+/**
+ * Reports each transaction that a session starts or commits. The driver has no events for these, so the session's
+ * methods are wrapped. `withTransaction()` calls the same methods.
+ */
+export function watchTransactions(session: ClientSession, listener: { started(): void; committed(): void }): void {
+  const start = session.startTransaction.bind(session);
+  const commit = session.commitTransaction.bind(session);
+  session.startTransaction = (...options) => {
+    start(...options);
+    listener.started();
+  };
+  session.commitTransaction = async (...options) => {
+    await commit(...options);
+    listener.committed();
+  };
 }
 
 /** How long Mongoose lets a command wait for this connection to open. */

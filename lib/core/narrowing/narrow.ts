@@ -2,7 +2,7 @@ import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
-import { unskippable } from '../mongoose/internals';
+import { operationOf, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
 import type { Ref } from '../subjects/refs';
 import { type Filter, isList, isPlainObject, toList } from '../values';
@@ -83,7 +83,7 @@ export function narrow(
 }
 
 function assertNarrowable(query: AnyQuery): void {
-  if ((query as { op?: string }).op === 'estimatedDocumentCount') {
+  if (operationOf(query) === 'estimatedDocumentCount') {
     throw new TiesError('INVALID_INPUT', 'estimatedDocumentCount() ignores filters. Use countDocuments() here.');
   }
   if (query.getOptions().upsert) {

@@ -1,6 +1,7 @@
 import { mongo, type SchemaType } from 'mongoose';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
+import { castAsInQuery } from '../mongoose/internals';
 import { describeValue, isObject } from '../values';
 
 /** A document's `_id` as MongoDB stores it. */
@@ -93,7 +94,7 @@ export function parseId(model: AnyModel, value: unknown): Id | undefined {
   const path = idPathOf(model);
   if (typeof id !== 'string' || path?.instance !== 'String') return id;
   // A query would run the path's setters, such as `lowercase`.
-  return asString((path as unknown as { castForQuery(operator: null, id: string): unknown }).castForQuery(null, id));
+  return asString(castAsInQuery(path, id));
 }
 
 export function castId(model: AnyModel, value: unknown): Id {

@@ -4,6 +4,7 @@ import type { OwnerFields } from '../config-types';
 import type { Context } from '../db/context';
 import { runEach } from '../db/steps';
 import { type AnyDocument, type AnyModel, type AnySchema, isDocument } from '../mongoose/any-types';
+import { aliasedPathOf, isHiddenPath, isPopulatedVirtual } from '../mongoose/internals';
 import { childrenOf } from '../mongoose/models';
 import { type Dictionary, groupBy, isList, isObject, isPlainObject, setOwn } from '../values';
 import type { Id } from './ids';
@@ -51,10 +52,6 @@ function typesAt({ schemas, prefix, mapValues = [] }: SchemaPosition, key: strin
   return types;
 }
 
-function isHidden(type: SchemaType & { selected?: boolean }): boolean {
-  return type.selected === false;
-}
-
 function holdsIds({ instance, options }: SchemaType): boolean {
   return ID_TYPES.has(instance) || (instance !== 'Map' && Boolean(options.ref ?? options.refPath));
 }
@@ -75,7 +72,7 @@ function positionInside(position: SchemaPosition, key: string, types: readonly S
 /** What may be shown of the value of one key. */
 function copyVisibleAt(position: SchemaPosition, key: string, value: unknown, wanted: Wanted): unknown {
   const types = typesAt(position, key);
-  if (types.some(isHidden)) return undefined;
+  if (types.some(isHiddenPath)) return undefined;
   if (!isObject(value)) return copyVisible(value, position, wanted);
   return copyVisible(types.some(holdsIds) ? idsOf(value) : value, positionInside(position, key, types), wanted);
 }
@@ -122,12 +119,13 @@ function isVirtual(model: AnyModel, field: string): boolean {
 
 /** An alias is judged as the path that it stands for, and a populated virtual gives ids. */
 function visibleVirtual(document: AnyDocument, name: string): unknown {
-  const schema = document.schema as AnySchema & { aliases: Record<string, string | undefined> };
+  const { schema } = document;
   const value: unknown = document.get(name);
-  const aliased = schema.aliases[name];
+  const aliased = aliasedPathOf(schema, name);
   if (aliased !== undefined) return copyVisibleAt(rootOf(schema), aliased, value, [[]]);
-  const { options } = schema.virtualpath(name) as { options?: Dictionary };
-  return copyVisible(options?.foreignField ? idsOf(value) : value, { schemas: [], prefix: `${name}.` }, [[]]);
+  return copyVisible(isPopulatedVirtual(schema, name) ? idsOf(value) : value, { schemas: [], prefix: `${name}.` }, [
+    [],
+  ]);
 }
 
 function setPath(target: Dictionary, [key = '', ...rest]: readonly string[], value: unknown): void {

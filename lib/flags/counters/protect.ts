@@ -1,6 +1,6 @@
 // Keeps the application's own writes away from the counters, and starts every new document at zero.
 import { type AnyDocument, type AnyModel, type AnyQuery, isDocument } from '../../core/mongoose/any-types';
-import { unskippable } from '../../core/mongoose/internals';
+import { operationOf, unskippable } from '../../core/mongoose/internals';
 import { modelOfRow } from '../../core/mongoose/models';
 import { type Dictionary, isList, isObject, isPlainObject, toList, unique } from '../../core/values';
 import { countersOfSchema } from './schema-paths';
@@ -135,7 +135,7 @@ export const protectInUpdate = unskippable(function (this: AnyQuery): void {
   const update = this.getUpdate();
   const paths = pathsFor(this.model, this.getFilter(), update);
   if (!paths) return;
-  const replaces = /replace/i.test((this as { op?: string }).op ?? '');
+  const replaces = /replace/i.test(operationOf(this) ?? '');
   const safe = replaces ? zeroed(paths, update) : protectedUpdate(paths, update, this.getOptions().upsert);
   this.setUpdate(safe as Dictionary);
 });
