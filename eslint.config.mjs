@@ -7,7 +7,7 @@ import tseslint from 'typescript-eslint';
 const SHIPPED = ['index.ts', '{lib,plugins,middleware,bin}/**/*.ts'];
 const SOURCE = [...SHIPPED, '{examples,support,bench}/**/*.ts'];
 
-// What each folder of lib/ may import besides itself. `responses` and `maintenance` may import any of them.
+// What each folder of lib/ may import besides itself.
 const LIB_IMPORTS = {
   core: [],
   flags: ['core'],
@@ -15,7 +15,27 @@ const LIB_IMPORTS = {
   roles: ['core'],
   policies: ['core', 'ownership', 'roles'],
   admin: ['core', 'roles'],
+  maintenance: ['core', 'flags', 'ownership', 'roles'],
+  responses: ['core', 'flags', 'ownership', 'roles'],
+  routers: ['core', 'flags', 'ownership', 'roles', 'policies'],
 };
+
+// The folders of middleware/ share request.ts and handlers.ts, and nothing else.
+const MIDDLEWARE_FOLDERS = ['admin', 'api', 'guards', 'responses'];
+
+// Properties of Mongoose's objects that it does not document: these names, and most that begin with _ or $$.
+const MONGOOSE_INTERNALS = `/^(${[
+  '_(?!id$|bsontype$).+',
+  '\\$[$_].*',
+  'aliases',
+  'castForQuery',
+  'discriminatorMapping',
+  'hooks',
+  'mongooseCollection',
+  'op',
+  'selected',
+  'transactionAsyncLocalStorage',
+].join('|')})$/`;
 
 const zones = [
   {
@@ -28,6 +48,16 @@ const zones = [
     from: ['./examples', './support', './bench', './test'],
     message: 'That folder is not part of the published package.',
   },
+  {
+    target: './middleware/api',
+    from: ['./lib/policies', './lib/roles'],
+    message: 'Who may use a route is decided in lib/routers.',
+  },
+  ...MIDDLEWARE_FOLDERS.map((folder) => ({
+    target: `./middleware/${folder}`,
+    from: MIDDLEWARE_FOLDERS.filter((other) => other !== folder).map((other) => `./middleware/${other}`),
+    message: 'What two kinds of middleware share belongs in lib, or at the top of middleware.',
+  })),
   ...Object.entries(LIB_IMPORTS).map(([folder, allowed]) => ({
     target: `./lib/${folder}`,
     from: './lib',
@@ -59,6 +89,21 @@ export default defineConfig(
       '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
+    },
+  },
+  {
+    files: SHIPPED,
+    ignores: ['lib/core/mongoose/internals.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...['MemberExpression > .property', 'ObjectPattern > Property > .key', 'TSPropertySignature > .key'].map(
+          (place) => ({
+            selector: `${place}[name=${MONGOOSE_INTERNALS}]`,
+            message: 'Mongoose does not document this. Reach it through lib/core/mongoose/internals.ts.',
+          }),
+        ),
+      ],
     },
   },
   {
