@@ -90,7 +90,8 @@ export function readArguments(args: string[]): Invocation | undefined {
   const expected = COMMANDS[command];
   if (operands.length !== expected.operands.length)
     throw usage(`Expected: mongoose-ties ${[command, ...expected.operands].join(' ')}`);
-  // An unset shell variable: Mongoose would cast it to null or 0 on a number path, and so find someone.
+  // Refuse an empty operand, as from an unset shell variable. On a number path Mongoose would cast it to null or 0, and
+  // find someone.
   const blank = expected.operands.find((_, index) => operands[index]?.trim() === '');
   if (blank !== undefined) throw usage(`${blank} is empty.`);
   const stray = Object.keys(rest).find((option) => !expected.options.includes(option));

@@ -15,7 +15,7 @@ function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Takes a path, with or without its extension, or else a package's name. */
+/** Resolves a module: as a path, with or without its extension, or else as a package's name. */
 function locate(module: string): string {
   const fromHere = createRequire(resolve('index.js'));
   try {
@@ -25,7 +25,7 @@ function locate(module: string): string {
   }
 }
 
-/** Either module format will do. */
+/** Loads the application's module, which may be CommonJS or ESM. */
 async function load(module: string): Promise<void> {
   try {
     await import(pathToFileURL(locate(module)).href);

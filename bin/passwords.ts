@@ -10,15 +10,18 @@ const PASSWORDS = [
   /(?:password=|_TOKEN:)([^&]+)/gi,
 ];
 
-/** A driver may quote just the part that it took for a host or an option, when a password is not escaped. */
+/**
+ * The forms in which a password may be quoted. If it is not escaped, the driver may quote only the part that it took
+ * for a host or an option.
+ */
 function formsOf(password: string): string[] {
   const parts = password.split(/[@/:?#&=,[\]\s]/).filter((part) => part.length > 2);
   return [password, ...parts].flatMap((form) => [form, unescape(form)]);
 }
 
 /**
- * Gives a function that takes the passwords of some connection strings out of a text. Inside a longer word one stays,
- * since "***istrator" would give it away.
+ * Gives a function that replaces the passwords of some connection strings in a text. A password inside a longer word is
+ * left, since "***istrator" would reveal it.
  */
 export function passwordHider(inputs: readonly (string | undefined)[]): (text: string) => string {
   const found = inputs.flatMap((input = '') => PASSWORDS.flatMap((pattern) => [...input.matchAll(pattern)]));

@@ -1,11 +1,11 @@
 import type { Request, RequestHandler, Response } from 'express';
 
-/** `next` takes nothing, and `'route'`, as leave to go on, so a failure must always be an error. */
+/** Wraps a thrown value that is no object. `next(undefined)` and `next('route')` would let the request go on. */
 export function asError(failure: unknown): object {
   return typeof failure === 'object' && failure !== null ? failure : new Error(`A callback threw ${String(failure)}.`);
 }
 
-/** A handler that answers the request. Express 4 would not notice its rejection. */
+/** Makes a handler of an async function, and passes its rejection to `next`, which Express 4 does not do itself. */
 export function handler(answer: (req: Request, res: Response) => Promise<unknown>): RequestHandler {
   return (req, res, next) => {
     answer(req, res).catch((failure: unknown) => {

@@ -32,7 +32,10 @@ export async function userIn(req: Request): Promise<Ref | null> {
   return readUser(await currentUser(req), 'current user');
 }
 
-/** @param source Without one, the database is the user's, or Mongoose's default for a guest. */
+/**
+ * Finds the user and the database of a request.
+ * @param source Without one, the database is the user's, or Mongoose's default for a guest.
+ */
 export async function callerOf(req: Request, source?: ConnectionSource, known?: Ref): Promise<Caller> {
   const user = known ?? (await userIn(req));
   const connection = typeof source === 'function' ? await source(req) : source;

@@ -26,7 +26,7 @@ import { eitherFlags } from './can-flag';
 import { definePlugin, offers, type Plugin, type PluginOptions, warnOfClash } from './define-plugin';
 import { QUERIES_ONLY, tracked } from './tracked';
 
-/** What {@link flagable} takes. */
+/** Which flag types a model allows, and whether its documents keep counters. */
 export interface FlagableOptions extends FlagableSetup, PluginOptions {}
 
 /** The fields that the option `counters` adds, for the types that it counts. */
@@ -116,7 +116,7 @@ const query: FlagableQueryHelpers = {
   },
 };
 
-// An alias, which an application's declaration files can spell out. They could not name an interface that is private.
+// A type alias rather than an interface, so that an application's declaration files can inline it without naming it.
 type Added = { methods: FlagableMethods; statics: FlagableStatics; query: FlagableQueryHelpers };
 
 /** For documents that are liked, followed, voted on and bookmarked. */
@@ -128,7 +128,8 @@ export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOpt
   apply(schema, options) {
     const { settings, counted } = readSetup(options);
     tracked(schema);
-    // Also without counters, since a write through this model may be for a discriminator that has them.
+    // The hooks are added even without counters, since a write through this model may be for a discriminator that has
+    // them.
     if (!FLAGABLE.ofSchema(schema)) {
       schema.pre('save', protectInSave);
       schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, protectInUpdate);

@@ -21,7 +21,7 @@ import {
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
-/** What {@link hasOwnables} takes. */
+/** What happens to an owner's things when it is deleted. */
 export interface HasOwnablesOptions extends PluginOptions {
   /** Deleting an owner ends its ownerships (`release`, the default), or is refused while it has any (`restrict`). */
   onDelete?: 'release' | 'restrict';

@@ -45,7 +45,7 @@ type CheckedOmit<Plugin, Names> = 'added' extends keyof Plugin
     : { omit: readonly Omittable<Plugin>[] }
   : unknown;
 
-/** Holds the options of an entry to those of its plugin. */
+/** Checks the options that are paired with a plugin against those that it takes. */
 type CheckedUse<Item> = Item extends readonly [infer Plugin, infer Given]
   ? readonly [
       Plugin,

@@ -29,7 +29,7 @@ type Held = Pick<GrantRow, 'role' | 'permission' | 'expires_at'>;
 export class Authority {
   readonly user: Ref;
   readonly graph: RoleGraph;
-  /** When the user's global hold on each role and permission ends, by the grant that lasts longest. */
+  /** For each role and permission that the user holds globally, when her longest grant of it expires. */
   readonly #ends = { role: new Map<string, number>(), permission: new Map<string, number>() };
 
   constructor(user: Ref, graph: RoleGraph, held: readonly Held[]) {
@@ -58,12 +58,15 @@ export class Authority {
     return holder.key === this.user.key ? 'You cannot change your own grants. Ask someone else.' : undefined;
   }
 
-  /** The least that any change to a role or a permission needs. Holding a role is holding all that it gives. */
+  /** Objects unless the user holds the role or permission herself, which every change to one needs. */
   objectionToHandle(kind: GrantKind, { _id, name }: PermissionRow): Objection {
     return this.#endOf(kind, _id) === undefined ? `You do not hold the ${kind} “${name}” yourself.` : undefined;
   }
 
-  /** @param until `null` for no end, which is how long anything that is put into a role lasts. */
+  /**
+   * Objects unless the user holds the role or permission for at least as long as she would hand it out.
+   * @param until `null` for no end. What is added to a role has no end.
+   */
   objectionToHandOut(kind: GrantKind, row: PermissionRow, until: Date | null = null): Objection {
     const end = this.#endOf(kind, row._id);
     if (end === undefined || (until?.getTime() ?? Infinity) <= end) return this.objectionToHandle(kind, row);
@@ -87,7 +90,7 @@ export class Authority {
     return this.objectionToEdit(kind, row) ?? needed ?? this.#toChangeBuiltIn(kind, row);
   }
 
-  /** Changing what a built-in role has by inheritance is changing that role. */
+  /** Only an administrator may change what a built-in role has, even through a role that it inherits. */
   #toChangeBuiltIn(kind: GrantKind, { _id, name }: PermissionRow): Objection {
     if (this.isAdministrator) return undefined;
     const isPart = [...BUILT_IN.keys()].some((role) => resolveRoles(this.graph, [role])[`${kind}s`].has(_id));

@@ -21,7 +21,7 @@ export interface Ability extends PermissionRow {
   }[];
 }
 
-/** The permissions that some sources come to. */
+/** One page of the permissions that these sources give, each with the roles that it comes through. */
 export function abilitiesOf(
   graph: RoleGraph,
   all: readonly PermissionRow[],

@@ -47,7 +47,7 @@ export interface OwnerAuthorizer {
   scope(user: AppUser, paths: OwnerPaths): Filter | Promise<Filter>;
 }
 
-/** What {@link configure} takes. */
+/** The settings of the whole process. Each is optional. */
 export interface TiesOptions {
   /** Each defaults to `ties_` plus its snake_case name. */
   collections?: Partial<Collections>;

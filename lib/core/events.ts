@@ -33,6 +33,7 @@ export const events = new EventEmitter<TiesEvents>();
 
 type RecordOf<Name extends keyof TiesEvents> = TiesEvents[Name][0]['record'];
 
+/** Emits an event, or in a transaction queues it until the commit. The caller does not wait for the listeners. */
 export function announce<Name extends keyof TiesEvents>(
   context: Context,
   name: Name,
@@ -49,7 +50,7 @@ export function announce<Name extends keyof TiesEvents>(
   });
 }
 
-/** Bulk changes read back what they changed only for someone who listens. */
+/** Whether anyone listens to these events. If not, a bulk change can skip reading back what it changed. */
 export function hasListener(...names: (keyof TiesEvents)[]): boolean {
   return names.some((name) => events.listenerCount(name) > 0);
 }

@@ -3,7 +3,7 @@ import { announce, hasListener } from '../core/events';
 import { updateCounters } from './counters/update';
 import { type FlagChange, toFlagRecord } from './rows';
 
-/** Does what follows real changes: counters, then events. */
+/** Runs after flags were really set or removed. It updates the counters and then emits the events. */
 export async function updateCountersAndAnnounce(context: Context, changes: readonly FlagChange[]): Promise<void> {
   await updateCounters(context, changes);
   if (!hasListener('flagged', 'unflagged')) return;

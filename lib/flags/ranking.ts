@@ -18,7 +18,7 @@ import { type Dictionary, type Filter, valueAt } from '../core/values';
 import { countersOfSchema, countPath } from './counters/schema-paths';
 import { flags } from './rows';
 
-/** What `mostFlagged()` takes. */
+/** Which flags count in a ranking, how long it is, and how its documents are loaded. */
 export interface MostFlaggedOptions<Lean extends LeanOption = LeanOption> extends DocumentOptions<Lean> {
   /** Leaves out documents with fewer flags. */
   min?: number;
@@ -84,7 +84,7 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
   const ranked: Ranked[] = [];
   let step = limit;
   for await (const batch of tallies) {
-    // Usually the first few are all there is to load. Where `where` hides many, the steps grow.
+    // Load just `limit` documents at first. If `where` or a hook hides many of them, load more at a time.
     for (; batch.length > 0; step = Math.min(step * 4, BATCH_SIZE)) {
       const next = batch.splice(0, step);
       const found = await loadByIds(

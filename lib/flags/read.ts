@@ -44,7 +44,8 @@ export async function loadStatus(
   const status = new Map<string, string[]>();
   const projection = { _id: 0, target_type: 1, target_id: 1, type: 1 };
   for (const batch of batches(targets, IDS_PER_QUERY)) {
-    // `slot` and no `type`, so that only the unique index fits: the flagger's own would read all that she ever flagged.
+    // Filter on `slot` rather than `type`, so that the server picks the unique index. The index by flagger would read
+    // everything that she has ever flagged.
     const filter = matchSubjects('target', batch, { ...typeAndId('flagger', flagger), slot: { $not: /^removed:/ } });
     for (const row of await flags.find<TargetAndType>(context, filter, { projection })) {
       const key = subjectKeyInRow('target', row);

@@ -21,8 +21,9 @@ interface ClaimedRow extends FlagRow {
 export const CLAIMED = { type: null };
 
 /**
- * `deleteMany` does not tell which rows it removed, and two racing calls must not both count one. So each row is first
- * claimed, which takes it out of every read and frees its slot, and is then read back.
+ * Removes some flags and counts each exactly once, even if another call races for them. `deleteMany` does not say which
+ * rows it removed, so they are first claimed with a token, which hides them from reads and frees their slots. The
+ * claimed rows are then read back, counted and deleted.
  */
 async function removeBatch(context: Context, filter: Filter, ids: mongo.ObjectId[]): Promise<number> {
   const claim = new mongo.ObjectId();

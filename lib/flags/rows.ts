@@ -52,7 +52,7 @@ export function positionOfFlag(row: FlagRow): Position {
   return { at: row.created_at, id: row._id };
 }
 
-/** One real change of one row. A switch within a group has both halves. */
+/** A flag that was set or removed. Switching a vote does both. */
 export interface FlagChange {
   added?: FlagRow;
   removed?: FlagRow;

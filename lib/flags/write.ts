@@ -19,7 +19,7 @@ import { requireFlagType } from './flag-types/lookup';
 import { removeFlags } from './removal';
 import { type FlagRow, flags, toFlagRecord } from './rows';
 
-/** What setting a flag takes. */
+/** The data to keep with a flag, and the session to set it in. */
 export interface FlagOptions extends SessionOptions {
   /** The application's own data, kept on a new flag. */
   meta?: Meta;
@@ -54,14 +54,14 @@ function newRow(flagger: Ref, target: Ref, type: FlagType, meta: unknown): FlagR
   };
 }
 
-/** Stores the row if its slot is free. */
+/** An upsert that stores the flag unless the flagger has one in that slot already. */
 function insertion(row: FlagRow): RowUpdate {
   const { target_type, target_id, flagger_type, flagger_id, slot, ...rest } = row;
   const filter = { target_type, target_id, flagger_type, flagger_id, slot };
   return { filter, update: { $setOnInsert: rest }, upsert: true };
 }
 
-/** Stores the row unless its slot has that type already. */
+/** An upsert that stores the flag in place of another type of its group, and leaves a flag of the same type alone. */
 function replacement(row: FlagRow): RowUpdate {
   const replaced = { $mergeObjects: [{ $literal: row }, { _id: { $ifNull: ['$_id', row._id] } }] };
   const isSame = { $eq: ['$type', { $literal: row.type }] };
@@ -86,7 +86,9 @@ async function clearFlag(context: Context, flagger: Ref, target: Ref, { name }: 
   return removed !== undefined;
 }
 
-/** Here and below the target comes first in the context: its connection has the model that keeps its counters. */
+/**
+ * The target is passed to `contextOf` first, here and below, because its connection has the model with the counters.
+ */
 export async function flag(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<FlagRecord> {
   const [flagger, target] = [readSubject(who, 'flagger'), readSubject(what, 'target')];
   const checked = checkOptions('flag()', options, FLAG_OPTIONS);
@@ -113,7 +115,10 @@ export async function toggleFlag(who: unknown, what: unknown, name: unknown, opt
   return true;
 }
 
-/** A bulk write tells which rows it inserted but not which it changed, so switches within a group go one by one. */
+/**
+ * Flags a batch of targets with one bulk write. A target that has another type of the same group is then switched on
+ * its own, since a bulk write does not say which rows it changed.
+ */
 async function setBatch(
   context: Context,
   flagger: Ref,
@@ -128,7 +133,8 @@ async function setBatch(
   let changed = inserted.length;
   if (type.group === null || changed === rows.length) return changed;
 
-  // Asks which are done, and not which have a rival: a rival may have been removed since it blocked the insertion.
+  // Look for the targets that have the wanted type, and set all the others. Looking for those with another type would
+  // miss one whose flag was removed just after it had blocked the insertion.
   const theirs = { ...typeAndId('flagger', flagger), slot: slotOf(type) };
   const held = await flags.find(context, matchSubjects('target', targets, theirs), { projection: { meta: 0 } });
   const done = [...inserted.map(({ added }) => added), ...held.filter((row) => row.type === type.name)];

@@ -78,7 +78,8 @@ class Examination {
   async goneIds(kind: GrantKind): Promise<void> {
     const context = this.#context;
     const list = kind === 'role' ? 'inherits' : 'permissions';
-    // The uses are read first, so that one of a role created a moment ago is not taken for an orphan.
+    // Read the uses before the roles. The other way round, a role that is created and granted in between would look
+    // gone.
     const granted = await grants.aggregate<{ _id: string | null }>(context, [{ $group: { _id: `$${kind}` } }]);
     const listed = (await roles.find(context, {})).flatMap((role) => role[list]);
     const rows = await (kind === 'role' ? roles : permissions).find(context, {});

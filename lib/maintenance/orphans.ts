@@ -56,7 +56,10 @@ export function referencesIn(context: Context): Reference[] {
   ];
 }
 
-/** Goes through the documents that a reference names, a batch of one type at a time. Without its model, none counts as gone. */
+/**
+ * Checks whether the documents that a reference names still exist, in batches of one type. For a type whose model is
+ * not loaded, `gone` is undefined.
+ */
 export async function* checkReference(
   context: Context,
   { table, part, filter }: Reference,

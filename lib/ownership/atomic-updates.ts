@@ -21,7 +21,10 @@ export const NOT_ENDED = {
   ended_in: null,
 };
 
-/** Always after the row's last change, even if the clock is not, so that tenures have one order and never overlap. */
+/**
+ * The time of a change: now, or 1 ms after the row's last change if that is later. So tenures never overlap, even if
+ * the clock goes back.
+ */
 const NOW = { $max: ['$$NOW', { $add: ['$updated_at', 1] }] };
 const IS_OWNED = { $eq: ['$is_current', true] };
 

@@ -26,7 +26,7 @@ import {
   readChangeCall,
 } from './write';
 
-/** What `Owner.transferAll()` takes. */
+/** Limits a transfer of everything to one model, and says who made it and why. */
 export interface TransferAllOptions extends ChangeOptions {
   /** Transfers only the things of this model. */
   model?: AnyModel | string;
@@ -35,7 +35,10 @@ export interface TransferAllOptions extends ChangeOptions {
 /** How many single writes run at once, which leaves room in the connection pool for the application. */
 const SIDE_BY_SIDE = 20;
 
-/** A bulk write does not tell which rows it changed, so the tenures are found again by the ids that it gave them. */
+/**
+ * Emits the events of a bulk change. The write does not say which rows it changed, so the tenures are read back by the
+ * ids that it gave them.
+ */
 async function announceBatch(context: Context, things: Identity[], ids: mongo.ObjectId[]): Promise<void> {
   const tenures = await tenuresOf(context, things, { $or: [{ id: { $in: ids } }, { ended_in: { $in: ids } }] });
   const begun = new Map(tenures.map((tenure) => [String(tenure.id), tenure]));
@@ -47,7 +50,10 @@ async function announceBatch(context: Context, things: Identity[], ids: mongo.Ob
   }
 }
 
-/** @param from If given, only the things that it still owns are given. */
+/**
+ * Gives a batch of things with one bulk write, and tells how many changed owner.
+ * @param from If given, only the things that it still owns are given.
+ */
 async function giveBatch({ context, cause }: ChangeCall, owner: Ref, things: Identity[], from?: Ref): Promise<number> {
   const changes = things.map((thing) => {
     const id = new mongo.ObjectId();
@@ -84,14 +90,14 @@ export async function* thingsIn(context: Context, filter: Filter): AsyncGenerato
   }
 }
 
-/** Rows name only the base model, so which things belong to a discriminator is asked of their own collection. */
+/** Keeps the things of one model. Rows name only the base model, so for a discriminator the documents are read. */
 async function ofModel(context: Context, things: Identity[], model: AnyModel | undefined): Promise<Identity[]> {
   return model?.baseModelName === undefined
     ? things
     : storedAmong(context, model, things, discriminatorFilterOf(model));
 }
 
-/** If `from` owns `to`, that one ownership stays, since nothing can own itself. */
+/** Transfers everything in batches. If `from` owns `to`, that one ownership stays, since nothing can own itself. */
 export async function transferAll(from: unknown, to: unknown, options?: TransferAllOptions): Promise<number> {
   const [giver, owner] = [readSubject(from, 'current owner'), readSubject(to, 'new owner')];
   const checked = checkOptions('transferAll()', options, { ...CHANGE_OPTIONS, model: anything });
@@ -115,8 +121,8 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
 }
 
 /**
- * Ends every current ownership that matches. For a listener each is a write of its own: a bulk write would have to be
- * read back, and by then the thing's own deletion may have taken the row.
+ * Ends every current ownership that matches. If someone listens, each is ended by a write of its own, which returns the
+ * row for the event. Reading back a bulk write could miss a row whose thing was deleted meanwhile.
  */
 export async function endAll(context: Context, filter: Filter): Promise<void> {
   const update = endTenureUpdate(new mongo.ObjectId(), NO_CAUSE);

@@ -19,13 +19,16 @@ function freshIdOf(document: AnyDocument): unknown {
   return document.schema.paths._id?.options.auto && document.$isDefault('_id') ? document._id : undefined;
 }
 
-/** An insert that failed may still have been carried out, which is safe to undo only under a fresh id. */
+/**
+ * The document to delete after a failure, if any. A failed insert may still have been carried out, but it is only
+ * deleted if its id was freshly made: any other id may belong to an older document.
+ */
 function leftBehind(model: AnyModel, document: AnyDocument, freshId: unknown, error: unknown): Ref | undefined {
   if (!document.isNew) return recognise(document);
   return freshId && error instanceof mongo.MongoError && !isDuplicateKey(error) ? ref(model, freshId) : undefined;
 }
 
-/** A failed command may still have been carried out, so the record is removed too. */
+/** Deletes the document, and its ownership row in case the write that failed was carried out after all. */
 async function undo(context: Context, thing: Ref | undefined): Promise<void> {
   if (!thing) return;
   const filter: Filter = { _id: thing.id };

@@ -1,3 +1,9 @@
+// How past tenures are kept without a transaction.
+//
+// A change of owner is one atomic update of the thing's latest row. That update moves the tenure which it replaces into
+// the row's `outbox` list. Archiving then copies each tenure in the outbox to a row of its own, and only afterwards
+// removes it from the outbox. A crash can therefore leave a tenure in the outbox, or in both places, but never in
+// neither. The next change or read of that history finishes the archiving.
 import { BATCH_SIZE, batchesFrom } from '../core/batches';
 import { config } from '../core/config';
 import { type Context, inTransaction } from '../core/db/context';
@@ -12,9 +18,10 @@ import { LATEST, latestOf, latestRows, type OwnershipRow, ownerships, type Tenur
 export const UNFINISHED = { 'outbox.owner_id': { $exists: true } };
 
 /**
- * Gives each tenure in these rows' outboxes a row of its own, then takes it out. Safe to repeat and to race.
- * @param rows As a write gave them, never as a plain read did. That may show a change which a failover then rolls back,
- * while the driver repeats the copy on the new primary, where it would stay in history for good.
+ * Copies each tenure in these rows' outboxes to a row of its own, then removes it from the outbox. Safe to repeat, and
+ * to run from several processes at once.
+ * @param rows Must come from a write or a majority read. A plain read may show a change that a failover then rolls
+ * back, and the driver would still retry its copy on the new primary, leaving a false tenure in history.
  */
 export async function archiveOutboxes(context: Context, rows: readonly OwnershipRow[]): Promise<void> {
   const copies = rows.flatMap(({ outbox = [] }) =>
@@ -32,12 +39,15 @@ export async function archiveOutboxes(context: Context, rows: readonly Ownership
   await ownerships.changeEach(context, pulls);
 }
 
-/** Archives after a change, which is whole without it. What is left undone, a later call finishes. */
+/** Archives after a change of owner. A failure does not fail the change, and a later call finishes the work. */
 export async function archiveIfPossible(context: Context, row: OwnershipRow): Promise<void> {
   if (row.outbox?.length) await followUp(context, () => archiveOutboxes(context, [row]));
 }
 
-/** Reads only what no failover can undo, unless writes do not wait for that: then it would miss the caller's own. */
+/**
+ * Archives the outboxes of the matching rows. It reads with a majority, so that no failover can undo what it copies.
+ * Under a weaker write concern it reads locally, since a majority read might miss the caller's own change.
+ */
 export async function archiveWhere(context: Context, filter: Filter): Promise<void> {
   const isDurable = config().writeConcern.w === 'majority' && !inTransaction(context);
   const collection = await ownerships.forReading(context);
@@ -58,8 +68,9 @@ export function finishHistoryBy(context: Context, owner: Identity): Promise<void
 }
 
 /**
- * Leaves out the tenures that began after `latest` was read, so that a history shows one moment. A later time does not
- * prove that unless the thing has changed hands since: the tenure after an erased one has only the clock to go by.
+ * Leaves out the tenures that began after `latest` was read, so that a history shows a single moment. A later
+ * `created_at` alone does not prove that: after a tenure was erased, the next is timed by a clock that may have gone
+ * back. So the latest rows are read again, and only things that have changed hands since lose such tenures.
  */
 async function withoutLater(context: Context, past: Tenure[], latest: readonly Tenure[]): Promise<Tenure[]> {
   const seen = new Map(latest.map((row) => [subjectKeyInRow('ownable', row), row]));
@@ -75,9 +86,9 @@ async function withoutLater(context: Context, past: Tenure[], latest: readonly T
 }
 
 /**
- * The tenures of some things, wherever each lies, newest first. The latest rows are read first: a tenure leaves an outbox
- * only once it has a row, so in this order none can slip between the two reads.
- * @param archived Narrows the tenures that have rows of their own. The others all come.
+ * All tenures of some things, newest first: those in latest rows, in outboxes and in rows of their own. The latest rows
+ * are read first. A tenure leaves an outbox only once it has a row, so in this order none is missed.
+ * @param archived A filter for the tenures that have rows of their own. The others are always returned.
  */
 export async function tenuresOf(
   context: Context,

@@ -28,7 +28,7 @@ export function listOwnables<Item>(who: unknown, of?: unknown, options?: Documen
   });
 }
 
-/** Each owner stands where its newest tenure does. */
+/** Everyone who has owned a thing, each once, ordered by their newest tenure. */
 export function listOwners<Item>(what: unknown, options?: DocumentOptions): Listing<Item> {
   const thing = readSubject(what, 'ownable');
   const checked = checkOptions('owners()', options, DOCUMENT_OPTIONS);

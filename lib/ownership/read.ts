@@ -12,7 +12,7 @@ import { tenuresOf } from './history';
 import { toOwnershipRecord, withOwner } from './records';
 import { chainsOf, ownedAmong, ownersOf } from './who-owns-what';
 
-/** What a question about ownership takes. */
+/** Whether owning something indirectly counts. */
 export interface ChainOptions extends SessionOptions {
   /** Also accepts the owner's owner, and so on. */
   chain?: boolean;

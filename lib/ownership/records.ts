@@ -28,7 +28,10 @@ function showOwner(this: OwnershipRecord): object {
   return { ...this, owner: summarise(this.owner) };
 }
 
-/** `owner` is not enumerable, so that a spread of the record cannot carry a password hash into a response. */
+/**
+ * Puts the owner's document on a record. The property is not enumerable, so that a spread of the record cannot carry a
+ * password hash into a response.
+ */
 export function withOwner<Record extends object>(record: Record, owner: AnyDocument | null): Record {
   return Object.defineProperties(record, {
     owner: { value: owner, writable: true, configurable: true },

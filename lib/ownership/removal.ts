@@ -16,7 +16,7 @@ function restricts(model: AnyModel): boolean {
   return OWNER.ofModel(model)?.onDelete === 'restrict';
 }
 
-/** A thing whose model this process does not know may well exist. */
+/** Keeps the things that still exist. If their model is not loaded here, all are assumed to. */
 async function stillStored(context: Context, type: string, things: Identity[]): Promise<Identity[]> {
   const model = findModel(context.connection, type);
   return model ? storedAmong(context, model, things) : things;

@@ -55,7 +55,10 @@ export async function latestRows(context: Context, things: readonly Identity[]):
 
 export const NEWEST_TENURE_FIRST = { created_at: -1, id: -1 } as const;
 
-/** Naming every type lets the server merge one ordered range of the index for each, where it would otherwise sort. */
+/**
+ * Matches things of any loaded model. With the types listed, the server can merge one sorted index range for each, and
+ * does not have to sort.
+ */
 export function ofAnyModel(connection: Connection): Filter {
   return { ownable_type: { $in: baseModelsOf(connection).map(storedTypeOf) } };
 }

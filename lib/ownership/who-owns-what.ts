@@ -35,8 +35,8 @@ export async function ownersOf(context: Context, things: readonly Identity[]): P
 }
 
 /**
- * For each thing, its owner, that one's owner and so on, with one query for each level. A chain ends before it would
- * repeat a ownership, so nothing is in its own chain, and at the first of the `goals`.
+ * For each thing, its owner, that one's owner and so on, with one query for each level. A chain stops at the first of
+ * the `goals`, and before a subject would repeat, so nothing is in its own chain.
  */
 export async function chainsOf(
   context: Context,
@@ -87,7 +87,8 @@ async function* ownershipsOf(context: Context, owners: readonly Identity[]): Asy
 /** Walks down from the owners, a level at a time. The limit on ids holds for each model that it passes through. */
 async function idsBelow(context: Context, owners: readonly Identity[], type: string): Promise<Id[]> {
   const found = new Map<string, Id[]>();
-  // For each subject reached, the owner that the walk came from. A cycle leads back to it, and it does not own itself.
+  // For each subject reached, the owner that the walk started from. If a cycle leads back to that owner it is skipped,
+  // since nothing owns itself.
   const origins = new Map(owners.map((owner) => [subjectKey(owner), subjectKey(owner)]));
   for (let level = owners, depth = 1; level.length > 0; depth++) {
     const next: Identity[] = [];

@@ -15,7 +15,7 @@ import { archiveIfPossible, archiveOutboxes } from './history';
 import { toOwnershipRecord } from './records';
 import { heldBy, LATEST, latestOf, ownerships, type Tenure } from './rows';
 
-/** What every change of ownership takes. Both are kept on the record that it begins and on the one that it ends. */
+/** Who changed an ownership, and why. Both are kept on the record that begins and on the one that ends. */
 export interface ChangeOptions extends SessionOptions {
   /** Who made the change. */
   by?: MaybeUser;
@@ -23,7 +23,7 @@ export interface ChangeOptions extends SessionOptions {
   meta?: Meta;
 }
 
-/** What giving a thing takes. */
+/** Whether giving a thing may take it from its present owner, and who gives it and why. */
 export interface GiveOptions extends ChangeOptions {
   /** Refuses with `ALREADY_OWNED` where it would replace another owner. */
   ifUnowned?: boolean;
@@ -138,7 +138,7 @@ export async function eraseOwnership(who: unknown, what: unknown, options?: Chan
     checkOptions('takeOwnershipFrom()', options, CHANGE_OPTIONS),
   );
   for (;;) {
-    // The row may go only while it holds no tenure but its own.
+    // Delete the row only if its outbox is empty, or earlier tenures would be lost with it.
     const erased = await ownerships.remove(context, { ...heldBy(owner, thing), 'outbox.0': { $exists: false } });
     if (erased) {
       const now = new Date(Math.max(Date.now(), erased.updated_at.getTime() + 1));
@@ -147,7 +147,7 @@ export async function eraseOwnership(who: unknown, what: unknown, options?: Chan
       announce(context, 'ownershipRevoked', toOwnershipRecord({ ...erased, ...ended }));
       return true;
     }
-    // This changes nothing, but unlike a read it waits until the row is safe to archive.
+    // Read the row with a write that changes nothing. It waits for a majority, which makes the row safe to archive.
     const row = await ownerships.change(context, { filter: heldBy(owner, thing), update: { $set: LATEST } }, 'after');
     if (!row) return false;
     await archiveOutboxes(context, [row]);

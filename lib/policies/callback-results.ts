@@ -1,3 +1,4 @@
+// Checks what the application's functions return: those of `rule.where()`, of `as` and of an owner authorizer.
 import { TiesError } from '../core/errors';
 import { readUsers } from '../core/subjects/read-subjects';
 import type { Ref } from '../core/subjects/refs';

@@ -1,3 +1,4 @@
+// The three ways to ask a policy: about one target, about some records, and for a list. All evaluate the same rule.
 import type { Context } from '../core/db/context';
 import { refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
@@ -32,14 +33,20 @@ export async function questionOf(
   return { context, user, model: judgingModelOf(model), effectiveGrants: await loadGrants(context, user) };
 }
 
-/** A schema's collation becomes its collection's, where it reaches even the driver's queries. */
+/**
+ * Makes a verdict compare text exactly if the schema has a collation. Mongoose makes that the collection's default, so
+ * it applies even to queries sent through the driver.
+ */
 export function withoutSchemaCollation(model: AnyModel, verdict: Verdict): Verdict {
   return typeof verdict !== 'boolean' && isCollated(model.schema.get('collation'))
     ? ignoringCollation(verdict)
     : verdict;
 }
 
-/** The database says which records match the same filter that a list would use, so the two cannot disagree. */
+/**
+ * Keeps the records that meet a rule. The database tests them against the filter that a list would use, so a check and
+ * a list cannot disagree.
+ */
 async function recordsMeeting(
   question: Question,
   rule: Rule,

@@ -67,6 +67,7 @@ export async function truthOnModel(question: Question, leaf: Leaf): Promise<Trut
   return { holds: (await storedValueOf(context, user, leaf.path)) !== undefined, fails: false };
 }
 
+/** For which records a leaf holds and fails. */
 export async function truthOnRecords(question: Question, leaf: Leaf): Promise<Truth> {
   const { context, model, user, effectiveGrants } = question;
   switch (leaf.kind) {

@@ -10,13 +10,14 @@ function needsOne(kind: 'anyOf' | 'allOf', side: Side): boolean {
   return (kind === 'anyOf') === (side === 'holds');
 }
 
+/** Whether the user's grants alone put every record on this side of the rule. */
 function decidedByGrants(question: Question, rule: Rule, side: Side): boolean {
   if (rule.kind === 'not') return decidedByGrants(question, rule.part, opposite(side));
   if (!('parts' in rule)) return truthByGrants(question, rule)[side] === true;
   return rule.parts[needsOne(rule.kind, side) ? 'some' : 'every']((part) => decidedByGrants(question, part, side));
 }
 
-/** Folds a rule, for one user, to the records for which it holds or fails. Parts that grants decide cost no query. */
+/** Works out, for one user, the records for which a rule holds or fails. Parts that grants decide cost no query. */
 export async function evaluateRule(
   question: Question,
   rule: Rule,

@@ -32,7 +32,9 @@ function argumentsOf(leaf: Leaf): string {
 
 type Test = (rule: Rule, side: Side) => Promise<boolean>;
 
-/** The parts that decided a rule are those that came out as it did. */
+/**
+ * Lists the leaves that decided a rule. In `anyOf` and `allOf`, those are the parts with the same outcome as the whole.
+ */
 async function reasonsFor(test: Test, rule: Rule, side: Side, outcome: boolean): Promise<string[]> {
   if (rule.kind === 'not') return reasonsFor(test, rule.part, opposite(side), outcome);
   if (!('parts' in rule)) {

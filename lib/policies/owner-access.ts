@@ -68,7 +68,9 @@ export function readPaths(caller: string, paths?: Partial<OwnerPaths>): OwnerPat
   return { typePath: 'owner_type', idPath: 'owner_id', ...withoutUndefined(checked) };
 }
 
-/** Half a pair names no owner, so no authorizer is asked about it. */
+/**
+ * Throws unless the bound authorizer allows this owner. If the type or the id is missing, it refuses without asking.
+ */
 export async function assertOwnerAllowed(user: unknown, { type, id }: OwnerPair): Promise<void> {
   const authorizer = boundAuthorizer();
   if (authorizer === allowAllAuthorizer) return;
@@ -98,7 +100,10 @@ export async function authorizeAccessTo(
   await assertOwnerAllowed(user, await storedOwnerOf(document, readPaths('authorizeAccessTo()', paths), options));
 }
 
-/** A user may have owners of several kinds, and a model's path may take the ids of only some. The rest own nothing here. */
+/**
+ * Drops the ids that the model's path could not hold, such as a string id on an ObjectId path. They match no record,
+ * and casting them would throw.
+ */
 function withStorableIds(model: AnyModel, idPath: string, filter: Filter): Filter {
   const { $or: branches, [idPath]: ids } = filter;
   const isBranching = isList(branches) && branches.every(isPlainObject);

@@ -56,7 +56,10 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
   return rules;
 }
 
-/** A list through the base must not show what a child refuses. */
+/**
+ * Throws unless a discriminator has its base's policy. Otherwise a list through the base could show what the child
+ * refuses.
+ */
 function assertShared(base: AnyModel, child: AnyModel): void {
   if (POLICY.ofModel(child) === POLICY.ofModel(base)) return;
   throw new TiesError(
@@ -66,7 +69,9 @@ function assertShared(base: AnyModel, child: AnyModel): void {
   );
 }
 
-/** Throws for the mistakes that show as a model is compiled, when a child does not yet know its base. */
+/**
+ * Checks a policy as its model is compiled. A discriminator has no `baseModelName` yet, so its base is searched for.
+ */
 export function checkPolicyOf(model: AnyModel): void {
   const base = baseModelsOf(model.db).find(({ schema }) => schema.discriminators?.[model.modelName] === model.schema);
   if (base && POLICY.ofModel(base)) assertShared(base, model);

@@ -27,7 +27,7 @@ function valueTypeOf(model: AnyModel, path: string): SchemaType {
   return (type.instance === 'Array' ? type.getEmbeddedSchemaType() : undefined) ?? type;
 }
 
-/** A filter cannot pair the entries of two lists: the type of one entry would pass for that of another. */
+/** Refuses a `refPath` inside a list. A filter could match the type of one element with the id of another. */
 function assertSingle(model: AnyModel, refPath: string): void {
   pathOf(model, refPath);
   const steps = refPath.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
@@ -55,7 +55,10 @@ export function referenceOf(model: AnyModel, path: string): { ref?: string; refP
   );
 }
 
-/** A query casts a cast filter once more and a check does not, so the second time must change nothing. */
+/**
+ * Returns a cast filter, after checking that a second cast leaves it unchanged. A list casts it again and a check does
+ * not, so a setter that keeps changing the value would make the two disagree.
+ */
 export function assertStableCast(model: AnyModel, cast: Filter): Filter {
   if (isDeepStrictEqual(castStrictly(model, cast), cast)) return cast;
   throw new TiesError(
@@ -65,7 +68,7 @@ export function assertStableCast(model: AnyModel, cast: Filter): Filter {
   );
 }
 
-/** The values as the path stores them. One that it could not hold is in no record. */
+/** Casts values as the path stores them. A value that cannot be cast is left out, since no record can have it. */
 export function asStored(model: AnyModel, path: string, values: readonly unknown[]): unknown[] {
   const cast = (list: readonly unknown[]): unknown[] =>
     (castStrictly(model, { [path]: { $in: list } })[path] as { $in: unknown[] }).$in;
@@ -84,7 +87,10 @@ export function holdsOneOf(model: AnyModel, path: string, values: readonly unkno
   return stored.length > 0 && (isUnchanged ? filter : assertStableCast(model, filter));
 }
 
-/** It tests for null by type, since a query would hand a null to the application's setters. */
+/**
+ * Matches the records whose path has a value. Null is tested by `$type`, since a query would pass a literal null
+ * through the application's setters.
+ */
 export function isSet(model: AnyModel, path: string): Verdict {
   const takesText = ['String', 'Mixed'].includes(valueTypeOf(model, path).instance);
   const isNull = { [path]: { $type: mongo.BSONType.null } };
@@ -97,7 +103,7 @@ export function refersToAny(model: AnyModel, path: string): Verdict {
   return matchAll([isSet(model, path), refPath === undefined || isSet(model, refPath)]);
 }
 
-/** A Mixed path may hold an id or its text, as Mongoose 8 leaves it for a UUID. */
+/** Each subject's id, and its text. A Mixed path may hold either: Mongoose 8 stores a UUID there as text. */
 export function idsAndTexts(subjects: readonly Identity[]): unknown[] {
   return subjects.flatMap(({ id }) => (typeof id === 'string' ? id : [id, id.toString()]));
 }
@@ -119,8 +125,8 @@ export function refersTo(model: AnyModel, path: string, subjects: readonly Ident
 }
 
 /**
- * A user's value at a path, as it is stored: an unsaved edit must not move her to another client. Only a document knows
- * whether it was edited, so a plain object's word is never taken.
+ * A user's stored value at a path, so that an unsaved edit cannot move her to another client. An unmodified document's
+ * value is used as it is. For anything else the database is read, since a plain object may have been edited.
  */
 export async function storedValueOf(context: Context, { model, id, source }: Ref, path: string): Promise<unknown> {
   const isUntouched = isDocument(source) && !source.isModified(path) && !source.$isDefault(path);

@@ -22,7 +22,7 @@ const PREFIXES = {
 /** What comes before the policy's name in the id of each permission. */
 export type Prefixes = typeof PREFIXES;
 
-/** What every standard policy takes. */
+/** The names of a standard policy's permissions, and changes to its rules. */
 export interface StandardPolicyOptions {
   /** The end of each permission's id. The collection's name by default. */
   name?: string;
@@ -31,13 +31,13 @@ export interface StandardPolicyOptions {
   rules?: Record<string, Rule | ((standard: Rule) => Rule)>;
 }
 
-/** What a policy with authors takes. */
+/** As {@link StandardPolicyOptions}, and where a record names its author. */
 export interface AuthorPolicyOptions extends StandardPolicyOptions {
   /** `author_id` by default. On an `isOwnable` model without this path, the current owner counts as the author. */
   authorPath?: string;
 }
 
-/** What a policy with clients takes. */
+/** As {@link StandardPolicyOptions}, and where users and records name their client, which is their tenant. */
 export interface ClientPolicyOptions extends StandardPolicyOptions {
   /** The path on both the user and the record. `client_id` by default. */
   clientPath?: string;

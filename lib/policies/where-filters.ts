@@ -1,3 +1,4 @@
+// Turns a filter that the application wrote into one that is safe to decide access with.
 import type { AnyModel } from '../core/mongoose/any-types';
 import { castStrictly, containsValue } from '../core/narrowing/filters';
 import { type Filter, isList, isPlainObject } from '../core/values';
@@ -5,8 +6,8 @@ import { assertStableCast } from './schema-paths';
 import { type Truth, truthFrom, UNKNOWN } from './truth';
 
 /**
- * Whether a filter that was made from a user has a gap where a value of hers should be: `{ client_id: null }` would match
- * every record without a client. On a date, as in `{ deleted_at: null }`, null is taken to be meant.
+ * Whether a filter that was built from a user holds an empty value where one of hers should be. `{ client_id: null }`
+ * would otherwise match every record without a client. On a date, as in `{ deleted_at: null }`, null is allowed.
  */
 export function hasGap(model: AnyModel, filter: Filter): boolean {
   return Object.entries(filter).some(([path, condition]) => {
@@ -17,18 +18,24 @@ export function hasGap(model: AnyModel, filter: Filter): boolean {
   });
 }
 
-/** Whether a filter has an entry like this at any depth. */
+/** Whether any key and its value, at any depth of a filter, pass the test. */
 export function containsKey(filter: unknown, test: (key: string, value: unknown) => boolean): boolean {
   if (!isList(filter) && !isPlainObject(filter)) return false;
   return Object.entries(filter).some(([key, value]) => test(key, value) || containsKey(value, test));
 }
 
-/** Mongoose drops an empty `$or`, so one that was made from an empty list would match every record. */
+/**
+ * True for `undefined` and for an empty `$or`, `$and` or `$nor`. Mongoose drops these, and the rest would match too
+ * much.
+ */
 function isMissing(key: string, value: unknown): boolean {
   return value === undefined || (['$or', '$and', '$nor'].includes(key) && isList(value) && value.length === 0);
 }
 
-/** Mongoose is not strict about an `$elemMatch` under `$not` or `$all`, so each is also cast on its own. */
+/**
+ * Throws for an unknown path in an `$elemMatch` under `$not` or `$all`. Mongoose checks those only when cast on their
+ * own.
+ */
 function assertElementsFit(model: AnyModel, filter: Filter): void {
   for (const [path, condition] of Object.entries(filter)) {
     if (path.startsWith('$')) {

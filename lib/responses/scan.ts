@@ -2,7 +2,7 @@ import { Ref } from '../core/subjects/refs';
 import { tagOf } from '../core/subjects/tags';
 import type { Dictionary } from '../core/values';
 
-/** A cycle always gets this deep, and the snapshot reports it. */
+/** Past this depth, assume a cycle and stop. The snapshot then throws JSON's own error. */
 const MAX_DEPTH = 100;
 
 function isScalar(value: object): boolean {
@@ -28,9 +28,9 @@ function scan(value: object, depth: number): boolean {
 }
 
 /**
- * Whether a payload needs a snapshot. Every response passes through here, so it only reads. Any `toJSON` but a scalar's
- * counts, a document's or another, since only calling it would show what it holds. So do a Map and a Set,
- * which a replacer may open.
+ * Whether a payload may hold a subject, and so needs a snapshot. Every response passes through here, so nothing is
+ * copied. An object with a `toJSON` counts, unless it is a scalar, since only calling it would show what it holds. So
+ * do a Map and a Set, which a replacer may open.
  */
 export function mayHoldSubjects(payload: unknown): boolean {
   return typeof payload === 'object' && payload !== null && scan(payload, 0);

@@ -12,7 +12,7 @@ export interface Occurrence {
   copy: Dictionary;
 }
 
-/** Ancestors are looked at only below this depth, which any cycle soon reaches. */
+/** The search for a cycle starts at this depth, which ordinary payloads never reach and a cycle soon does. */
 const CYCLE_DEPTH = 50;
 
 function subjectIn(value: unknown): Ref | undefined {

@@ -26,19 +26,19 @@ import {
   unexpired,
 } from './rows';
 
-/** Where a grant holds. */
+/** The place, such as a team, in which a grant holds. */
 export interface PlaceOptions extends SessionOptions {
   /** A subject, such as a team. Everywhere when left out. */
   in?: Subject;
 }
 
-/** What granting takes. */
+/** Where a grant holds, and until when. */
 export interface GrantOptions extends PlaceOptions {
   /** When it stops holding. Granting again replaces this, also with "never". */
   expiresAt?: Date | string | number | null;
 }
 
-/** One holder's grants in one place. */
+/** The holder and the place that a call changes grants for. */
 interface GrantCall {
   context: Context;
   holder: Ref;
@@ -47,7 +47,10 @@ interface GrantCall {
 
 const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anything };
 
-/** An `in` that is there but empty is refused, or a team that failed to load would make the grant global. */
+/**
+ * Reads the holder and the place. An `in` that is present but null is refused: otherwise a team that failed to load
+ * would make the grant global.
+ */
 function readGrantCall(who: unknown, options: PlaceOptions): GrantCall {
   const holder = readSubject(who, 'holder');
   const scope = 'in' in options ? readSubject(options.in, 'option "in"') : null;
@@ -81,7 +84,8 @@ async function storeGrant(place: GrantCall, kind: GrantKind, id: string, expires
   };
   const before = await grants.change(context, { filter, update: [{ $set }], upsert: true }, 'before');
   if (before && before.expires_at?.getTime() === expires_at?.getTime()) return false;
-  // If the role was deleted meanwhile, this grant would lie in wait for the next role of that id.
+  // Check again, and undo the grant if its role was deleted meanwhile. A dangling grant would take effect if a role
+  // with that id were created later.
   await assertGrantable(place, kind, [id]).catch(async (error: unknown) => {
     if (hasCode(error, 'UNKNOWN_ROLE') || hasCode(error, 'UNKNOWN_PERMISSION')) await grants.remove(context, filter);
     throw error;

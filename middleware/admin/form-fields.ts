@@ -52,7 +52,10 @@ export function readQuery({ url }: Request): Fields {
   return new Fields(url.replace(/^[^?]*/, ''));
 }
 
-/** Undoes the application's parser, which may have made lists and objects. A nested value is dropped, as its name would be. */
+/**
+ * Turns a body that the application has parsed back into name and value pairs. Nested objects are dropped, since no
+ * form here has a name such as `a[b]`.
+ */
 function flattened(body: object): [string, string][] {
   return Object.entries(body).flatMap(([name, value]: [string, unknown]) => {
     // Past a certain length, qs gives a list as an object with numbers for keys.
@@ -75,7 +78,7 @@ export async function readForm(req: Request, res: Response): Promise<Fields> {
   if (!req.is(FORM)) return new Fields();
   const limit = config().limits.bodyBytes;
   const failure = await new Promise<unknown>((resolve) => {
-    // Parsers of different versions do not know each other's mark for a body that has been read.
+    // Skip a body that was read already. Parsers of different versions do not recognise each other's mark for that.
     if (req.readableEnded) resolve(undefined);
     else express.text({ limit, type: FORM })(req, res, resolve);
   });

@@ -60,7 +60,7 @@ async function enter(req: Request, { secret, userFields, connection }: Settings,
   return { context, authority, userFields, section, signer: new Signer(secret, user), ...request };
 }
 
-/** The message travels in the address. It is signed, or any link could put words on the page. */
+/** The success message in the address, if its signature is valid. Unsigned, any link could put words on the page. */
 function noticeIn({ query, signer }: AdminCall): string | undefined {
   const notice = query.typed('notice');
   return signer.accepts(query.typed('signed') ?? '', 'notice', notice) ? notice : undefined;

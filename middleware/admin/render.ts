@@ -37,7 +37,7 @@ export function render(res: Response, status: number, [template, data]: View, fr
     .send(eta.render(template, { ...helpers, ...frame, ...data }));
 }
 
-/** Open to guests, whose refusal is a page too. Browsers keep it, and check it by its ETag. */
+/** Serves the stylesheet, to guests too, since their 401 page needs it. Browsers cache it and revalidate by ETag. */
 export function stylesheet(): RequestHandler {
   const text = readFileSync(join(VIEWS, STYLESHEET), 'utf8');
   return (_req, res) => {

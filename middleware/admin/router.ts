@@ -9,7 +9,7 @@ import { stylesheet } from './render';
 import { addRoleRoutes } from './role-routes';
 import { addUserRoutes } from './user-routes';
 
-/** What {@link adminRouter} takes. */
+/** The secret of the admin pages, and what they show of a user. */
 export interface AdminRouterOptions {
   /** Signs the CSRF tokens. Make it long and random, and the same in every process. */
   secret: string;

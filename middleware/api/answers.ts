@@ -22,7 +22,7 @@ export function pageAsJson<Item>({ items, next }: Page<Item>, show: (item: Item)
 
 /** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
 export const answerMistakeAsJson: ErrorRequestHandler = (failure: unknown, _req, res, next) => {
-  // Express marks the one that it raises; any other came from the application's own code.
+  // Express puts a status on the URIError that it raises. One without came from the application's own code.
   const isBadPath = failure instanceof URIError && 'status' in failure;
   const error = isBadPath ? fieldError('path', 'The path is not valid percent-encoded text.') : failure;
   if (!(error instanceof TiesError) || error.status >= 500) {

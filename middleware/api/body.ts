@@ -19,7 +19,10 @@ function explained(error: { status?: number }, limit: number): unknown {
   return error.status === 400 ? new TiesError('INVALID_JSON', 'The body is not valid JSON.', { cause: error }) : error;
 }
 
-/** A form is refused even where the application has parsed it, since another site can make a browser send one. */
+/**
+ * Refuses a body that is not JSON, even a form that the application has parsed: another site can make a browser send
+ * one.
+ */
 function assertJson(req: Request): void {
   const isEmpty = req.headers['transfer-encoding'] === undefined && Number(req.headers['content-length'] ?? 0) === 0;
   if (req.is(JSON_TYPES) || (isEmpty && (req.method !== 'POST' || req.headers['content-type'] === undefined))) return;

@@ -18,7 +18,7 @@ import { readBody } from './body';
 import { type ApiCall, apiRouter, ROUTER_OPTIONS, type RouterOptions } from './router';
 import { PAGE_QUERY, validate } from './validate';
 
-/** What {@link flagRouter} takes. */
+/** Which flag types the routes serve, and who may use them. */
 export interface FlagRouterOptions extends RouterOptions {
   /** The types that it serves. The six default types when left out. */
   types?: readonly string[];
@@ -51,7 +51,7 @@ async function countOf(target: Ref, type: string): Promise<{ count?: number }> {
   return PUBLIC_TYPES.includes(type) ? { count: await flagCount(target, type) } : {};
 }
 
-/** Nothing is taken from the body, here or in clearing, but a bad one is refused as on every other route. */
+/** The body is not used, here or in `answerClear`, but one that is not JSON is refused as on every other route. */
 async function answerSet(call: FlagCall): Promise<object> {
   await readBody(call.req, call.res);
   const type = await typeInPath(call);

@@ -23,7 +23,7 @@ import { addRegistryRoutes } from './registry-routes';
 import { type ApiCall, apiRouter, ROUTER_OPTIONS, type RouterOptions } from './router';
 import { booleanField, PAGE_QUERY, validate } from './validate';
 
-/** What {@link ownershipRouter} takes. */
+/** Who may use the ownership routes, and what an owner may do there herself. */
 export interface OwnershipRouterOptions extends RouterOptions {
   /** Lets an owner transfer what she owns. The receiver is not asked. */
   ownerTransfers?: boolean;

@@ -52,7 +52,10 @@ export function bodyOf<Name extends Part>(...parts: Name[]): (call: ApiCall) => 
   };
 }
 
-/** Under a base model's name, a document counts only if its own discriminator can play that part. */
+/**
+ * Throws 404 unless each subject exists and can play its part. Under a base model's name, only some discriminators may
+ * be able to.
+ */
 export async function assertExist(call: ApiCall, subjects: Partial<Record<Part, Ref>>): Promise<void> {
   for (const [part, { model, type, id }] of Object.entries(subjects)) {
     const document = await loadById(call.context, model, id, { select: '_id', lean: true });

@@ -7,7 +7,7 @@ import { handler } from '../handlers';
 import { aConnectionSource, callerOf, type ConnectionSource, userIn } from '../request';
 import { answerMistakeAsJson } from './answers';
 
-/** What both REST routers take. */
+/** Which database a REST router works on, and who may use it. */
 export interface RouterOptions {
   /** The current user's database by default. */
   connection?: ConnectionSource;

@@ -2,17 +2,17 @@ import Joi from 'joi';
 import { TiesError } from '../../lib/core/errors';
 import { type Dictionary, groupBy, isPlainObject } from '../../lib/core/values';
 
-/** An integer that JSON could not hold exactly is refused here; as text it is exact. */
+/** An id as text or as a number. An integer too large for JSON to hold exactly must be sent as text. */
 export const idField = Joi.alternatives(Joi.string(), Joi.number().strict()).messages({
   'alternatives.types': '{{#label}} must be one id, as text or a number',
 });
 
 export const booleanField = Joi.boolean().truthy(1, '1').falsy(0, '0');
 
-/** The library's own readers judge the values. */
+/** The query parameters of a page. Their values are checked later, by `readPageSize` and `readCursor`. */
 export const PAGE_QUERY = Joi.object<Dictionary>({ limit: Joi.string(), after: Joi.string() });
 
-/** Refuses unknown fields too: a misspelt `owner_type` would otherwise mean the default type. */
+/** Validates a body or a query. Unknown fields are refused, or a misspelt `owner_type` would mean the default type. */
 export function validate<Fields>(schema: Joi.ObjectSchema<Fields>, input: unknown): Fields {
   const result = schema.label('body').validate(isPlainObject(input) ? { ...input } : input, { abortEarly: false });
   if (!result.error) return result.value;

@@ -11,7 +11,7 @@ import type { GrantKind } from '../../lib/roles/rows';
 import { guard } from '../handlers';
 import { aConnectionSource, callerOf, type ConnectionSource, userIn } from '../request';
 
-/** What {@link requireRole} and {@link requirePermission} take. */
+/** Where {@link requireRole} and {@link requirePermission} look for the user's grants. */
 export interface RequireOptions {
   /** Finds the subject, such as a team, whose grants count besides the global ones. */
   in?: (req: Request) => MaybeUser | PromiseLike<MaybeUser>;

@@ -14,7 +14,7 @@ import { MODEL_ACTIONS } from '../../lib/policies/standard';
 import { guard } from '../handlers';
 import { callerOf } from '../request';
 
-/** What {@link requireOwner} takes. */
+/** How {@link requireOwner} finds the document, and whose ownership counts. */
 export interface RequireOwnerOptions {
   /** The route parameter that holds the id. `id` by default. */
   param?: string;
@@ -22,7 +22,7 @@ export interface RequireOwnerOptions {
   chain?: boolean;
 }
 
-/** What {@link authorize} takes. */
+/** How {@link authorize} finds the document to judge. */
 export interface AuthorizeOptions {
   /** The route parameter that holds the id, `id` by default. `false` judges the model. */
   param?: string | false;

@@ -6,7 +6,7 @@ import { flagsAttachment } from '../../lib/responses/attachments';
 import { currentUser } from '../request';
 import { aKey, attachTo } from './intercept-json';
 
-/** What {@link attachFlags} takes. */
+/** Which flag types a response shows, and under which key. */
 export interface AttachFlagsOptions {
   /** `flags` by default. */
   key?: string;

@@ -9,7 +9,7 @@ import { isObject } from '../../lib/core/values';
 import { ownershipAttachment } from '../../lib/responses/attachments';
 import { aKey, attachTo } from './intercept-json';
 
-/** What {@link attachOwnership} takes. */
+/** When a response shows ownership, under which key, and with which fields of the owner. */
 export interface AttachOwnershipOptions {
   /** `ownership` by default. */
   key?: string;

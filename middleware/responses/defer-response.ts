@@ -1,6 +1,12 @@
+// How a response waits for its lookups.
+//
+// `res.json()` is synchronous, but owners and flags have to be loaded before the body can be written. Meanwhile the
+// handler goes on, and may call `next()`, end the response again or throw. So the response is made to behave as if it
+// had been sent already: `headersSent` is true, `end()` does nothing and setting a header throws. When the lookups are
+// done, its own methods are put back and the body is really sent.
 import type { Response } from 'express';
 
-/** Gives an object other own properties until the returned function is called. */
+/** Overrides properties of an object. The returned function restores them. */
 export function overrideProperties(target: object, values: Record<string, unknown>): () => void {
   const before = Object.keys(values).map((key) => [key, Object.getOwnPropertyDescriptor(target, key)] as const);
   for (const [key, value] of Object.entries(values)) {
@@ -35,10 +41,7 @@ const AS_IF_SENT = {
   },
 };
 
-/**
- * Makes a response look sent while its body is being completed, so that whatever the handler does next has the effect it
- * would have in plain Express. The returned function lifts that, and runs `finish` on the response as it was.
- */
+/** Makes a response behave as if it had been sent. The returned function undoes that, and runs `finish` to send it. */
 export function deferResponse(res: Response): (finish: () => void) => void {
   const { statusCode, statusMessage } = res;
   const release = overrideProperties(res, AS_IF_SENT);

@@ -10,14 +10,17 @@ import { deferResponse, overrideProperties } from './defer-response';
 
 type Send = (this: Response, ...args: unknown[]) => Response;
 
-/** Asked when a response is sent, by which time later middleware has signed the user in. */
+/**
+ * Gives the attachment for one key. It is called when the response is sent, after later middleware has signed the user
+ * in.
+ */
 type Source = () => Attachment | undefined;
 
 export const aKey = expecting('a key', (value) => typeof value === 'string' && value !== '' && value !== 'toJSON');
 
 const sources = new WeakMap<Response, Map<string, Source>>();
 
-/** The application as Express should see it for a snapshot, to which a replacer function was applied already. */
+/** A view of the application with no `json replacer` function, since that was already applied to the snapshot. */
 function withoutReplacer(app: Application): Application {
   if (typeof app.get('json replacer') !== 'function') return app;
   const get = (setting: string): unknown => (setting === 'json replacer' ? undefined : app.get(setting));

@@ -6,7 +6,7 @@ import { aConnectionSource, callerOf, type ConnectionSource } from '../request';
 
 type Callback = (error: Error, html: string) => void;
 
-/** What {@link viewHelpers} takes. */
+/** Where the view helpers look for the user's grants. */
 export interface ViewHelpersOptions {
   /** The user's database by default, and Mongoose's default connection for a guest. */
   connection?: ConnectionSource;

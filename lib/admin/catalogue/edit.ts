@@ -45,7 +45,10 @@ function readItem(name: string, id: string | undefined): PermissionRow {
   return readNamed({ name, id });
 }
 
-/** A check `by: 'name'` would take a permission for its namesake, and a person would do so with a role. */
+/**
+ * Refuses a name that another item has as its name or id. A check `by: 'name'` would confuse two such permissions, and
+ * a person two such roles.
+ */
 async function assertNameIsFree(visit: Visit, kind: GrantKind, name: string, own?: PermissionRow): Promise<void> {
   const keyOf = (text: string): string => machineName(text) || text;
   const key = keyOf(name);
@@ -55,7 +58,10 @@ async function assertNameIsFree(visit: Visit, kind: GrantKind, name: string, own
   if (other) throw fieldError('name', `That name is taken by the ${kind} “${other.name}” (${other._id}).`, 'IN_USE');
 }
 
-/** Its maker does not come to hold it, so an id that the application's code checks already opens nothing. */
+/**
+ * Creates a role or a permission. Its creator is not granted it, so she gains nothing by choosing an id that the
+ * application already checks.
+ */
 export async function createItem(visit: Visit, kind: GrantKind, name: string, id: string): Promise<PermissionRow> {
   const item = readItem(name, id.trim() || undefined);
   await assertNameIsFree(visit, kind, item.name);

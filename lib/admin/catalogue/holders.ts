@@ -19,7 +19,7 @@ export interface Loss {
   isPartial: boolean;
 }
 
-/** Counting the holders of a role that everyone has would take seconds. */
+/** How many grants a confirmation counts. Counting all holders of a common role would take seconds. */
 const GRANTS_COUNTED = 1000;
 const HOLDER = { type: '$holder_type', id: '$holder_id' };
 
@@ -43,7 +43,10 @@ export function rolesWith({ authority: { graph } }: Visit, kind: GrantKind, id: 
   return byName([...graph.values()].filter(({ _id }) => found.has(_id)));
 }
 
-/** Those who were granted it themselves, in any place. They come in the order of the index, so nothing is sorted. */
+/**
+ * One page of the direct holders of a role or a permission, in any place. They come in index order, which needs no
+ * sort.
+ */
 export async function listHolders(
   visit: Visit,
   kind: GrantKind,

@@ -89,7 +89,7 @@ export async function saveMatrix(visit: Visit, ticks: Ticks): Promise<number> {
   const cells = [...add.map((value) => readCell(value, true)), ...remove.map((value) => readCell(value, false))];
   const known = new Map((await loadPermissions(context)).map((row) => [row._id, row]));
   for (const { role, permission, adds } of cells) {
-    // Whoever may edit a role holds all that it has, so taking from it needs no more.
+    // Removing a permission needs no further check: whoever may edit a role holds all its permissions.
     assertNoObjection(authority.objectionToEdit('role', postedRole(visit, 'grant', role)));
     if (!adds) continue;
     const row = known.get(permission);

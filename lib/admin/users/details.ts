@@ -34,7 +34,7 @@ export interface UserDetails {
   abilities: NumberedPage<Ability>;
 }
 
-/** Those that hold everywhere come first, roles before permissions. */
+/** Names a user's grants and sorts them: global ones first, and roles before permissions. */
 function listed({ authority }: Visit, rows: readonly GrantRow[], all: readonly PermissionRow[]): ListedGrant[] {
   const known = { role: authority.graph, permission: new Map(all.map((row) => [row._id, row])) };
   const named = rows.map(({ role, permission, scope_type: type, scope_id: id, expires_at }): ListedGrant => {

@@ -27,7 +27,10 @@ const LONGEST_PAUSE_MS = 50;
 const ADMINISTRATORS = { ...granting('role', ADMINISTRATOR), ...placedIn(null) };
 const WIPE = { $unset: { ending: true } };
 
-/** An heir must be able to come here: someone whom the application still finds, among its users or the visitor's kind. */
+/**
+ * Step 2. The heir must be able to use these pages: a document that the application still finds, of the user model or
+ * of the visitor's own.
+ */
 async function secureHeir(visit: Visit, leaving: GrantRow): Promise<boolean> {
   const { context, authority } = visit;
   const models = new Map([authority.user.model, userModelOf(visit)].map((model) => [storedTypeOf(model), model]));
@@ -63,7 +66,7 @@ async function endStampedGrant(
   return after !== undefined;
 }
 
-/** `false` if another change came in between. */
+/** Steps 1 to 3. Returns `false` if another change came in between, and it has to be tried again. */
 async function tryToEnd(visit: Visit, user: Ref, end: Date | 'now'): Promise<boolean> {
   const { context } = visit;
   const filter = { ...typeAndId('holder', user), ...ADMINISTRATORS };

@@ -22,7 +22,7 @@ export async function findUser(visit: Visit, id: string): Promise<Ref> {
   return readSubject(document, 'user');
 }
 
-/** In the order of their ids, which is the one order that is sure to have an index. */
+/** One page of users, ordered by id, which is the only order that is sure to have an index. */
 export async function listUsers(visit: Visit, { search, page }: ListQuery): Promise<NumberedPage<ListedUser>> {
   const { context, authority } = visit;
   const model = userModelOf(visit);

@@ -13,7 +13,7 @@ function typesAt(model: AnyModel, path: string): SchemaType[] {
   return [type, type?.instance === 'Array' ? type.getEmbeddedSchemaType() : undefined].flatMap((found) => found ?? []);
 }
 
-/** A search in a hidden field would give its content away, one letter at a time. */
+/** Whether a field is stored text and not hidden. Searching a hidden field would reveal it, one letter at a time. */
 function isSearchable(model: AnyModel, field: string): boolean {
   const paths = field.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
   const types = [model, ...childrenOf(model)].flatMap((member) => paths.flatMap((path) => typesAt(member, path)));

@@ -17,7 +17,7 @@ function newQueue(session: ClientSession): (() => void)[] {
   return queue;
 }
 
-/** Runs an action that cannot throw: now, or in a transaction once that has committed. */
+/** Runs an action now or, in a transaction, after its commit. The action must not throw. */
 export function afterCommit({ session }: Context, action: () => void): void {
   if (session?.inTransaction()) (queues.get(session) ?? newQueue(session)).push(action);
   else action();

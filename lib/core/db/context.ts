@@ -14,13 +14,16 @@ export interface SessionOptions {
 
 export const SESSION_OPTIONS: Expectations<SessionOptions> = { session: aSession };
 
-/** Where one call runs. */
+/** The connection and the session that one call uses for all its commands. */
 export interface Context {
   readonly connection: Connection;
   readonly session: ClientSession | undefined;
 }
 
-/** The one place that knows the three sources of a session: the option, a document, the surrounding transaction. */
+/**
+ * Finds a call's session. The option wins. Otherwise it is that of a subject's document, or of the surrounding
+ * transaction.
+ */
 function sessionOf(connection: Connection, subjects: Subjects, options: SessionOptions): ClientSession | undefined {
   if (options.session !== undefined) return options.session ?? undefined;
   let found = ambientSession(connection);
@@ -36,7 +39,10 @@ function sessionOf(connection: Connection, subjects: Subjects, options: SessionO
 
 type Subjects = readonly (Ref | null | undefined)[];
 
-/** The context of a call: its subjects' database, which must be `connection` too if that is given. */
+/**
+ * The context of a call with these subjects. Throws unless they are all in one database, that of `connection` if it is
+ * given.
+ */
 export function contextOf(subjects: Subjects, options: SessionOptions = {}, connection?: Connection): Context {
   for (const subject of subjects) {
     if (!subject) continue;
@@ -47,7 +53,7 @@ export function contextOf(subjects: Subjects, options: SessionOptions = {}, conn
   return { connection, session: sessionOf(connection, subjects, options) };
 }
 
-/** The context of a call whose only option is `session`. */
+/** Checks the options of a call that takes only `session`, and gives its context. */
 export function sessionOnlyContext(
   caller: string,
   subjects: Subjects,

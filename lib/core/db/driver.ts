@@ -31,8 +31,8 @@ export async function databaseOf(connection: Connection): Promise<mongo.Db> {
 }
 
 /**
- * A driver collection, which no hook, global plugin or Mongoose setting reaches. The concerns are on the handle because
- * a transaction refuses them on a single command.
+ * A driver collection, which no hook, global plugin or Mongoose setting affects. The read and write concerns are set on
+ * the collection, because a transaction refuses them on a single command.
  */
 export async function collectionOf(connection: Connection, name: string): Promise<mongo.Collection> {
   const database = connection.db ?? (await databaseOf(connection));
@@ -50,8 +50,8 @@ export function driverCollectionOf(model: AnyModel): Promise<mongo.Collection> {
 }
 
 /**
- * Options for a read. A secondary may still show a revoked grant, and the server's first batch of 101 rows would turn
- * one query into two round trips.
+ * Options for a read. It goes to the primary, since a secondary may still show a revoked grant. The batch size is large
+ * because the server's default of 101 rows would turn one query into two round trips.
  */
 export function readOptions({ session }: Context): Pick<mongo.FindOptions, 'session' | 'readPreference' | 'batchSize'> {
   return { session, readPreference: 'primary', batchSize: 1_000_000 };

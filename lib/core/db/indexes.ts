@@ -25,7 +25,8 @@ function build(connection: Connection, database: mongo.Db): Promise<unknown> {
   const done = Promise.all(
     [...declared].map(async ([key, indexes]) => {
       const collection = await collectionOf(connection, collections[key]);
-      // Asking for the _id index creates a collection that needs no other, which a transaction may not do safely.
+      // A collection with no index of its own is created by asking for the `_id` index. Left to the first write, it
+      // might be created inside a transaction, which can fail.
       await collection.createIndexes(indexes.length > 0 ? indexes : [{ key: { _id: 1 } }]);
     }),
   );
@@ -35,8 +36,8 @@ function build(connection: Connection, database: mongo.Db): Promise<unknown> {
 }
 
 /**
- * Builds all indexes once for a database; a failed build is tried again by the next call. They are built together
- * because a later build would wait for the very transaction that asked for it.
+ * Builds all indexes, once for each database. After a failure the next call tries again. All collections are done at
+ * once, because a build that a transaction asked for later on would wait for that same transaction.
  */
 export async function ensureIndexes(connection: Connection): Promise<void> {
   const database = connection.db ?? (await databaseOf(connection));

@@ -17,7 +17,9 @@ export function isFailover(error: unknown): boolean {
   return error instanceof mongo.MongoNetworkError || (isObject(error) && FAILOVER_CODES.has(error.code));
 }
 
-/** A failure ends a transaction, so there it is the caller's to retry. */
+/**
+ * Repeats a write after a temporary error. Not in a transaction: the error has aborted it, and its caller must retry.
+ */
 export async function retrying<Result>(
   context: Context,
   isPassing: (error: unknown) => boolean,

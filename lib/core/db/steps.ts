@@ -1,7 +1,9 @@
 import { reportFailure } from '../config';
 import { type Context, inTransaction } from './context';
 
-/** Runs work for each item: side by side, or in turn under a session, which takes one command at a time. */
+/**
+ * Runs work for each item concurrently. Under a session it runs in turn, since a session takes one command at a time.
+ */
 export async function runEach<Item, Result>(
   context: Context,
   items: Iterable<Item>,
@@ -14,8 +16,8 @@ export async function runEach<Item, Result>(
 }
 
 /**
- * Runs work that follows a write which already counts. Its failure goes to `onError`, since the call did succeed;
- * but in a transaction the failure has undone that write too, so there it is thrown.
+ * Runs a step that follows a successful write, such as updating counters. If the step fails, the call still succeeds
+ * and the failure goes to `onError`. In a transaction it is thrown instead, since it has aborted the write too.
  */
 export async function followUp(context: Context, work: () => Promise<unknown>): Promise<void> {
   const transactional = inTransaction(context);

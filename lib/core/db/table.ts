@@ -32,7 +32,9 @@ export class Table<Row extends object> {
     return config().collections[this.#key];
   }
 
-  /** A read in a transaction locks the collection against index builds, so those have to come first. */
+  /**
+   * The collection, for a read. In a transaction the indexes are built first, since the read's lock would block that.
+   */
   async forReading(context: Context): Promise<mongo.Collection> {
     return inTransaction(context) ? this.#forWriting(context) : collectionOf(context.connection, this.name);
   }

@@ -3,7 +3,9 @@ import { type Context, withoutSession } from './context';
 
 const MAX_AGE_MS = 5000;
 
-/** A small value for each connection that may be five seconds old. Callers share one load, and no failure is kept. */
+/**
+ * Caches one value for each connection for five seconds. Concurrent callers share a load. A failed load is not kept.
+ */
 export class TtlCache<Value> {
   readonly #load: (context: Context) => Promise<Value>;
   #byConnection = new WeakMap<Connection, { expires: number; value: Promise<Value> }>();
@@ -22,7 +24,7 @@ export class TtlCache<Value> {
     return cached.value;
   }
 
-  /** Makes a change hold at once in this process, where several connections may share the database. */
+  /** Clears the values of all connections, since several of them may use the database that was changed. */
   clear(): void {
     this.#byConnection = new WeakMap();
   }

@@ -27,7 +27,8 @@ function selectionsIn(model: AnyModel, operations: readonly unknown[], shared: S
   const namesOne = ({ filter, options }: Selection): boolean =>
     filter._id !== undefined && !isPlainObject(filter._id) && !(filter._id instanceof RegExp) && !options.collation;
   const others = deletes.filter((selection) => !namesOne(selection));
-  // Each earlier deleteOne may take away the first match of a later one.
+  // An earlier `deleteOne` may remove the first match of a later one, so each reads as many matches as there are such
+  // operations.
   const limit = deletes.filter(({ single }) => single).length;
   return [
     ...[...batches(deletes.filter(namesOne))].map((batch) => ({

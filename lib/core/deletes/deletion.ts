@@ -1,3 +1,9 @@
+// How deleting documents removes their ties.
+//
+// MongoDB does not say which documents a delete removed. So the ids that match the filter are read first, a batch at a
+// time, and the delete is limited to those ids. If it removed fewer than were read, a second read shows which are gone.
+// Each kind of tie then removes its rows for them through its `Cleaner`. Before anything is deleted, a cleaner may veto
+// the whole call. `queries.ts` and `bulk-write.ts` connect this to Mongoose's two ways of deleting.
 import type { mongo } from 'mongoose';
 import { BATCH_SIZE, batchesFrom } from '../batches';
 import { type Context, inTransaction } from '../db/context';
@@ -11,7 +17,7 @@ import { type Dictionary, type Filter, toList } from '../values';
 
 /** What one tie does about deleted documents. */
 export interface Cleaner {
-  /** Whether `assertDeletable` has anything to say about this model. */
+  /** Whether `assertDeletable` can refuse a delete on this model. If not, the reads for it are skipped. */
   mayVeto?: (model: AnyModel) => boolean;
   /** Throws to refuse the whole delete. `goesToo` tells which documents of the same model it also removes. */
   assertDeletable?: (
@@ -49,7 +55,10 @@ export class Deletion {
     this.#context = context;
   }
 
-  /** Reads past the application's find hooks, which may hide documents that the delete still removes. */
+  /**
+   * The ids of the selected documents, in batches. It uses the driver, since a find hook may hide documents that the
+   * delete still removes.
+   */
   async *matches({
     filter,
     options: { collation, hint, sort, limit, maxTimeMS, let: variables },
@@ -85,7 +94,10 @@ export class Deletion {
     }
   }
 
-  /** Sends a delete. One that fails may still have removed some of the rows, as when its write concern times out. */
+  /**
+   * Sends a delete. If it fails, the ties are cleaned up all the same, since it may have removed some of the rows, as
+   * when its write concern times out.
+   */
   async attempt<Result>(rows: readonly Dictionary[][], write: () => Result): Promise<Awaited<Result>> {
     try {
       return await write();
@@ -95,7 +107,10 @@ export class Deletion {
     }
   }
 
-  /** @param deleted How many of the rows the delete is known to have removed. */
+  /**
+   * Removes the ties of those rows that are now gone.
+   * @param deleted How many of the rows the delete is known to have removed.
+   */
   async cleanUp(rows: readonly Dictionary[], deleted?: number): Promise<void> {
     let gone = this.#subjects(rows);
     if (deleted === 0 || gone.length === 0) return;

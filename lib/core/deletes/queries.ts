@@ -19,7 +19,7 @@ function countOf(result: unknown, options: Dictionary, operation: string): numbe
   return (options.includeResultMetadata ? (result as { value: unknown }).value : result) ? 1 : 0;
 }
 
-/** Picks the document first and deletes just that one, picking again if a rival delete was faster. */
+/** Finds one matching document and deletes exactly that one. If another delete took it first, it finds the next. */
 async function deleteOne(deletion: Deletion, selection: Selection, send: Send, operation: string): Promise<unknown> {
   const { filter, options } = selection;
   for (;;) {

@@ -17,7 +17,7 @@ export interface Tie extends Identity {
 
 /** What a Listing is made of. */
 export interface ListingSource {
-  /** Asked on each run, since the surrounding transaction may differ from that of the call which made the Listing. */
+  /** Called each time the Listing is read, since that may be in another transaction than the call which made it. */
   context: () => Context;
   /** The model to load through; each tie's own when left out. */
   model?: AnyModel;

@@ -3,7 +3,7 @@ import { mongo } from 'mongoose';
 import { fieldError } from '../errors';
 import type { Filter } from '../values';
 
-/** A place in a list that runs newest first. It stays valid when its own row goes. */
+/** A position in a list that is sorted newest first. It stays valid after its own row is deleted. */
 export interface Position {
   at: Date;
   id: mongo.ObjectId;
@@ -24,7 +24,7 @@ export interface PageOptions {
   after?: string | null;
 }
 
-/** The same, as it comes from a request. */
+/** `PageOptions` as they come from a request, not yet checked. */
 export type PageInput = Partial<Record<keyof PageOptions, unknown>>;
 
 /** 8 bytes of time, 12 of id and 4 of checksum, which is 32 characters with no spare bits. */

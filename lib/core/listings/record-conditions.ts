@@ -14,7 +14,7 @@ export const translateId = unskippable(function (this: AnyQuery): void {
   this.sort(Object.fromEntries(keys) as Record<string, 1 | -1>, { override: true });
 });
 
-/** A spread keeps the mark by which `sanitizeFilter` trusts an object of operators. */
+/** Makes a condition on an id match the id's text too. The spread keeps the mark that `mongoose.trusted()` has set. */
 function castCondition(condition: unknown): unknown {
   if (typeof condition === 'string') return mongoose.trusted({ $in: possibleIds(condition) });
   if (!isPlainObject(condition)) return condition;
@@ -42,7 +42,10 @@ function castIds(filter: Filter): Filter {
   return { ...filter, ...(Object.fromEntries(entries) as Filter) };
 }
 
-/** A path such as `target_id` holds ids of every type, so Mongoose cannot cast their text, and it would match nothing. */
+/**
+ * Lets a condition on a path such as `target_id` give the id as text. Mongoose cannot cast it, since the path holds ids
+ * of every type.
+ */
 export const castIdConditions = unskippable(function (this: AnyQuery): void {
   this.setQuery(castIds(this.getFilter()));
 });

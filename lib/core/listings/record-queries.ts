@@ -110,7 +110,9 @@ export class RecordQueries<Record> {
     return schema;
   }
 
-  /** Takes `populate` out of Mongoose's hands, which cannot follow a path that holds ids of several types. */
+  /**
+   * Sets the default order, and takes over `populate`, since Mongoose cannot follow a path with ids of several types.
+   */
   #beforeFind(query: AnyQuery): void {
     const { populates: links, newestFirst } = this.#kind;
     const wanted = takePopulateOptions(query);

@@ -106,7 +106,7 @@ export function addFirstTransform(query: AnyQuery, look: (result: unknown) => vo
   });
 }
 
-/** Gives one query another collection object, which sees its command after every hook and cast. */
+/** Has one query send its command through another collection object, which sees it after every hook and cast. */
 export function sendThrough(query: AnyQuery, collection: object): void {
   (query as unknown as { mongooseCollection: object }).mongooseCollection = collection;
 }

@@ -1,8 +1,8 @@
 import type { AnyModel, AnySchema } from './any-types';
 
 /**
- * The settings that a plugin left on a schema. They are kept in a static, since that is what survives `clone()` and
- * reaches discriminators.
+ * A value that a plugin stores on a schema. It is kept in a static, because statics survive `clone()` and are inherited
+ * by discriminators.
  */
 export class SchemaSetting<Settings> {
   readonly #key: string;

@@ -38,8 +38,8 @@ function exactClause(path: string, operator: string, operand: unknown): Filter {
 }
 
 /**
- * Makes a cast filter compare text exactly under any collation, which would otherwise take the id `'ada'` for `'ADA'`.
- * Regular expressions are the one comparison that ignores a collation.
+ * Rewrites a cast filter to compare text exactly under any collation, which might otherwise take the id `'ada'` for
+ * `'ADA'`. It uses regular expressions, the only comparison that ignores a collation.
  */
 export function ignoringCollation(filter: Filter): Filter {
   if (!containsValue(filter, isText)) return filter;

@@ -5,7 +5,7 @@ import type { Id } from '../subjects/ids';
 import { assertWithin } from '../validation/limits';
 import type { Filter } from '../values';
 
-/** The different ids in one field of the matching rows, for a filter to list. Past the limit it refuses. */
+/** The distinct ids in one field of the matching rows, for an `$in`. Throws if there are more than `limits.ids`. */
 export async function distinctIds(
   context: Context,
   table: Table<object>,

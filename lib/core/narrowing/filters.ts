@@ -15,17 +15,18 @@ export function copyFilter(filter: Filter): Filter {
   return copyWith(filter, (operators) => operators) as Filter;
 }
 
-/** A copy of a filter of ours whose operators `sanitizeFilter` will leave alone. */
+/** Copies a filter and marks its operators as trusted, so that `sanitizeFilter` leaves them alone. */
 export function trustedCopy(filter: Filter): Filter {
   return copyWith(filter, (operators) => mongoose.trusted(operators)) as Filter;
 }
 
+/** Whether any value, at any depth of lists and plain objects, passes the test. */
 export function containsValue(value: unknown, test: (leaf: unknown) => boolean): boolean {
   if (isList(value) || isPlainObject(value)) return Object.values(value).some((item) => containsValue(item, test));
   return test(value);
 }
 
-/** Casts a filter that decides access. A path that the schema lacks is an error: `strictQuery` would drop it. */
+/** Casts a filter that decides access. Throws for a path that the schema lacks, which `strictQuery` would drop. */
 export function castStrictly(model: AnyModel, filter: Filter): Filter {
   try {
     const query = new mongoose.Query().setOptions({ strictQuery: 'throw' });

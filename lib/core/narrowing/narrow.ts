@@ -1,3 +1,10 @@
+// How a query helper such as `whereOwnedBy` narrows one of the application's queries.
+//
+// A helper must return the query at once, but its condition has to be looked up in the database first. So it leaves two
+// things on the query: a placeholder clause that matches nothing, and a mark that holds the lookup. When the query
+// runs, its first hook runs each lookup and replaces the placeholder with the result. Its last hook does that again, in
+// case one of the application's hooks has changed the filter. A copy of the filter that never passes these hooks still
+// has the placeholder, and so matches nothing.
 import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import { TiesError } from '../errors';
@@ -10,7 +17,10 @@ import { ignoringCollation, isCollated } from './collation';
 import { castStrictly, trustedCopy } from './filters';
 import { toFilter, type Verdict } from './verdicts';
 
-/** Finds, when the query runs, which documents it may touch. A filter must be cast already: a cursor casts too early. */
+/**
+ * Finds, when the query runs, which documents it may touch. A filter must be returned already cast, because a cursor
+ * casts its query before the hooks run.
+ */
 export type Lookup = (context: Context, model: AnyModel) => Promise<Verdict>;
 
 interface Marks {
@@ -39,7 +49,10 @@ let serial = 0;
 /** The verdicts of a running query, by mark. */
 const lookedUp = new WeakMap<AnyQuery, Map<string, Verdict>>();
 
-/** A scope's place in `$and`. The nesting means nothing to MongoDB, and lets us find it again after any copying. */
+/**
+ * The clause that holds one helper's condition. The three nested `$and`s change nothing for MongoDB, but let us
+ * recognise the clause after the filter has been copied.
+ */
 function placeholder(verdict: Verdict): Filter {
   const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
   return { $and: [{ $and: [{ $and: [trustedCopy(filter)] }] }] };
@@ -51,10 +64,7 @@ function isPlaceholder(clause: unknown, depth = 3): boolean {
   return isList(clause.$and) && clause.$and.length === 1 && isPlaceholder(clause.$and[0], depth - 1);
 }
 
-/**
- * Narrows a query by something that has to be looked up first. It leaves a mark, which {@link applyNarrowings} resolves, and
- * a clause that matches nothing until then: so a query that loses either one never runs unfiltered.
- */
+/** Narrows a query by a condition that `lookup` finds when the query runs. */
 export function narrow(
   query: AnyQuery,
   subjects: readonly (Ref | null)[],
@@ -94,7 +104,10 @@ function assertNarrowable(query: AnyQuery): void {
   }
 }
 
-/** The rewriting parts a discriminator key from its child's paths. That must fail, or `strictQuery` would drop them. */
+/**
+ * Rewrites a filter to ignore a collation. Each path then has its own `$and` clause, so Mongoose no longer sees which
+ * discriminator it belongs to. Cast here to throw, rather than let `strictQuery` drop the condition.
+ */
 function withoutCollation(model: AnyModel, filter: Filter): Filter {
   const exact = ignoringCollation(filter);
   if (model.discriminators) castStrictly(model, exact);
@@ -115,8 +128,8 @@ async function fillPlaceholders(query: AnyQuery, verdicts = new Map<string, Verd
       placeholder(collated && typeof verdict !== 'boolean' ? withoutCollation(query.model, verdict) : verdict),
     );
   }
-  // One slot is taken out for each mark, from the end, where they are put back. Any further one came without its mark,
-  // and has to stay as it is.
+  // Replace the last placeholders, one for each mark. Any earlier one was copied from another query without its mark,
+  // and must stay so that it goes on matching nothing.
   const filter = query.getFilter() as Filter;
   const clauses = toList(filter.$and ?? []);
   const ours = clauses.flatMap((clause, index) => (isPlaceholder(clause) ? index : [])).slice(-filled.length);

@@ -29,7 +29,9 @@ function asUuid(value: unknown): Id | undefined {
   return bytes instanceof Uint8Array && bytes.length === 16 ? new mongo.UUID(Uint8Array.from(bytes)) : undefined;
 }
 
-/** An integer that a double cannot hold stays a Long: rounding it would name another document. */
+/**
+ * Reads a numeric id. An integer too large for a double becomes a Long, since rounding it would name another document.
+ */
 function asNumber(value: unknown): Id | undefined {
   if (typeof value === 'number') return Number.isFinite(value) ? value : undefined;
   if (typeof value !== 'string' && typeof value !== 'bigint' && bsonType(value) !== 'Long') return undefined;
@@ -107,7 +109,7 @@ export function castId(model: AnyModel, value: unknown): Id {
   );
 }
 
-/** Text that is equal for two ids exactly when MongoDB holds them equal. */
+/** An id as text, for comparing. Two ids give the same text exactly when MongoDB treats them as equal. */
 export function comparableId(id: Id): string {
   if (typeof id === 'string') return `"${id}`;
   return typeof id === 'number' || id._bsontype === 'Long' ? `#${id.toString()}` : id.toString();

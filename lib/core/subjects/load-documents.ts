@@ -1,3 +1,5 @@
+// Loads the application's documents through its models, so that its hooks apply. For reads that they must not affect,
+// see `stored-documents.ts`.
 import type { PopulateOptions } from 'mongoose';
 import { batches, IDS_PER_QUERY } from '../batches';
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/context';
@@ -12,7 +14,7 @@ import { type Id, parseId } from './ids';
 import { distinctSubjects, type Identity, recognise, subjectKey } from './refs';
 import { tagRows } from './tag-query-results';
 
-/** What Mongoose's `lean` takes. */
+/** `true` for plain objects in place of documents, or Mongoose's lean options, such as `{ virtuals: true }`. */
 export type LeanOption = boolean | Record<string, unknown>;
 
 /** How a call loads the documents that it gives. */
@@ -35,7 +37,7 @@ export const DOCUMENT_OPTIONS: Expectations<DocumentOptions> = {
   lean: eitherOf(aBoolean, anObject),
 };
 
-/** Unlike no limit at all, this keeps a hook that gives every query a default one from cutting a lookup short. */
+/** An explicit limit that is never reached. It keeps a hook that adds a default limit from cutting a lookup short. */
 const NO_LIMIT = 2 ** 31 - 1;
 
 /** A query through the application's model, so that its hooks hide what they hide everywhere else. */

@@ -1,3 +1,5 @@
+// Which fields of an owner JSON may show: its id and the configured `ownerFields`, but never a `select: false` path or
+// a populated document.
 import type { SchemaType } from 'mongoose';
 import { config } from '../config';
 import type { OwnerFields } from '../config-types';
@@ -25,10 +27,10 @@ interface SchemaPosition {
 /** Paths, each as its keys. An empty one stands for the whole value. */
 type Wanted = readonly (readonly string[])[];
 
-/** An object at a path of such a type was populated, whether or not the path has a `ref`. */
+/** Paths of these types store ids. If one holds an object, it was populated, even where it has no `ref`. */
 const ID_TYPES = new Set(['ObjectId', 'String', 'Number', 'UUID']);
 
-/** Any id but a plain number is shown as text, as a request names it: also an integer that a double cannot hold. */
+/** An id as JSON shows it: a number as it is, and any other as text, including an integer too large for a double. */
 export function jsonId(id: Id): string | number {
   return typeof id === 'object' ? id.toString() : id;
 }
@@ -85,7 +87,7 @@ function copyVisible(value: unknown, position: SchemaPosition, wanted: Wanted): 
   if (!isPlainObject(value) && !isDocument(value)) return whole ? value : undefined;
   const populated = position.prefix === '' ? undefined : recognise(value);
   if (populated) return whole ? jsonId(populated.id) : undefined;
-  // A virtual may give a subdocument, which is then the only one to know its schema.
+  // A subdocument that came from a virtual has no path in the parent's schema, so its own schema says what is hidden.
   if (isDocument(value) && position.schemas.length === 0) return copyVisible(value, rootOf(value.schema), wanted);
   const content = isDocument(value) ? plainContent(value) : value;
   const byKey = groupBy(wanted, ([key]) => key);
@@ -117,7 +119,7 @@ function isVirtual(model: AnyModel, field: string): boolean {
   return field !== 'id' && model.schema.pathType(field) === 'virtual';
 }
 
-/** An alias is judged as the path that it stands for, and a populated virtual gives ids. */
+/** What may be shown of a virtual. An alias is hidden if its path is, and a populated virtual shows only ids. */
 function visibleVirtual(document: AnyDocument, name: string): unknown {
   const { schema } = document;
   const value: unknown = document.get(name);

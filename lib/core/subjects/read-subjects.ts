@@ -1,3 +1,4 @@
+// Turns the arguments of a call into Refs, and explains what is wrong with one that is no subject.
 import { TiesError } from '../errors';
 import { isDocument } from '../mongoose/any-types';
 import { isModel } from '../mongoose/models';
@@ -22,7 +23,10 @@ function whyNoSubject(value: unknown): string {
   );
 }
 
-/** @param part What the value is in the call, such as "owner", for the error message. */
+/**
+ * Reads one subject, or throws `INVALID_SUBJECT`.
+ * @param part What the value is in the call, such as "owner", for the error message.
+ */
 export function readSubject(value: unknown, part: string): Ref {
   if (value instanceof Ref) return value;
   const subject = isObject(value) ? recognise(value) : undefined;

@@ -1,3 +1,4 @@
+// Reads the application's documents through the driver, for facts that its hooks must not hide or change.
 import { batches, IDS_PER_QUERY } from '../batches';
 import type { Context } from '../db/context';
 import { driverCollectionOf, readOptions } from '../db/driver';

@@ -14,7 +14,10 @@ export const DOCUMENT_OPERATIONS = [
 /** The ids of the rows that a query found, before its own transforms made something else of them. */
 const foundIds = new WeakMap<AnyQuery, Set<unknown>>();
 
-/** An earlier hook or a lean transform may have renamed `_id`. A schema's own path `id` is another matter. */
+/**
+ * A row's `_id`, or its `id` if a hook or a lean transform has renamed it. Not if the schema has a path `id` of its
+ * own.
+ */
 function idOfRow(model: AnyModel, row: Dictionary): unknown {
   return row._id ?? (model.schema.paths.id ? undefined : row.id);
 }
@@ -32,7 +35,10 @@ function rowsIn(query: AnyQuery, result: unknown): unknown {
   return query.getOptions().includeResultMetadata && isObject(result) ? result.value : result;
 }
 
-/** The pre hook for a query with transforms, which may wrap the rows where the post hook would not find them. */
+/**
+ * The pre hook. It tags the rows before the query's transforms run, which may wrap them where the post hook cannot
+ * look.
+ */
 export const tagBeforeTransforms = unskippable(function (this: AnyQuery): void {
   addFirstTransform(this, (result) => {
     if (!this.mongooseOptions().lean) return;
@@ -42,7 +48,7 @@ export const tagBeforeTransforms = unskippable(function (this: AnyQuery): void {
   });
 });
 
-/** The post hook. Of what a transform gave, it tags only copies of the rows: the rest may be of another model. */
+/** The post hook. After a transform it tags only objects with the id of a found row: others may be of another model. */
 export const tagLeanResults = unskippable(function (this: AnyQuery, result: unknown): void {
   if (!this.mongooseOptions().lean) return;
   const ids = foundIds.get(this);

@@ -26,7 +26,7 @@ function showsIdOf(subject: Ref, copy: unknown): boolean {
   return id !== undefined && isSameId(id, subject.id);
 }
 
-/** Tags each copy whose id fits just one of the subjects, which may be of several models. */
+/** Pairs copies with subjects by id. A copy stays untagged if its id fits subjects of two models. */
 function tagById(subjects: readonly Ref[], copies: readonly unknown[]): void {
   const byKey = new Map(subjects.map((subject) => [subject.key, subject]));
   const samples = [...new Map(subjects.map((subject) => [subject.type, subject])).values()];
@@ -39,7 +39,10 @@ function tagById(subjects: readonly Ref[], copies: readonly unknown[]): void {
   }
 }
 
-/** A transform may have filtered or sorted the list, so positions count only if every subject's id is still at its own. */
+/**
+ * Tags the copies in a list. They are paired with their sources by position, unless a transform has filtered or sorted
+ * the list, which shows in their ids.
+ */
 function tagItems(sources: readonly unknown[], copies: readonly unknown[]): void {
   if (!copies.some((copy) => isList(copy) || (isPlainObject(copy) && !tagOf(copy)))) return;
   const subjects = Array.from(sources, (source) => (isObject(source) ? recognise(source) : undefined));

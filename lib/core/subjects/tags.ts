@@ -1,3 +1,9 @@
+// How a plain object is known to be a document.
+//
+// A lean result does not know its model, but every call needs that to find its ties. So the model and the id are stored
+// on the object as a tag, in a private field that JSON, `console.log` and deep equality do not see.
+// `tag-query-results.ts` tags lean results, and `tag-to-object.ts` what `toObject()` and `toJSON()` return. A spread or
+// any other copy has no tag, and needs `asModel()`.
 import type { AnyModel } from '../mongoose/any-types';
 
 /** Which document a plain object stands for. The id is kept here since a transform may drop or rename `_id`. */
@@ -6,12 +12,12 @@ export interface Tag {
   readonly id: unknown;
 }
 
-/** A constructor that returns its argument, so that a subclass adds its private fields to that object. */
+/** A base class whose constructor returns its argument. A subclass then adds its private fields to that object. */
 const Adopter = function (target: object) {
   return target;
 } as unknown as new (target: object) => object;
 
-/** Private fields are as invisible as a WeakMap entry, and far cheaper for the rows of a large `find()`. */
+/** Holds the tag in a private field, which is as invisible as a WeakMap and far cheaper for a large `find()`. */
 class Tagged extends Adopter {
   #tag: Tag;
 

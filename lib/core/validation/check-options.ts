@@ -1,3 +1,5 @@
+// Checks what the programmer wrote. A mistake there is `INVALID_SETUP`. Values that may come from a request are read by
+// `read-input.ts`.
 import { hasCode, TiesError } from '../errors';
 import { describeValue, isList, isObject, isPlainObject } from '../values';
 import { aConnection, aSession, type Expectation, type Expectations } from './expectations';
@@ -45,12 +47,12 @@ export function checkArgument(caller: string, name: string, value: unknown, expe
   throw new TiesError('INVALID_SETUP', `${caller} needs ${name} to be ${expectation.wanted}, but got ${got}.`);
 }
 
-/** The options that were really given, for spreading over defaults. */
+/** Drops the options that are `undefined`, so that the rest can be spread over defaults. */
 export function withoutUndefined<Options extends object>(options: Options | undefined): Options {
   return Object.fromEntries(Object.entries(options ?? {}).filter(([, value]) => value !== undefined)) as Options;
 }
 
-/** Reads what a program declares with a reader made for input: its complaints are then mistakes of setup. */
+/** Runs an input reader on something that the programmer wrote, and turns its `INVALID_INPUT` into `INVALID_SETUP`. */
 export function blamingSetup<Value>(caller: string, read: () => Value): Value {
   try {
     return read();

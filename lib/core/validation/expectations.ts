@@ -9,7 +9,7 @@ export interface Expectation {
   test(value: unknown): boolean;
 }
 
-/** The compiler makes this list every key of the options type. */
+/** One expectation for each option. The compiler refuses a table that leaves an option out. */
 export type Expectations<Options> = { readonly [Key in keyof Options]-?: Expectation };
 
 export function expecting(wanted: string, test: (value: unknown) => boolean): Expectation {
@@ -58,5 +58,5 @@ export const aPath = expecting(
   (value) => typeof value === 'string' && /^(?![+-])[^\s.$]+(\.[^\s.$]+)*$/.test(value) && !value.includes('__proto__'),
 );
 
-/** For options that are the user's input and not the program's setup: their own reader judges them. */
+/** For an option whose value may come from a request. A reader checks it later, and throws `INVALID_INPUT`. */
 export const anything = expecting('anything', () => true);

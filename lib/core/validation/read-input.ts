@@ -1,3 +1,4 @@
+// Reads values that may come from a request. A bad one is `INVALID_INPUT`, with the field named.
 import { config } from '../config';
 import { fieldError } from '../errors';
 import { describeValue } from '../values';
@@ -6,7 +7,7 @@ import { assertWithin } from './limits';
 const DEFAULT_PAGE_SIZE = 50;
 const ISO_DATE = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/;
 
-/** The Date parser would take 30 February for a day in March. */
+/** Whether text is an ISO 8601 date on a day that exists. `Date` alone would read 30 February as a day in March. */
 function isIsoDate(text: string): boolean {
   const day = text.slice(0, 10);
   return ISO_DATE.test(text) && new Date(day).getUTCDate() === Number(day.slice(8));
@@ -43,7 +44,7 @@ export function readPageSize(value: unknown, fallback = DEFAULT_PAGE_SIZE): numb
   return limit;
 }
 
-/** A name to look up. Only text passes, so that an operator object cannot reach a filter. */
+/** Reads a name to look up. Only text is accepted, so that an operator object cannot reach a filter. */
 export function readText(field: string, value: unknown): string {
   if (typeof value !== 'string') throw fieldError(field, `"${field}" must be text, but got ${describeValue(value)}.`);
   return value;

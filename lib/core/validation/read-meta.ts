@@ -11,7 +11,7 @@ export type Meta = any;
 /** MongoDB stores 100 levels, and `meta` lies a few levels down in its row and in the commands that write it. */
 const META_DEPTH = 64;
 
-/** Copies what BSON stores faithfully and refuses the rest, which the driver would drop or alter in silence. */
+/** Copies a `meta` value. Throws for anything that the driver would silently drop or alter. */
 function storable(value: unknown, depth: number): unknown {
   if (depth > META_DEPTH)
     throw fieldError('meta', `"meta" is circular, or more than ${String(META_DEPTH)} levels deep.`);

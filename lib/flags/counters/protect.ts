@@ -15,7 +15,10 @@ export const UPDATE_OPERATIONS = [
   'findOneAndReplace',
 ] as const;
 
-/** The counters of the model that a write is for: its document, filter or update may name a discriminator. */
+/**
+ * The counter paths of the model that a write is for, which is a discriminator if its document, filter or update says
+ * so.
+ */
 function pathsFor(model: AnyModel, ...parts: unknown[]): Paths | undefined {
   const named = parts.filter(isObject).map((part) => modelOfRow(model, part));
   return countersOfSchema((named.find((found) => found !== model) ?? model).schema)?.paths;
@@ -67,7 +70,10 @@ function storedValue(path: string): Dictionary {
   return { $ifNull: [`$${path}`, 0] };
 }
 
-/** Whether a `$project` lists what to drop. Any one field tells, but `_id` only if it stands alone. */
+/**
+ * Whether a `$project` lists the fields to drop, rather than those to keep. Its first field other than `_id` shows
+ * which.
+ */
 function excludes(projection: unknown): boolean {
   if (!isPlainObject(projection)) return projection === 0 || projection === false;
   const key = Object.keys(projection).find((name) => name !== '_id') ?? '_id';
@@ -87,7 +93,8 @@ function protectedStage(paths: Paths, stage: unknown): unknown[] {
   if (isPlainObject(stage.$project)) return protectedProjection(paths, stage.$project);
   const root = isPlainObject(stage.$replaceRoot) ? stage.$replaceRoot.newRoot : stage.$replaceWith;
   if (root !== undefined) {
-    // A missing root has to stay an error. `$mergeObjects` would skip it and leave nothing but the counters.
+    // If the new root is missing, `$mergeObjects` would skip it and store only the counters. Merging text instead makes
+    // the server refuse the update, as it would without us.
     return [{ $replaceWith: { $mergeObjects: [{ $ifNull: [root, 'no root'] }, counterFields(paths, storedValue)] } }];
   }
   if (stage.$unset === undefined) return [stage];
@@ -118,11 +125,15 @@ function protectedUpdate(paths: Paths, update: unknown, upsert: unknown): unknow
     copy[operator] = Object.fromEntries(entries.filter(([, to]) => operator !== '$rename' || !touches(paths, to)));
   }
   if (upsert) copy.$setOnInsert = { ...(copy.$setOnInsert as Dictionary | undefined), ...eachPath(paths, () => 0) };
-  // The driver refuses a whole `bulkWrite` for one empty update.
+  // If only counters were written, leave an update that changes nothing: the driver refuses a whole `bulkWrite` for one
+  // empty update.
   return isEmpty(copy) && !isEmpty(source) ? { $inc: eachPath(paths, () => 0) } : copy;
 }
 
-/** The pre hook for `save`. Mongoose would also write back the zeros that it filled in for counters it did not find. */
+/**
+ * The pre hook for `save`. It ignores even unmodified counters, since Mongoose would write back the default of zero for
+ * one that it did not load.
+ */
 export const protectInSave = unskippable(function (this: AnyDocument): void {
   const paths = countersOfSchema(this.schema)?.paths;
   if (!paths) return;
@@ -140,13 +151,13 @@ export const protectInUpdate = unskippable(function (this: AnyQuery): void {
   this.setUpdate(safe as Dictionary);
 });
 
-/** The documents of an `insertMany`. */
+/** Sets the counters in the documents of an `insertMany` to zero. */
 export function protectInInserts(model: AnyModel, documents: unknown): unknown {
   const safe = (document: unknown): unknown => zeroed(pathsFor(model, document), document);
   return isList(documents) ? documents.map(safe) : safe(documents);
 }
 
-/** The operations of a `bulkWrite`. */
+/** Takes the writes to counters out of the operations of a `bulkWrite`. */
 export function protectInBulkWrite(model: AnyModel, operations: unknown): unknown {
   if (!isList(operations)) return operations;
   return operations.map((operation) => {

@@ -10,7 +10,10 @@ import { weightsOf } from '../flag-types/lookup';
 import { type FlagCounts, loadCounts } from '../read';
 import { type Counters, countersInCollection, countPath, SCORE } from './schema-paths';
 
-/** Applies only while the counters are as they were read, so that it cannot undo a flag set since. */
+/**
+ * An update that sets one document's counters. It matches only while they are as they were read, so that it cannot undo
+ * a flag which was set since.
+ */
 type Correction = mongo.AnyBulkWriteOperation;
 
 /** Sums of fractional weights differ in their last digits with the order of the flags. */

@@ -13,7 +13,7 @@ export const COUNTED = new SchemaSetting<readonly string[]>('counted');
 /** The counters that the documents of one schema keep. */
 export interface Counters {
   types: readonly string[];
-  /** Without any path that the application has taken for itself. */
+  /** The paths of those counters, leaving out any name that the application's schema uses itself. */
   paths: readonly string[];
 }
 
@@ -34,7 +34,7 @@ function isTaken(schema: AnySchema, field: string): boolean {
   return schema.pathType(field) === 'virtual' || pathsIn(schema, field).some((path) => !isOurs(schema, path));
 }
 
-/** Adds the counter paths that the schema has room for. */
+/** Adds the counter paths, except under a name that the schema uses itself. */
 export function addCounterPaths(schema: AnySchema, types: readonly string[], omit: readonly string[]): void {
   const typeKey = schema.get('typeKey') as string;
   for (const field of [COUNTS, SCORE].filter((name) => !omit.includes(name) && !isTaken(schema, name))) {
@@ -45,7 +45,7 @@ export function addCounterPaths(schema: AnySchema, types: readonly string[], omi
   COUNTED.set(schema, types);
 }
 
-/** Names the fields that the application has taken, and withdraws from those that it took after the plugin. */
+/** Returns the counter fields whose names the application uses itself, and removes our paths under those names. */
 export function yieldTakenFields(schema: AnySchema): string[] {
   const taken = [COUNTS, SCORE].filter((field) => isTaken(schema, field));
   schema.remove(taken.flatMap((field) => pathsIn(schema, field)).filter((path) => isOurs(schema, path)));

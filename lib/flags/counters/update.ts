@@ -1,3 +1,4 @@
+// Keeps `flag_counts` and `flag_score` in step as flags are set and removed.
 import type { Context } from '../../core/db/context';
 import { driverCollectionOf } from '../../core/db/driver';
 import { followUp } from '../../core/db/steps';
@@ -26,7 +27,10 @@ function incrementsOf(counters: Counters, steps: Step[], weights: Map<string, nu
   return increments;
 }
 
-/** Through the driver, so that `updatedAt` and `__v` stay, and as single updates, which it retries exactly once. */
+/**
+ * Applies the steps to one model's counters. It uses the driver, so that `updatedAt` and `__v` stay as they are, and
+ * one `updateOne` for each document, which the driver can retry without counting twice.
+ */
 async function incrementCounters(context: Context, model: AnyModel, steps: Step[]): Promise<void> {
   const kept = countersInCollection(model);
   if (kept.length === 0) return;

@@ -18,9 +18,9 @@ import {
 import { typesInCode } from './in-code';
 import { loadStoredTypes, noteChangeOfTypes, storedTypes } from './in-database';
 
-/** What `Flag.removeFlagType()` takes. */
+/** Says what to do when the type to remove still has flags. */
 export interface RemoveFlagTypeOptions extends SessionOptions {
-  /** Removes the type's flags too, where they would otherwise refuse the call. */
+  /** Removes the type's flags too. Without this, a type that has flags is `IN_USE`. */
   force?: boolean;
 }
 
@@ -62,7 +62,7 @@ export async function removeFlagType(
   const context = contextOf([], checked, connection);
   const name = readText('type', value);
   if (typesInCode(connection).has(name)) throw inUse(name, 'is a default or is declared in code, so it stays');
-  // The flags go first, while the type can still say what they weighed.
+  // Remove the flags first, since correcting the scores needs the type's weight.
   if (checked.force) await removeFlags(context, { type: name });
   else if (await flags.exists(context, { type: name })) {
     throw inUse(name, 'has flags. Pass { force: true } to remove them with it');

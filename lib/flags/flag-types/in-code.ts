@@ -23,7 +23,10 @@ export function typesInCode(connection: Connection): Map<string, FlagType | unde
   return types;
 }
 
-/** One name means one thing in the whole process, since a flag's row does not say which model declared its type. */
+/**
+ * Records a type's definition for the whole process, and refuses a different one under the same name. Models cannot
+ * each have their own, since a flag's row does not say which model declared its type.
+ */
 export function declareType(type: FlagType): void {
   const earlier = declarations.get(type.name) ?? type;
   if (!isSameDefinition(earlier, type)) {

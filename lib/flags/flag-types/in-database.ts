@@ -9,7 +9,7 @@ export const storedTypes = new Table<{ _id: string } & FlagTypeOptions>('flagTyp
 
 export const storedTypesCache = new TtlCache(loadStoredTypes);
 
-/** Sessions that have changed a stored type, which the shared copy does not show before they commit. */
+/** Sessions that have changed a stored type. They bypass the cache, which cannot see the change before its commit. */
 const sessionsThatChangedTypes = new WeakSet<ClientSession>();
 
 export async function loadStoredTypes(context: Context): Promise<Map<string, FlagType>> {

@@ -5,7 +5,10 @@ import { DEFAULT_TYPES, type FlagType, makeFlagType, readTypeName } from './defi
 import { typesInCode } from './in-code';
 import { currentTypes, storedTypes, storedTypesCache } from './in-database';
 
-/** Code outranks the database, except that a bare name in code leaves the definition open. */
+/**
+ * Finds a type's definition: in code first, then in the database. A type that code only names, with no group or weight,
+ * may still be defined in the database.
+ */
 export async function findFlagType(context: Context, name: string): Promise<FlagType | undefined> {
   const standard = DEFAULT_TYPES.get(name);
   if (standard) return standard;

@@ -92,7 +92,7 @@ export async function updateEntry(
   );
 }
 
-/** The model's ownerships stay. */
+/** Removes the entry, and keeps the ownerships of its model. */
 export async function deleteEntry(context: Context, id: string): Promise<RegistryEntry> {
   return toEntry(orNotFound(await writeEntry(registryEntries.remove(context, withId(id)))));
 }

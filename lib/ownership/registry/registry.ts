@@ -60,8 +60,9 @@ export class Registry {
   }
 
   /**
-   * The accepted model that goes by this name: exactly, or else in another letter case if only one does. The base of an
-   * accepted discriminator counts too, since answers show that name.
+   * Finds the model with this name among those that `accepts` allows. If no name fits exactly, one that differs only in
+   * letter case will do, provided there is just one. The base of an accepted discriminator counts too, since answers
+   * show the base's name.
    */
   resolve(name: string, accepts: (model: AnyModel) => boolean): AnyModel | undefined {
     const models = Object.values(this.#connection.models).filter((model) =>

@@ -1,3 +1,4 @@
+// What roles and permissions have in common: an id and a name, and how they are inserted and deleted.
 import type { Context } from '../../core/db/context';
 import type { Table } from '../../core/db/table';
 import { fieldError } from '../../core/errors';
@@ -26,7 +27,9 @@ export function alreadyThere(kind: GrantKind, id: string): Error {
   return fieldError('name', `There is a ${kind} with the id ${describeValue(id)} already.`, 'IN_USE');
 }
 
-/** An upsert, since a duplicate key would abort the caller's transaction. */
+/**
+ * Inserts a row, or throws `IN_USE`. It is an upsert, since a duplicate key error would abort the caller's transaction.
+ */
 export async function insertNew<Row extends PermissionRow>(
   context: Context,
   table: Table<Row>,
@@ -42,8 +45,8 @@ export async function insertNew<Row extends PermissionRow>(
 }
 
 /**
- * Deletes a role or a permission with its uses. They go first, so that an interruption leaves none behind, and again
- * afterwards, for one that was added in between.
+ * Deletes a role or a permission with all its uses. The uses are removed first, so that an interruption leaves none
+ * dangling, and again afterwards, in case one was added in between.
  */
 export async function deleteWithUses(context: Context, kind: GrantKind, id: string): Promise<boolean> {
   const list = kind === 'role' ? 'inherits' : 'permissions';

@@ -34,7 +34,7 @@ const SEEDED = [
   'Administer permissions',
 ];
 
-/** Text without spaces is an id already, such as `posts:edit`. Other text is a name. */
+/** Reads text without spaces, such as `posts:edit`, as an id. Other text is a name, from which the id is made. */
 function readIdOrName(field: string, text: string): PermissionRow {
   const name = readName(field, text).trim();
   return { _id: /\s/.test(name) ? idFromName(field, name) : readNewId(field, name), name };

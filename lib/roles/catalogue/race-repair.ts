@@ -1,11 +1,13 @@
+// A role is checked and then written, with no transaction. These functions run after the write, and undo what a racing
+// change has made invalid in between.
 import type { Context } from '../../core/db/context';
 import { assertInheritable, loadGraph, type RoleContents, type RoleGraph } from '../resolution/inheritance';
 import { type RoleRow, roles } from '../rows';
 import { missingPermissions } from './permissions';
 
 /**
- * Runs after a role was given permissions or parents. One that was deleted meanwhile would lie in wait for the next of
- * its id, so it goes, as if the delete had come last.
+ * Removes from a role the permissions and parents that were deleted while it was being given them. A dangling id would
+ * take effect if something with that id were created later.
  */
 export async function dropDeleted(context: Context, row: RoleRow, given: Omit<RoleContents, '_id'>): Promise<RoleRow> {
   const graph = given.inherits.length > 0 ? await loadGraph(context) : undefined;
@@ -18,8 +20,8 @@ export async function dropDeleted(context: Context, row: RoleRow, given: Omit<Ro
 }
 
 /**
- * Runs after roles were given parents. Two changes that are each harmless can close a cycle together, and a parent may
- * have been deleted meanwhile. Whoever sees that takes their new parents back.
+ * Checks new parents again after they were written, and takes them back if they now form a cycle or were deleted. Two
+ * changes that are each valid can close a cycle together.
  */
 export async function confirmParents(
   context: Context,

@@ -17,7 +17,7 @@ export interface RoleFields extends PermissionFields {
   inherits?: readonly IdOrRecord[];
 }
 
-/** Sets a list, or adds to it and takes from it, which leaves a change made at the same time by someone else in place. */
+/** A change to a list of ids. Unlike `set`, `add` and `remove` keep what someone else changes at the same time. */
 export interface ListChange {
   set?: string[];
   add?: string[];
@@ -80,7 +80,7 @@ async function writeRole(context: Context, id: string, change: RoleChange): Prom
   return row;
 }
 
-/** Adds parents before anything else changes, so that a refusal has nothing but them to take back. */
+/** Adds parents before the rest of a change is written, so that if they are refused there is nothing else to undo. */
 async function addParents(context: Context, id: string, parents: string[]): Promise<void> {
   if (parents.length === 0) return;
   const graph = await loadGraph(context);

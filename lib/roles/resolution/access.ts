@@ -11,13 +11,13 @@ import { ADMINISTRATOR } from '../rows';
 import type { EffectiveGrants } from './effective-grants';
 import { loadEffectiveGrants } from './load-grants';
 
-/** Where a check asks. */
+/** The place, such as a team, that a check asks about. */
 export interface RoleCheckOptions {
   /** Also counts the grants made in this subject. Only the global ones when left out. */
   in?: MaybeUser;
 }
 
-/** What a check of permissions takes. */
+/** The place that a check asks about, and whether it names permissions by id or by name. */
 export interface PermissionCheckOptions extends RoleCheckOptions {
   /** `'name'` matches the permissions' names in place of their ids. */
   by?: 'id' | 'name';
@@ -32,7 +32,10 @@ function nameKey(name: string): string {
   return machineName(name) || name;
 }
 
-/** An empty id, such as an unset setting, is not held: skipping it would ask for less than the caller meant. */
+/**
+ * Whether every id is held. An empty id, as from an unset setting, is never held: skipping it would check less than the
+ * caller meant.
+ */
 function holdsAll(field: string, value: Ids, holds: (id: string) => boolean): boolean {
   const ids = splitIds(field, value);
   return ids.length > 0 && ids.every((id) => id !== '' && holds(id));
@@ -61,7 +64,7 @@ export class Access {
 
   /** Whether any of the permissions is held. */
   hasPermission(permissions: Ids, options?: PermissionCheckOptions): boolean {
-    // A template may make the usual call for every row. Text that is held as it stands needs no parsing.
+    // A fast path for a single id, since a template may ask for every row.
     if (options === undefined && typeof permissions === 'string') {
       const held = this.#effectiveGrants.resolveIn(null);
       if (held.permissions.has(permissions)) return true;

@@ -24,7 +24,7 @@ function placeKey(scope: Identity | null): string {
 
 /** All that one user was granted at the moment of loading. Expiry is judged each time it is asked. */
 export class EffectiveGrants {
-  /** The permissions that it can name, if their names were loaded. For an administrator, all that exist. */
+  /** The permissions held, with their names, if those were loaded. For an administrator, all that exist. */
   readonly permissionRows: readonly PermissionRow[];
   readonly #baseRole: string;
   readonly #graph: RoleGraph<RoleContents>;
@@ -43,7 +43,7 @@ export class EffectiveGrants {
     return this.resolveIn(null).roles.has(ADMINISTRATOR);
   }
 
-  /** What holds in one place: the global grants, and those made there. */
+  /** The roles and permissions that hold in one place: from the global grants, and from those made there. */
   resolveIn(scope: Identity | null): Resolved {
     if (this.#nextExpiry !== Infinity && Date.now() >= this.#nextExpiry) {
       this.#grants = this.#unexpiredByPlace([...this.#grants.values()].flat());
@@ -65,7 +65,7 @@ export class EffectiveGrants {
     return this.resolveIn(scope).permissions.has(id) || this.isAdministrator;
   }
 
-  /** The places that it has grants in, and where a permission holds. */
+  /** The places in which the user has a grant and holds this permission. */
   placesWith(permission: string): Identity[] {
     const places = [...this.#grants.values()].flatMap(([grant]) => scopeOf(grant) ?? []);
     return places.filter((place) => this.hasPermission(permission, place));

@@ -8,7 +8,7 @@ export type RoleGraph<Role = RoleRow> = ReadonlyMap<string, Role>;
 
 export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits'>;
 
-/** What some roles come to, with all that they inherit. */
+/** Some roles with every role that they inherit, and the permissions of them all. */
 export interface Resolved {
   roles: Set<string>;
   permissions: Set<string>;

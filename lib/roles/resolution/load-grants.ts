@@ -7,12 +7,12 @@ import type { Dictionary } from '../../core/values';
 import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, grants, permissions, roles } from '../rows';
 import { EffectiveGrants, type Loaded } from './effective-grants';
 
-/** Stages that add the names of the permissions held and, for an administrator, of all. */
+/** Pipeline stages that load the names of the permissions held, and of all permissions for an administrator. */
 function namingStages(): Dictionary[] {
   const ofRoles = {
     $reduce: { input: '$roles.permissions', initialValue: [], in: { $concatArrays: ['$$value', '$$this'] } },
   };
-  // Every id sorts after the empty text and before any object, so the index gives all or none.
+  // Every id sorts after '' and before any object. So `_id >= from` matches all permissions or none, by the index.
   const from = { $cond: [{ $in: [ADMINISTRATOR, '$grants.role'] }, '', { $literal: {} }] };
   const pipeline = [{ $match: { $expr: { $gte: ['$_id', '$$from'] } } }];
   return [
@@ -22,7 +22,9 @@ function namingStages(): Dictionary[] {
   ];
 }
 
-/** One query, whatever the depth of inheritance. `$facet` gives a row even for a user with no grant. */
+/**
+ * Loads a user's grants and every role that they reach, in one query. `$facet` yields a row even if she has no grant.
+ */
 export async function loadEffectiveGrants(
   context: Context,
   user: Ref | null,
@@ -40,10 +42,10 @@ export async function loadEffectiveGrants(
   return new EffectiveGrants(baseRole, loaded ?? { grants: [], roles: [] });
 }
 
-/** Gives a user's holdings: freshly loaded, or shared within one request. */
+/** Gives a user's effective grants: freshly loaded, or shared within one request. */
 export type GrantsLoader = (context: Context, user: Ref | null) => Promise<EffectiveGrants>;
 
-/** A source that loads once for each user and database. */
+/** A loader that queries once for each user and database. */
 export function sharedGrantsLoader(): GrantsLoader {
   const loads = new Map<Connection, Map<string | undefined, Promise<EffectiveGrants>>>();
   return (context, user) => {
