@@ -1,8 +1,10 @@
-import { accessible, firstCheck, snapshotChecks } from './cases/access';
+import { accessible } from './cases/accessible';
 import { attach } from './cases/attach';
 import { find } from './cases/find';
+import { firstCheck } from './cases/first-check';
 import { flag } from './cases/flag';
 import { passthrough } from './cases/passthrough';
+import { snapshotChecks } from './cases/snapshot-checks';
 import { memory } from './growth/memory';
 import { rows } from './growth/rows';
 import { subjects } from './growth/subjects';
@@ -11,7 +13,7 @@ import type { Lab, Settings } from './lab';
 export type Case = (lab: Lab) => Promise<void>;
 
 /** What a worker is asked to run. */
-export interface Order extends Settings {
+export interface CaseToRun extends Settings {
   name: string;
 }
 
@@ -26,3 +28,5 @@ export const CASES: Record<string, Case> = {
 };
 
 export const GROWTH: Record<string, Case> = { subjects, rows, memory };
+
+export const ALL_CASES = { ...CASES, ...GROWTH };

@@ -26,11 +26,11 @@ function element(name: string, attributes: Record<string, string | number>, text
 }
 
 function drawRow(result: Result, y: number, xOf: (ratio: number) => number): string[] {
-  const { title, target = 0, standings } = result;
-  const [low, median, high] = standings[1].ratio;
+  const { title, target = 0, timings } = result;
+  const [low, median, high] = timings[1].ratio;
   return [
     element('text', { x: 16, y: y + 16 }, title),
-    element('text', { x: 16, y: y + 30, class: 'note' }, `beside ${standings[1].name}`),
+    element('text', { x: 16, y: y + 30, class: 'note' }, `beside ${timings[1].name}`),
     element('rect', {
       x: LEFT,
       y: y + 10,
@@ -47,7 +47,7 @@ function drawRow(result: Result, y: number, xOf: (ratio: number) => number): str
 /** One bar for each comparison that has a target. */
 export function drawChart(results: readonly Result[]): string {
   const rows = results.filter(({ target }) => target !== undefined);
-  const reach = Math.max(1, ...rows.flatMap(({ target = 0, standings }) => [target, standings[1].ratio[2]]));
+  const reach = Math.max(1, ...rows.flatMap(({ target = 0, timings }) => [target, timings[1].ratio[2]]));
   const step = reach > 3 ? 2 : 0.25;
   const ticks = Array.from({ length: Math.ceil(reach / step) + 1 }, (_, index) => index * step);
   const xOf = (ratio: number): number => LEFT + (ratio / (ticks.at(-1) ?? 1)) * PLOT_WIDTH;

@@ -6,7 +6,7 @@ import type { Express } from 'express';
 import mongoose, { type Connection } from 'mongoose';
 import { startDatabase } from '../support/database';
 import type { Database } from '../support/database-types';
-import { type Comparison, measure } from './measure';
+import { type Comparison, type Contender, measure } from './measure';
 import { formatResult } from './report';
 
 export interface Settings {
@@ -16,9 +16,6 @@ export interface Settings {
   rows: number;
   members: 0 | 1 | 3;
 }
-
-/** Requests a path and gives the body unparsed, so that the client adds as little as it can to both sides. */
-export type Get = (path: string) => Promise<Buffer>;
 
 /** What a case works with: a server of its own, and the stopwatch. */
 export class Lab {
@@ -43,24 +40,26 @@ export class Lab {
     return connection;
   }
 
-  async serve(app: Express): Promise<Get> {
+  /** Serves an application, and gives a contender that requests `/`. The body stays unparsed, to keep the client cheap. */
+  async serve(name: string, app: Express): Promise<Contender<Buffer>> {
     const server = http.createServer({ keepAliveTimeout: 0 }, app).listen(0, '127.0.0.1');
     this.#servers.push(server);
     await once(server, 'listening');
     const origin = { host: '127.0.0.1', port: (server.address() as AddressInfo).port };
     const agent = new http.Agent({ keepAlive: true });
-    return (path) =>
+    const run = (): Promise<Buffer> =>
       new Promise((resolve, reject) => {
-        const request = http.get({ ...origin, agent, path }, (response) => {
+        const request = http.get({ ...origin, agent }, (response) => {
           const chunks: Buffer[] = [];
           response.on('data', (chunk: Buffer) => chunks.push(chunk));
           response.on('end', () => {
             if (response.statusCode === 200) resolve(Buffer.concat(chunks));
-            else reject(new Error(`${path} answered ${String(response.statusCode)}.`));
+            else reject(new Error(`${name} answered ${String(response.statusCode)}.`));
           });
         });
         request.on('error', reject);
       });
+    return { name, run };
   }
 
   async compare<Output>(comparison: Comparison<Output>): Promise<void> {

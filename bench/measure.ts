@@ -23,7 +23,7 @@ export interface Comparison<Output> {
 /** The lower quartile, the median and the upper quartile. */
 export type Spread = [number, number, number];
 
-export interface Standing {
+export interface Timing {
   name: string;
   milliseconds: number;
   roundTrips: number;
@@ -35,7 +35,7 @@ export interface Result {
   title: string;
   target?: number;
   rounds: number;
-  standings: [Standing, Standing, ...Standing[]];
+  timings: [Timing, Timing, ...Timing[]];
 }
 
 /** Short turns let all contenders see the same machine, and long rounds give each its share of garbage collection. */
@@ -125,15 +125,15 @@ export async function measure<Output>(
   while (rounds.length < MIN_ROUNDS || performance.now() < end) rounds.push(await runRound(contenders));
   const timesOf = (index: number): number[] => rounds.map((times) => times[index] ?? NaN);
   const first = timesOf(0);
-  const standings: Standing[] = [];
+  const timings: Timing[] = [];
   for (const [index, contender] of contenders.entries()) {
     const own = timesOf(index);
-    standings.push({
+    timings.push({
       name: contender.name,
       milliseconds: spreadOf(own)[1],
       roundTrips: await roundTripsOf(contender, clients),
       ratio: spreadOf(own.map((time, round) => (first[round] ?? NaN) / time)),
     });
   }
-  return { title, target, rounds: rounds.length, standings: standings as Result['standings'] };
+  return { title, target, rounds: rounds.length, timings: timings as Result['timings'] };
 }

@@ -1,6 +1,6 @@
-import type { Result, Standing } from './measure';
+import type { Result, Timing } from './measure';
 
-export function isMet({ target = Infinity, standings: [, rival] }: Result): boolean {
+export function isMet({ target = Infinity, timings: [, rival] }: Result): boolean {
   return rival.ratio[1] <= target;
 }
 
@@ -12,7 +12,7 @@ export function formatRatio(ratio: number): string {
   return ratio < 0.1 ? ratio.toPrecision(2) : ratio.toFixed(2);
 }
 
-function formatStanding({ name, milliseconds, roundTrips, ratio }: Standing, index: number): string {
+function formatTiming({ name, milliseconds, roundTrips, ratio }: Timing, index: number): string {
   const [low, median, high] = ratio.map(formatRatio) as [string, string, string];
   return [
     `  ${name.padEnd(34)}`,
@@ -23,7 +23,7 @@ function formatStanding({ name, milliseconds, roundTrips, ratio }: Standing, ind
 }
 
 export function formatResult(result: Result): string {
-  const { title, target, rounds, standings } = result;
-  const verdict = target === undefined ? '' : `, target ${String(target)}: ${isMet(result) ? 'met' : 'MISSED'}`;
-  return [`${title} (${String(rounds)} rounds${verdict})`, ...standings.map(formatStanding)].join('\n');
+  const { title, target, rounds, timings } = result;
+  const outcome = target === undefined ? '' : `, target ${String(target)}: ${isMet(result) ? 'met' : 'MISSED'}`;
+  return [`${title} (${String(rounds)} rounds${outcome})`, ...timings.map(formatTiming)].join('\n');
 }

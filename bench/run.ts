@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { CASES, GROWTH, type Order } from './case-list';
+import { ALL_CASES, CASES, GROWTH, type CaseToRun } from './case-list';
 import { drawChart } from './chart';
 import type { Result } from './measure';
 import { isMet } from './report';
@@ -30,17 +30,17 @@ function compile(): void {
 }
 
 /** Each case gets a process and a server of its own, so that none inherits another's heap or compiled code. */
-async function runCase(order: Order, nodeOptions: string[]): Promise<Result[]> {
-  const execArgv = [...nodeOptions, ...(order.name === 'memory' ? ['--max-old-space-size=256'] : [])];
-  const worker = fork(path.join(BUILD, 'bench/worker.js'), [JSON.stringify(order)], { execArgv });
+async function runCase(wanted: CaseToRun, nodeOptions: string[]): Promise<Result[]> {
+  const execArgv = [...nodeOptions, ...(wanted.name === 'memory' ? ['--max-old-space-size=256'] : [])];
+  const worker = fork(path.join(BUILD, 'bench/worker.js'), [JSON.stringify(wanted)], { execArgv });
   const results: Result[] = [];
   worker.on('message', (result) => results.push(result as Result));
   const [code] = (await once(worker, 'close')) as [number | null];
-  if (code !== 0) throw new Error(`The case ${order.name} failed.`);
+  if (code !== 0) throw new Error(`The case ${wanted.name} failed.`);
   return results;
 }
 
-function readArguments(): { orders: Order[]; chart?: string; profile?: string } {
+function readArguments(): { cases: CaseToRun[]; chart?: string; profile?: string } {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
@@ -57,17 +57,17 @@ function readArguments(): { orders: Order[]; chart?: string; profile?: string } 
   if (!(rows > 0 && rows % 20_000 === 0)) throw new Error('--rows must be a multiple of 20000.');
   if (members === undefined) throw new Error('--members must be 0, 1 or 3.');
   const named = positionals.flatMap((name) => (name === 'growth' ? Object.keys(GROWTH) : name));
-  const unknown = named.find((name) => !Object.hasOwn({ ...CASES, ...GROWTH }, name));
+  const unknown = named.find((name) => !Object.hasOwn(ALL_CASES, name));
   if (unknown !== undefined) throw new Error(`There is no case "${unknown}".`);
   const names = named.length > 0 ? named : Object.keys(CASES);
-  return { ...values, orders: names.map((name) => ({ name, seconds, rows, members })) };
+  return { ...values, cases: names.map((name) => ({ name, seconds, rows, members })) };
 }
 
-async function main({ orders, chart, profile }: ReturnType<typeof readArguments>): Promise<void> {
+async function main({ cases, chart, profile }: ReturnType<typeof readArguments>): Promise<void> {
   compile();
   const nodeOptions = profile === undefined ? [] : ['--cpu-prof', `--cpu-prof-dir=${profile}`];
   const results: Result[] = [];
-  for (const order of orders) results.push(...(await runCase(order, nodeOptions)));
+  for (const wanted of cases) results.push(...(await runCase(wanted, nodeOptions)));
   const missed = results.filter((result) => !isMet(result));
   if (results.length > 0) console.log(`\nTargets missed: ${missed.map(({ title }) => title).join('; ') || 'none'}`);
   if (chart !== undefined) writeFileSync(chart, drawChart(results));

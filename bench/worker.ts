@@ -1,17 +1,17 @@
-import { CASES, GROWTH, type Order } from './case-list';
+import { ALL_CASES, type CaseToRun } from './case-list';
 import { Lab } from './lab';
 
-async function main(order: Order): Promise<void> {
-  const lab = await Lab.open(order);
+async function main(wanted: CaseToRun): Promise<void> {
+  const lab = await Lab.open(wanted);
   try {
-    console.log(`\n# ${order.name}: ${await lab.describe()}`);
-    await { ...CASES, ...GROWTH }[order.name]?.(lab);
+    console.log(`\n# ${wanted.name}: ${await lab.describe()}`);
+    await ALL_CASES[wanted.name]?.(lab);
   } finally {
     await lab.close();
   }
 }
 
-main(JSON.parse(process.argv[2] ?? '') as Order).catch((error: unknown) => {
+main(JSON.parse(process.argv[2] ?? '') as CaseToRun).catch((error: unknown) => {
   console.error(error);
   process.exitCode = 1;
 });

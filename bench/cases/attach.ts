@@ -3,6 +3,7 @@ import { type Connection, Schema, type Types } from 'mongoose';
 import { attachOwnership, migrate } from '../../index';
 import { fill, ownershipRow, postRow, userRow } from '../sample-rows';
 import type { Lab } from '../lab';
+import type { Contender } from '../measure';
 import { plainModels, tiedModels } from '../models';
 
 const POSTS = 100;
@@ -109,14 +110,11 @@ export async function attach(lab: Lab): Promise<void> {
   const rivals = rivalFeeds(await lab.connect());
 
   for (const lean of [false, true]) {
-    const site = async (
-      name: string,
-      feed: Feed,
-      app = express(),
-    ): Promise<{ name: string; run: () => Promise<Buffer> }> => {
-      const get = await lab.serve(app.get('/', async (_req, res) => res.json(await feed(lean))));
-      return { name, run: () => get('/') };
-    };
+    const site = (name: string, feed: Feed, app = express()): Promise<Contender<Buffer>> =>
+      lab.serve(
+        name,
+        app.get('/', async (_req, res) => res.json(await feed(lean))),
+      );
     const ours: Feed = async () => Post.find({}, null, { lean }).limit(POSTS);
     await lab.compare({
       title: `attachOwnership(), 100 ${lean ? 'lean' : 'hydrated'} posts`,

@@ -22,10 +22,11 @@ const pass: RequestHandler = (_req, _res, next) => {
 export async function passthrough(lab: Lab): Promise<void> {
   for (const { label, bytes, target } of SIZES) {
     const payload = { data: times(Math.ceil(bytes / JSON.stringify(reading(0)).length), reading) };
-    const site = async (name: string, app: Express): Promise<Contender<Buffer>> => {
-      const get = await lab.serve(app.get('/', (_req, res) => res.json(payload)));
-      return { name, run: () => get('/') };
-    };
+    const site = (name: string, app: Express): Promise<Contender<Buffer>> =>
+      lab.serve(
+        name,
+        app.get('/', (_req, res) => res.json(payload)),
+      );
     await lab.compare({
       title: `attachOwnership(), ${label} with no subject`,
       target,

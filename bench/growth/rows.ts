@@ -1,5 +1,5 @@
 import { migrate, Owner, ref, type Ref, Role } from '../../index';
-import { fill, grantRow, likeRow, ownershipRow, postId, postRow, userId, userRow } from '../sample-rows';
+import { fill, grantRow, likeRow, ownershipRow, postId, postRow, times, userId, userRow } from '../sample-rows';
 import type { Lab } from '../lab';
 import { type TiedModels, tiedModels } from '../models';
 import { formatCount } from '../report';
@@ -46,7 +46,7 @@ async function store(lab: Lab, rows: number): Promise<void> {
     grantRow(Math.floor(row / ROLES_HELD), `role${String(row % ROLES_HELD)}`),
   );
   await migrate({ connection });
-  const names = Array.from({ length: ROLES_HELD + 1 }, (_, role) => `role${String(role)}`);
+  const names = times(ROLES_HELD + 1, (role) => `role${String(role)}`);
   await Role.using(connection).define(
     Object.fromEntries(names.map((name) => [name, { permissions: [`use_${name}`] }])),
   );
@@ -105,7 +105,7 @@ const READS: Record<string, Work> = {
     isFull(await star.ownables(Post).page({ limit: PAGE, after: middles.ownables })),
 };
 
-/** Calls whose cost follows the data, each before its flat alternative. That of the last is `ownables()`. */
+/** Calls whose cost grows with the data. Each is followed by an alternative that does not; for the last, see `ownables()`. */
 const GROWING: Record<string, Work> = {
   'flagCount() of the popular post': async ({ hit, rows }) => (await hit.flagCount('like')) === rows / 10,
   'Its counter, with the post': async ({ CountedPost, hit, rows }) =>

@@ -38,8 +38,9 @@ export async function subjects(lab: Lab): Promise<void> {
   await migrate({ connection });
   const site = async (count: number): Promise<Contender<{ count: number; body: Buffer }>> => {
     const posts = await Post.find().limit(count).lean();
-    const get = await lab.serve(express().get('/', attachOwnership(), (_req, res) => res.json(posts)));
-    return { name: `${formatCount(count)} subjects`, run: async () => ({ count, body: await get('/') }) };
+    const app = express().get('/', attachOwnership(), (_req, res) => res.json(posts));
+    const { name, run } = await lab.serve(`${formatCount(count)} subjects`, app);
+    return { name, run: async () => ({ count, body: await run() }) };
   };
   const [large, small] = [await site(LARGE), await site(SMALL)];
   await lab.compare({
@@ -50,8 +51,8 @@ export async function subjects(lab: Lab): Promise<void> {
     isPlausible: ({ count, body }) => String(body).match(/"name":"User \d+"/g)?.length === count,
   });
   const [more, less] = [await allocatedBy(large), await allocatedBy(small)];
-  const verdict = `target ${String(TARGET)}: ${more / less <= TARGET ? 'met' : 'MISSED'}`;
+  const outcome = `target ${String(TARGET)}: ${more / less <= TARGET ? 'met' : 'MISSED'}`;
   console.log(
-    `  Allocated: ${more.toFixed(1)} MB and ${less.toFixed(1)} MB, ${formatRatio(more / less)} times (${verdict})`,
+    `  Allocated: ${more.toFixed(1)} MB and ${less.toFixed(1)} MB, ${formatRatio(more / less)} times (${outcome})`,
   );
 }

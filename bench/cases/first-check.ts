@@ -1,0 +1,30 @@
+import { createMongoAbility } from '@casl/ability';
+import { Schema } from 'mongoose';
+import type { Lab } from '../lab';
+import { openSite } from '../role-site';
+
+export async function firstCheck(lab: Lab): Promise<void> {
+  const { connection, user, loadRules } = await openSite(lab);
+  const fields = { holder_type: String, holder_id: Schema.Types.ObjectId, role: { type: String, required: true } };
+  const Grant = connection.model('Grant', new Schema(fields), 'ties_grants');
+  const loadGranted = async (): Promise<string[]> =>
+    (await Grant.find({ holder_type: 'User', holder_id: user._id }, { _id: 0, role: 1 }).lean()).map(
+      ({ role }) => role,
+    );
+  await lab.compare({
+    title: "A request's first permission check",
+    target: 1.2,
+    contenders: [
+      { name: 'mongoose-ties', run: () => user.hasPermission('update_thing166') },
+      {
+        name: 'roles loaded, CASL built and asked',
+        run: async () => createMongoAbility(await loadRules()).can('update', 'thing166'),
+      },
+      {
+        name: 'the same, with grants loaded first',
+        run: async () => createMongoAbility(await loadRules(await loadGranted())).can('update', 'thing166'),
+      },
+    ],
+    isPlausible: (allowed) => allowed,
+  });
+}
