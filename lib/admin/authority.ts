@@ -2,16 +2,18 @@ import type { Context } from '../core/db/context';
 import { fieldError, TiesError } from '../core/errors';
 import type { Ref } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
-import { loadGraph, resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
+import { type Granted, loadGraph, resolveGrants, resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
 import {
   ADMINISTRATOR,
   AUTHENTICATED,
   BUILT_IN,
+  endOfGrant,
   type GrantKind,
   type GrantRow,
   grants,
   type PermissionRow,
   placedIn,
+  ROLE_LIST,
   type RoleRow,
   unexpired,
 } from '../roles/rows';
@@ -23,7 +25,7 @@ export type Section = 'users' | 'roles' | 'permissions';
 /** Why a change is not allowed, or `undefined` if it is. A page shows it in place of the form that would be refused. */
 export type Objection = string | undefined;
 
-type Held = Pick<GrantRow, 'role' | 'permission' | 'expires_at'>;
+type Held = Granted & Pick<GrantRow, 'expires_at'>;
 
 /** What one user may change on the admin pages, given the roles as they were when the request began. */
 export class Authority {
@@ -35,14 +37,10 @@ export class Authority {
   constructor(user: Ref, graph: RoleGraph, held: readonly Held[]) {
     this.user = user;
     this.graph = graph;
-    for (const { role, permission, expires_at } of [
-      { role: AUTHENTICATED, permission: null, expires_at: null },
-      ...held,
-    ]) {
-      const end = expires_at?.getTime() ?? Infinity;
-      const effect = resolveRoles(graph, role === null ? [] : [role]);
-      this.#hold('role', effect.roles, end);
-      this.#hold('permission', permission === null ? effect.permissions : [permission], end);
+    for (const grant of [{ role: AUTHENTICATED, expires_at: null }, ...held]) {
+      const { roles, permissions } = resolveGrants(graph, [grant]);
+      this.#hold('role', roles, endOfGrant(grant));
+      this.#hold('permission', permissions, endOfGrant(grant));
     }
   }
 
@@ -84,7 +82,7 @@ export class Authority {
 
   objectionToDelete(kind: GrantKind, row: PermissionRow): Objection {
     if (kind === 'role' && BUILT_IN.has(row._id)) return `“${row.name}” is built in, and cannot be deleted.`;
-    const uses = (role: RoleRow): boolean => role[kind === 'role' ? 'inherits' : 'permissions'].includes(row._id);
+    const uses = (role: RoleRow): boolean => role[ROLE_LIST[kind]].includes(row._id);
     const defined = [...this.graph.values()].find((role) => role.defined && uses(role));
     const needed = defined && `“${row.name}” is part of “${defined.name}”, which is defined in the application’s code.`;
     return this.objectionToEdit(kind, row) ?? needed ?? this.#toChangeBuiltIn(kind, row);

@@ -1,11 +1,9 @@
-import { resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
+import { type Granted, resolveGrants, type RoleGraph } from '../roles/resolution/inheritance';
 import type { PermissionRow, RoleRow } from '../roles/rows';
 import { filterBySearch, type ListQuery, type NumberedPage, pageOfList } from './pagination';
 
 /** One way in which permissions are held: through a role, or one of them directly. */
-export interface Source {
-  role: string | null;
-  permission: string | null;
+export interface Source extends Granted {
   /** The place that it is confined to, in words. */
   place?: string;
 }
@@ -28,16 +26,13 @@ export function abilitiesOf(
   sources: readonly Source[],
   { search, page }: ListQuery,
 ): NumberedPage<Ability> {
-  const effects = sources.map((source) => {
-    const effect = resolveRoles(graph, source.role === null ? [] : [source.role]);
-    if (source.permission !== null) effect.permissions.add(source.permission);
-    return { ...effect, role: graph.get(source.role ?? ''), place: source.place };
-  });
-  const giving = (id: string): typeof effects => effects.filter(({ permissions }) => permissions.has(id));
+  const resolved = sources.map((source) => ({ source, ...resolveGrants(graph, [source]) }));
+  const giving = (id: string): typeof resolved => resolved.filter(({ permissions }) => permissions.has(id));
   const waysTo = (id: string): Ability['ways'] =>
-    giving(id).map(({ role, roles, place }) => {
+    giving(id).map(({ source, roles }) => {
+      const role = graph.get(source.role ?? '');
       const lister = [...roles].map((reached) => graph.get(reached)).find((row) => row?.permissions.includes(id));
-      return { role, from: lister === role ? undefined : lister, place };
+      return { role, from: lister === role ? undefined : lister, place: source.place };
     });
   const slice = pageOfList(
     filterBySearch(all, search).filter(({ _id }) => giving(_id).length > 0),

@@ -70,6 +70,11 @@ export function hasCode(error: unknown, code: ErrorCode): error is TiesError {
   return error instanceof TiesError && error.code === code;
 }
 
+/** Whether an error is the client's fault, so that its message may go into the answer. */
+export function isClientMistake(error: unknown): error is TiesError {
+  return error instanceof TiesError && error.status < 500;
+}
+
 export function notFound(what: string): TiesError {
   return new TiesError('NOT_FOUND', `There is no such ${what}.`);
 }

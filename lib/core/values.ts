@@ -46,6 +46,11 @@ export function valueAt(source: unknown, path: string): unknown {
   return path.split('.').reduce((value, key) => (isObject(value) ? value[key] : undefined), source);
 }
 
+/** `'a.b.c'` gives `['a', 'a.b', 'a.b.c']`. */
+export function pathWithParents(path: string): string[] {
+  return path.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
+}
+
 export function unique<Item>(items: Iterable<Item>): Item[] {
   return [...new Set(items)];
 }

@@ -9,7 +9,7 @@ import { flags } from '../flags/rows';
 import { archiveWhere, UNFINISHED } from '../ownership/history';
 import { ownerships } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
-import { BUILT_IN, granting, type GrantKind, grants, permissions, roles } from '../roles/rows';
+import { BUILT_IN, granting, type GrantKind, grants, permissions, ROLE_LIST, roles } from '../roles/rows';
 import { checkReference, ofKnownType, referencesIn } from './orphans';
 
 /** One kind of damage in one place. */
@@ -77,7 +77,7 @@ class Examination {
   /** Finds the grants and the roles that name a role or a permission which is gone. */
   async goneIds(kind: GrantKind): Promise<void> {
     const context = this.#context;
-    const list = kind === 'role' ? 'inherits' : 'permissions';
+    const list = ROLE_LIST[kind];
     // Read the uses before the roles. The other way round, a role that is created and granted in between would look
     // gone.
     const granted = await grants.aggregate<{ _id: string | null }>(context, [{ $group: { _id: `$${kind}` } }]);

@@ -10,7 +10,16 @@ import { castStrictly } from '../core/narrowing/filters';
 import { matchAll, matchAny, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
 import type { Identity, Ref } from '../core/subjects/refs';
 import { storedFields } from '../core/subjects/stored-documents';
-import { describeValue, type Dictionary, type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
+import {
+  describeValue,
+  type Dictionary,
+  type Filter,
+  groupBy,
+  isList,
+  isPlainObject,
+  pathWithParents,
+  valueAt,
+} from '../core/values';
 
 export function pathOf(model: AnyModel, path: string): SchemaType {
   const type = model.schema.path(path) as SchemaType | undefined;
@@ -30,7 +39,7 @@ function valueTypeOf(model: AnyModel, path: string): SchemaType {
 /** Refuses a `refPath` inside a list. A filter could match the type of one element with the id of another. */
 function assertSingle(model: AnyModel, refPath: string): void {
   pathOf(model, refPath);
-  const steps = refPath.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
+  const steps = pathWithParents(refPath);
   if (steps.every((step) => (model.schema.path(step) as SchemaType | undefined)?.instance !== 'Array')) return;
   throw new TiesError(
     'INVALID_SETUP',

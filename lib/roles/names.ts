@@ -15,6 +15,11 @@ export function machineName(name: string): string {
   return (folded.match(/[\p{L}\p{N}][\p{L}\p{M}\p{N}]*/gu) ?? []).join('_');
 }
 
+/** Two names that give the same text here count as one name. */
+export function comparableName(name: string): string {
+  return machineName(name) || name;
+}
+
 /** An id to store. */
 export function readNewId(field: string, value: unknown): string {
   const id = readName(field, value);

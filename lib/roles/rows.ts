@@ -18,6 +18,9 @@ export const BUILT_IN: ReadonlyMap<string, string> = new Map([
 /** What a grant gives. */
 export type GrantKind = 'role' | 'permission';
 
+/** The list in which a role's row keeps ids of each kind. */
+export const ROLE_LIST = { role: 'inherits', permission: 'permissions' } as const;
+
 export interface PermissionRow {
   _id: string;
   name: string;
@@ -60,6 +63,19 @@ export function granting(kind: GrantKind, id: unknown): Filter {
 /** Matches the grants made in exactly this place. `null` is everywhere. */
 export function placedIn(scope: Identity | null): Pick<GrantRow, 'scope_type' | 'scope_id'> {
   return { scope_type: scope?.type ?? null, scope_id: scope?.id ?? null };
+}
+
+/** The subject that a grant was made in, or `null` for everywhere. */
+export function placeOfGrant({
+  scope_type: type,
+  scope_id: id,
+}: Pick<GrantRow, 'scope_type' | 'scope_id'>): Identity | null {
+  return type === null || id === null ? null : { type, id };
+}
+
+/** When a grant ends, in milliseconds. `Infinity` if it never does. */
+export function endOfGrant({ expires_at }: Pick<GrantRow, 'expires_at'>): number {
+  return expires_at?.getTime() ?? Infinity;
 }
 
 export function unexpired(): Filter {

@@ -1,7 +1,7 @@
 // What every admin page and every change has in common: who may come in, the token, the message and the refusal.
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { type Authority, loadAuthority, type Section, type Visit } from '../../lib/admin/authority';
-import { fieldError, refusal, TiesError } from '../../lib/core/errors';
+import { fieldError, isClientMistake, refusal, TiesError } from '../../lib/core/errors';
 import { handler } from '../handlers';
 import { callerOf, type ConnectionSource, userIn } from '../request';
 import { Fields, readForm, readQuery } from './form-fields';
@@ -45,10 +45,6 @@ export interface Pages {
 /** Lets the page of a refusal link to the sections that its user may see. */
 const authorities = new WeakMap<Request, Authority>();
 
-function isMistake(error: unknown): error is TiesError {
-  return error instanceof TiesError && error.status < 500;
-}
-
 async function enter(req: Request, { secret, userFields, connection }: Settings, section: Section): Promise<AdminCall> {
   const user = await userIn(req);
   if (!user) throw refusal(user);
@@ -89,7 +85,7 @@ export function pagesOf(settings: Settings, section: Section): Pages {
           const { to, notice } = await change(call);
           res.redirect(303, call.links.with(to, { notice, signed: call.signer.sign('notice', notice) }));
         } catch (error) {
-          if (!isMistake(error)) throw error;
+          if (!isClientMistake(error)) throw error;
           answer(res, call, await showForm(call), error);
         }
       }),
@@ -100,7 +96,7 @@ export function pagesOf(settings: Settings, section: Section): Pages {
 export const answerMistakeAsPage: ErrorRequestHandler = (failure: unknown, req, res, next) => {
   const error =
     failure instanceof URIError ? fieldError('path', 'The address is not valid percent-encoded text.') : failure;
-  if (isMistake(error))
+  if (isClientMistake(error))
     render(res, error.status, ['error', { error }], { authority: authorities.get(req), links: new Links(req) });
   else next(error);
 };

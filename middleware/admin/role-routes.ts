@@ -14,12 +14,7 @@ async function showRole(call: AdminCall): Promise<View> {
   const { authority, context, form, id } = call;
   const details = await itemDetails(call, 'role');
   const query = call.query.list();
-  const abilities = abilitiesOf(
-    authority.graph,
-    await loadPermissions(context),
-    [{ role: id, permission: null }],
-    query,
-  );
+  const abilities = abilitiesOf(authority.graph, await loadPermissions(context), [{ role: id }], query);
   return [
     'item',
     { ...details, search: query.search, abilities, parents: parentChoices(call, id, form.ticks('inherits')) },

@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler } from 'express';
-import { fieldError, TiesError } from '../../lib/core/errors';
+import { fieldError, isClientMistake } from '../../lib/core/errors';
 import type { Page } from '../../lib/core/listings/pages';
 import type { FlagRecord, OwnershipRecord } from '../../lib/core/record-types';
 import type { Id } from '../../lib/core/subjects/ids';
@@ -25,7 +25,7 @@ export const answerMistakeAsJson: ErrorRequestHandler = (failure: unknown, _req,
   // Express puts a status on the URIError that it raises. One without came from the application's own code.
   const isBadPath = failure instanceof URIError && 'status' in failure;
   const error = isBadPath ? fieldError('path', 'The path is not valid percent-encoded text.') : failure;
-  if (!(error instanceof TiesError) || error.status >= 500) {
+  if (!isClientMistake(error)) {
     next(error);
     return;
   }

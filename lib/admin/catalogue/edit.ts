@@ -4,7 +4,7 @@ import { fieldError, notFound } from '../../core/errors';
 import { deleteWithUses, readNamed } from '../../roles/catalogue/common';
 import { createPermission, updatePermission } from '../../roles/catalogue/permissions';
 import { changeRole, createRole } from '../../roles/catalogue/roles';
-import { machineName } from '../../roles/names';
+import { comparableName } from '../../roles/names';
 import { type GrantKind, type PermissionRow, permissions, type RoleRow } from '../../roles/rows';
 import { assertNoObjection, type Visit } from '../authority';
 import { byName } from '../pagination';
@@ -50,11 +50,10 @@ function readItem(name: string, id: string | undefined): PermissionRow {
  * a person two such roles.
  */
 async function assertNameIsFree(visit: Visit, kind: GrantKind, name: string, own?: PermissionRow): Promise<void> {
-  const keyOf = (text: string): string => machineName(text) || text;
-  const key = keyOf(name);
-  if (own && keyOf(own.name) === key) return;
+  const key = comparableName(name);
+  if (own && comparableName(own.name) === key) return;
   const all = kind === 'role' ? [...visit.authority.graph.values()] : await permissions.find(visit.context, {});
-  const other = all.find((row) => row._id !== own?._id && [row.name, row._id].map(keyOf).includes(key));
+  const other = all.find((row) => row._id !== own?._id && [row.name, row._id].map(comparableName).includes(key));
   if (other) throw fieldError('name', `That name is taken by the ${kind} “${other.name}” (${other._id}).`, 'IN_USE');
 }
 

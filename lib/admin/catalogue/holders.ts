@@ -1,6 +1,15 @@
 import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
 import type { Dictionary, Filter } from '../../core/values';
-import { ANONYMOUS, AUTHENTICATED, granting, type GrantKind, grants, type RoleRow, unexpired } from '../../roles/rows';
+import {
+  ANONYMOUS,
+  AUTHENTICATED,
+  granting,
+  type GrantKind,
+  grants,
+  ROLE_LIST,
+  type RoleRow,
+  unexpired,
+} from '../../roles/rows';
 import type { Visit } from '../authority';
 import { type Label, loadLabels } from '../labels';
 import { byName, loadNumberedPage, type NumberedPage, PAGE_SIZE } from '../pagination';
@@ -34,7 +43,7 @@ async function labelled(visit: Visit, holders: readonly Identity[]): Promise<Lab
 
 /** The other roles that have a role or a permission, themselves or by inheritance. */
 export function rolesWith({ authority: { graph } }: Visit, kind: GrantKind, id: string): RoleRow[] {
-  const listers = [...graph.values()].filter((role) => role[kind === 'role' ? 'inherits' : 'permissions'].includes(id));
+  const listers = [...graph.values()].filter((role) => role[ROLE_LIST[kind]].includes(id));
   // Walking the links backwards finds the heirs.
   const heirsOf = (parent: string): string[] =>
     [...graph.values()].flatMap(({ _id, inherits }) => (inherits.includes(parent) ? _id : []));

@@ -5,10 +5,12 @@ import {
   ADMINISTRATOR,
   AUTHENTICATED,
   BUILT_IN,
+  endOfGrant,
   type GrantKind,
   type GrantRow,
   grants,
   type PermissionRow,
+  placeOfGrant,
 } from '../../roles/rows';
 import type { Objection, Visit } from '../authority';
 import { loadPermissions } from '../catalogue/edit';
@@ -37,25 +39,15 @@ export interface UserDetails {
 /** Names a user's grants and sorts them: global ones first, and roles before permissions. */
 function listed({ authority }: Visit, rows: readonly GrantRow[], all: readonly PermissionRow[]): ListedGrant[] {
   const known = { role: authority.graph, permission: new Map(all.map((row) => [row._id, row])) };
-  const named = rows.map(({ role, permission, scope_type: type, scope_id: id, expires_at }): ListedGrant => {
-    const kind = role === null ? 'permission' : 'role';
-    const _id = role ?? permission ?? '';
-    const scope = type === null || id === null ? null : { type, id };
-    const isExpired = expires_at !== null && expires_at.getTime() <= Date.now();
-    return { kind, _id, name: known[kind].get(_id)?.name ?? _id, scope, expiresAt: expires_at, isExpired };
+  const named = rows.map((row): ListedGrant => {
+    const kind = row.role === null ? 'permission' : 'role';
+    const _id = row[kind] ?? '';
+    const name = known[kind].get(_id)?.name ?? _id;
+    const isExpired = endOfGrant(row) <= Date.now();
+    return { kind, _id, name, scope: placeOfGrant(row), expiresAt: row.expires_at, isExpired };
   });
   const rank = ({ kind, scope }: ListedGrant): number => (scope ? 2 : 0) + (kind === 'role' ? 0 : 1);
   return byName(named).sort((one, other) => rank(one) - rank(other));
-}
-
-/** The grants in effect, grouped by what they give. */
-function inEffect(held: readonly ListedGrant[]): [ListedGrant, ...ListedGrant[]][] {
-  return [
-    ...groupBy(
-      held.filter(({ isExpired }) => !isExpired),
-      ({ kind, _id }) => `${kind} ${_id}`,
-    ).values(),
-  ];
 }
 
 export async function userDetails(
@@ -67,13 +59,15 @@ export async function userDetails(
   const all = await loadPermissions(context);
   const held = listed(visit, await grants.find(context, typeAndId('holder', user)), all);
   const slice = pageOfList(held, query.grantPage);
-  const groups = inEffect(held);
+  // The same role in several places is one source, shown as "in Sales and 3 more".
+  const inEffect = held.filter(({ isExpired }) => !isExpired);
+  const groups = [...groupBy(inEffect, ({ kind, _id }) => `${kind} ${_id}`).values()];
   const scopes = [...slice.items, ...groups.map(([first]) => first)].flatMap(({ scope }) => scope ?? []);
   const labels = await loadLabels(visit, [user, ...scopes]);
   const labelOf = (subject: Identity): Label => labels.get(subjectKey(subject)) ?? bareLabel(subject);
   const sources = groups.map(([{ kind, _id, scope }, ...others]): Source => {
     const more = others.length > 0 ? ` and ${String(others.length)} more` : '';
-    return { role: null, permission: null, [kind]: _id, place: scope ? labelOf(scope).title + more : undefined };
+    return { [kind]: _id, place: scope ? labelOf(scope).title + more : undefined };
   });
   const objection = authority.objectionToChangeGrantsOf(user);
   const items = slice.items.map((grant) => ({
@@ -88,6 +82,6 @@ export async function userDetails(
     objection,
     grants: { ...slice, items },
     grantable: byName(grantable.filter((role) => !authority.objectionToHandle('role', role))),
-    abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED, permission: null }], query),
+    abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED }], query),
   };
 }

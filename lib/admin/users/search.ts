@@ -5,7 +5,7 @@ import { childrenOf } from '../../core/mongoose/models';
 import { escapePattern } from '../../core/narrowing/collation';
 import { matchAny, matchOneOf, toFilter } from '../../core/narrowing/verdicts';
 import { parseId } from '../../core/subjects/ids';
-import type { Filter } from '../../core/values';
+import { type Filter, pathWithParents } from '../../core/values';
 
 /** The type of a path and, if that is a list, of its elements. */
 function typesAt(model: AnyModel, path: string): SchemaType[] {
@@ -15,7 +15,7 @@ function typesAt(model: AnyModel, path: string): SchemaType[] {
 
 /** Whether a field is stored text and not hidden. Searching a hidden field would reveal it, one letter at a time. */
 function isSearchable(model: AnyModel, field: string): boolean {
-  const paths = field.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
+  const paths = pathWithParents(field);
   const types = [model, ...childrenOf(model)].flatMap((member) => paths.flatMap((path) => typesAt(member, path)));
   return typesAt(model, field).at(-1)?.instance === 'String' && !types.some(isHiddenPath);
 }

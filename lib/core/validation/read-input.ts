@@ -8,7 +8,7 @@ const DEFAULT_PAGE_SIZE = 50;
 const ISO_DATE = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/;
 
 /** Whether text is an ISO 8601 date on a day that exists. `Date` alone would read 30 February as a day in March. */
-function isIsoDate(text: string): boolean {
+export function isIsoDate(text: string): boolean {
   const day = text.slice(0, 10);
   return ISO_DATE.test(text) && new Date(day).getUTCDate() === Number(day.slice(8));
 }

@@ -7,7 +7,7 @@ import { readName } from '../../core/validation/read-input';
 import { describeValue } from '../../core/values';
 import { idFromName, readNewId } from '../names';
 import { removeGrants } from '../removal';
-import { granting, type GrantKind, type PermissionRow, permissions, roles } from '../rows';
+import { granting, type GrantKind, type PermissionRow, permissions, ROLE_LIST, roles } from '../rows';
 import type { PermissionFields } from './permissions';
 
 export const NAMED_FIELDS = { id: anything, name: anything };
@@ -49,7 +49,7 @@ export async function insertNew<Row extends PermissionRow>(
  * dangling, and again afterwards, in case one was added in between.
  */
 export async function deleteWithUses(context: Context, kind: GrantKind, id: string): Promise<boolean> {
-  const list = kind === 'role' ? 'inherits' : 'permissions';
+  const list = ROLE_LIST[kind];
   const removeUses = async (): Promise<void> => {
     await removeGrants(context, granting(kind, id));
     await roles.changeAll(context, { [list]: id }, { $pull: { [list]: id } });

@@ -6,7 +6,7 @@ import type { MaybeUser, Ref } from '../../core/subjects/refs';
 import { checkOptions } from '../../core/validation/check-options';
 import { anything, type Expectations, oneOf } from '../../core/validation/expectations';
 import { unique } from '../../core/values';
-import { type Ids, machineName, readIds, splitIds } from '../names';
+import { comparableName, type Ids, readIds, splitIds } from '../names';
 import { ADMINISTRATOR } from '../rows';
 import type { EffectiveGrants } from './effective-grants';
 import { loadEffectiveGrants } from './load-grants';
@@ -27,10 +27,6 @@ const ROLE_CHECK: Expectations<RoleCheckOptions> = { in: anything };
 const PERMISSION_CHECK: Expectations<PermissionCheckOptions> = { ...ROLE_CHECK, by: oneOf('id', 'name') };
 
 const NEEDS_PARSING = /[\s|]/;
-
-function nameKey(name: string): string {
-  return machineName(name) || name;
-}
 
 /**
  * Whether every id is held. An empty id, as from an unset setting, is never held: skipping it would check less than the
@@ -112,8 +108,8 @@ export class Access {
     if (options?.by !== 'name' || effectiveGrants.isAdministrator)
       return (id) => effectiveGrants.hasPermission(id, scope);
     const held = effectiveGrants.permissionRows.filter(({ _id }) => effectiveGrants.hasPermission(_id, scope));
-    const names = new Set(held.map(({ name }) => nameKey(name)));
-    return (name) => names.has(nameKey(name));
+    const names = new Set(held.map(({ name }) => comparableName(name)));
+    return (name) => names.has(comparableName(name));
   }
 }
 

@@ -1,7 +1,7 @@
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { groupBy } from '../../core/values';
-import { ADMINISTRATOR, type GrantRow, type PermissionRow } from '../rows';
-import { type Resolved, resolveRoles, type RoleContents, type RoleGraph, toGraph } from './inheritance';
+import { ADMINISTRATOR, endOfGrant, type GrantRow, type PermissionRow, placeOfGrant } from '../rows';
+import { type Resolved, resolveGrants, type RoleContents, type RoleGraph, toGraph } from './inheritance';
 
 export type Grant = Pick<GrantRow, 'role' | 'permission' | 'scope_type' | 'scope_id' | 'expires_at'>;
 
@@ -13,10 +13,6 @@ export interface Loaded {
 }
 
 const EVERYWHERE = '';
-
-function scopeOf({ scope_type: type, scope_id: id }: Grant): Identity | null {
-  return type === null || id === null ? null : { type, id };
-}
 
 function placeKey(scope: Identity | null): string {
   return scope ? subjectKey(scope) : EVERYWHERE;
@@ -54,8 +50,7 @@ export class EffectiveGrants {
     if (!resolved) {
       if (scope && !this.#grants.has(key)) return this.resolveIn(null);
       const held = [...(this.#grants.get(EVERYWHERE) ?? []), ...(scope ? (this.#grants.get(key) ?? []) : [])];
-      resolved = resolveRoles(this.#graph, [this.#baseRole, ...held.flatMap(({ role }) => role ?? [])]);
-      for (const { permission } of held) if (permission !== null) resolved.permissions.add(permission);
+      resolved = resolveGrants(this.#graph, [{ role: this.#baseRole }, ...held]);
       this.#resolved.set(key, resolved);
     }
     return resolved;
@@ -67,15 +62,14 @@ export class EffectiveGrants {
 
   /** The places in which the user has a grant and holds this permission. */
   placesWith(permission: string): Identity[] {
-    const places = [...this.#grants.values()].flatMap(([grant]) => scopeOf(grant) ?? []);
+    const places = [...this.#grants.values()].flatMap(([grant]) => placeOfGrant(grant) ?? []);
     return places.filter((place) => this.hasPermission(permission, place));
   }
 
   #unexpiredByPlace(all: readonly Grant[]): Map<string, [Grant, ...Grant[]]> {
     const now = Date.now();
-    const endOf = (grant: Grant): number => grant.expires_at?.getTime() ?? Infinity;
-    const current = all.filter((grant) => endOf(grant) > now);
-    this.#nextExpiry = current.reduce((first, grant) => Math.min(first, endOf(grant)), Infinity);
-    return groupBy(current, (grant) => placeKey(scopeOf(grant)));
+    const current = all.filter((grant) => endOfGrant(grant) > now);
+    this.#nextExpiry = current.reduce((first, grant) => Math.min(first, endOfGrant(grant)), Infinity);
+    return groupBy(current, (grant) => placeKey(placeOfGrant(grant)));
   }
 }

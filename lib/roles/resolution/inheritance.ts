@@ -1,7 +1,16 @@
 import type { Context } from '../../core/db/context';
 import { fieldError } from '../../core/errors';
 import { describeValue } from '../../core/values';
-import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, BUILT_IN, newRole, type RoleRow, roles } from '../rows';
+import {
+  ADMINISTRATOR,
+  ANONYMOUS,
+  AUTHENTICATED,
+  BUILT_IN,
+  type GrantKind,
+  newRole,
+  type RoleRow,
+  roles,
+} from '../rows';
 
 /** Roles by id. */
 export type RoleGraph<Role = RoleRow> = ReadonlyMap<string, Role>;
@@ -40,6 +49,18 @@ export function resolveRoles(graph: RoleGraph<RoleContents>, held: readonly stri
   // Inheriting from one of these two brings its permissions, but does not make a user a guest, nor the reverse.
   for (const id of [AUTHENTICATED, ANONYMOUS]) if (!held.includes(id)) reached.delete(id);
   return { roles: reached, permissions };
+}
+
+/** What one grant gives: a role, or a permission directly. */
+export type Granted = Partial<Record<GrantKind, string | null>>;
+
+export function resolveGrants(graph: RoleGraph<RoleContents>, held: readonly Granted[]): Resolved {
+  const resolved = resolveRoles(
+    graph,
+    held.flatMap(({ role }) => role ?? []),
+  );
+  for (const { permission } of held) if (permission != null) resolved.permissions.add(permission);
+  return resolved;
 }
 
 export function unknownRole(id: string, field = 'role'): Error {
