@@ -20,6 +20,8 @@ const LIB_IMPORTS = {
   routers: ['core', 'flags', 'ownership', 'roles', 'policies'],
 };
 
+const EDGES = ['./plugins', './middleware', './bin'];
+
 // The folders of middleware/ share request.ts and handlers.ts, and nothing else.
 const MIDDLEWARE_FOLDERS = ['admin', 'api', 'guards', 'responses'];
 
@@ -27,6 +29,7 @@ const MIDDLEWARE_FOLDERS = ['admin', 'api', 'guards', 'responses'];
 const MONGOOSE_INTERNALS = `/^(${[
   '_(?!id$|bsontype$).+',
   '\\$[$_].*',
+  'Query',
   'aliases',
   'castForQuery',
   'discriminatorMapping',
@@ -48,6 +51,11 @@ const zones = [
     from: ['./examples', './support', './bench', './test'],
     message: 'That folder is not part of the published package.',
   },
+  ...EDGES.map((folder) => ({
+    target: folder,
+    from: EDGES.filter((other) => other !== folder),
+    message: 'What two edges share belongs in lib.',
+  })),
   {
     target: './middleware/api',
     from: ['./lib/policies', './lib/roles'],

@@ -40,7 +40,9 @@ export class Lab {
     return connection;
   }
 
-  /** Serves an application, and gives a contender that requests `/`. The body stays unparsed, to keep the client cheap. */
+  /**
+   * Serves an application, and gives a contender that requests `/`. The body stays unparsed, to keep the client cheap.
+   */
   async serve(name: string, app: Express): Promise<Contender<Buffer>> {
     const server = http.createServer({ keepAliveTimeout: 0 }, app).listen(0, '127.0.0.1');
     this.#servers.push(server);

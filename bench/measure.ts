@@ -41,7 +41,9 @@ export interface Result {
 /** Short turns let all contenders see the same machine, and long rounds give each its share of garbage collection. */
 const TURN_MS = 15;
 const ROUND_MS = 500;
-/** Each contender first runs alone for this share of the time, so that Node has optimised it as in a server that is up. */
+/**
+ * Each contender first runs alone for this share of the time, so that Node has optimised it as in a server that is up.
+ */
 const WARM_UP_SHARE = 0.25;
 const MIN_ROUNDS = 3;
 

@@ -66,7 +66,9 @@ async function run(args: string[], output: Output): Promise<number> {
   return COMMANDS[invocation.command](invocation, output);
 }
 
-/** The application's module may have left timers or sockets open, so the process is ended, once its output is written. */
+/**
+ * The application's module may have left timers or sockets open, so the process is ended, once its output is written.
+ */
 function exit(code: number): void {
   process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
 }

@@ -15,7 +15,7 @@ export type ConnectionSource = Connection | ((req: Request) => Connection | Prom
 export const aConnectionSource = eitherOf(aConnection, aFunction);
 
 /** Who makes a request, and in which database. */
-export interface Caller {
+export interface Requester {
   user: Ref | null;
   context: Context;
   /** Loads a user's grants once for the whole request. */
@@ -36,7 +36,7 @@ export async function userIn(req: Request): Promise<Ref | null> {
  * Finds the user and the database of a request.
  * @param source Without one, the database is the user's, or Mongoose's default for a guest.
  */
-export async function callerOf(req: Request, source?: ConnectionSource, known?: Ref): Promise<Caller> {
+export async function requesterOf(req: Request, source?: ConnectionSource, known?: Ref): Promise<Requester> {
   const user = known ?? (await userIn(req));
   const connection = typeof source === 'function' ? await source(req) : source;
   if (source) checkArgument('The option "connection"', 'what it returns', connection, aConnection);

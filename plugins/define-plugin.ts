@@ -78,7 +78,9 @@ function install(model: AnyModel): void {
   installed.add(model);
 }
 
-/** Members are added only when a model is compiled, so that a path which is declared after the plugin keeps its name. */
+/**
+ * Members are added only when a model is compiled, so that a path which is declared after the plugin keeps its name.
+ */
 function installOnCompile(schema: AnySchema): void {
   if (WARNED.ofSchema(schema)) return;
   WARNED.set(schema, new Set());

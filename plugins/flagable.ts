@@ -14,7 +14,13 @@ import {
   UPDATE_OPERATIONS,
 } from '../lib/flags/counters/protect';
 import { recountFlags } from '../lib/flags/counters/recount';
-import { addCounterPaths, COUNTED, COUNTS, SCORE, yieldTakenFields } from '../lib/flags/counters/schema-paths';
+import {
+  addCounterPaths,
+  COUNTED,
+  COUNTS,
+  removeClashingCounterPaths,
+  SCORE,
+} from '../lib/flags/counters/schema-paths';
 import { FLAGABLE } from '../lib/flags/flag-types/in-code';
 import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/flag-types/plugin-options';
 import { listOtherEnds } from '../lib/flags/listings';
@@ -139,7 +145,7 @@ export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOpt
   },
   compile(model) {
     const { schema } = model;
-    for (const field of COUNTED.ofSchema(schema) ? yieldTakenFields(schema) : []) {
+    for (const field of COUNTED.ofSchema(schema) ? removeClashingCounterPaths(schema) : []) {
       if (offers(schema, 'flagable', field)) warnOfClash(schema, 'flagable', field);
     }
     wrapMethod(model, model, 'insertMany', (self, [documents, ...rest], inner) =>

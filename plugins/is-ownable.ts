@@ -77,8 +77,8 @@ const statics: IsOwnableStatics = {
 };
 
 const query: IsOwnableQueryHelpers = {
-  whereOwnedBy(holders, options) {
-    narrowByOwner(this as AnyQuery, holders, options);
+  whereOwnedBy(owners, options) {
+    narrowByOwner(this as AnyQuery, owners, options);
     return this;
   },
 };

@@ -26,8 +26,8 @@ const cleanUpAfter = unskippable(function (this: AnyQuery): void {
 });
 
 /**
- * Adds no methods, only the hooks that every other plugin includes: lean and `toObject()` results are recognised, queries
- * can be narrowed, and deletes clean up their ties. `mongoose.plugin(tracked)` covers every model.
+ * Adds no methods, only the hooks that every other plugin includes: lean and `toObject()` results are recognised,
+ * queries can be narrowed, and deletes clean up their ties. `mongoose.plugin(tracked)` covers every model.
  */
 export const tracked: Plugin = definePlugin({
   name: 'tracked',

@@ -105,7 +105,10 @@ const READS: Record<string, Work> = {
     isFull(await star.ownables(Post).page({ limit: PAGE, after: middles.ownables })),
 };
 
-/** Calls whose cost grows with the data. Each is followed by an alternative that does not; for the last, see `ownables()`. */
+/**
+ * Calls whose cost grows with the data. Each is followed by an alternative that does not; for the last, see
+ * `ownables()`.
+ */
 const GROWING: Record<string, Work> = {
   'flagCount() of the popular post': async ({ hit, rows }) => (await hit.flagCount('like')) === rows / 10,
   'Its counter, with the post': async ({ CountedPost, hit, rows }) =>

@@ -57,7 +57,7 @@ export class Authority {
   }
 
   /** Objects unless the user holds the role or permission herself, which every change to one needs. */
-  objectionToHandle(kind: GrantKind, { _id, name }: PermissionRow): Objection {
+  objectionUnlessHeld(kind: GrantKind, { _id, name }: PermissionRow): Objection {
     return this.#endOf(kind, _id) === undefined ? `You do not hold the ${kind} “${name}” yourself.` : undefined;
   }
 
@@ -67,17 +67,17 @@ export class Authority {
    */
   objectionToHandOut(kind: GrantKind, row: PermissionRow, until: Date | null = null): Objection {
     const end = this.#endOf(kind, row._id);
-    if (end === undefined || (until?.getTime() ?? Infinity) <= end) return this.objectionToHandle(kind, row);
+    if (end === undefined || (until?.getTime() ?? Infinity) <= end) return this.objectionUnlessHeld(kind, row);
     return `You hold “${row.name}” until ${writeTime(new Date(end))}, and cannot hand it out for longer.`;
   }
 
   objectionToEdit(kind: GrantKind, row: PermissionRow): Objection {
-    if (kind === 'permission') return this.objectionToHandle(kind, row);
+    if (kind === 'permission') return this.objectionUnlessHeld(kind, row);
     if (this.graph.get(row._id)?.defined)
       return `“${row.name}” is defined in the application’s code, and is read-only here.`;
     if (this.isAdministrator) return undefined;
     if (BUILT_IN.has(row._id)) return `“${row.name}” is built in, so only an administrator can change it.`;
-    return this.#toChangeBuiltIn(kind, row) ?? this.objectionToHandle(kind, row);
+    return this.#objectionToChangeBuiltIn(kind, row) ?? this.objectionUnlessHeld(kind, row);
   }
 
   objectionToDelete(kind: GrantKind, row: PermissionRow): Objection {
@@ -85,11 +85,11 @@ export class Authority {
     const uses = (role: RoleRow): boolean => role[ROLE_LIST[kind]].includes(row._id);
     const defined = [...this.graph.values()].find((role) => role.defined && uses(role));
     const needed = defined && `“${row.name}” is part of “${defined.name}”, which is defined in the application’s code.`;
-    return this.objectionToEdit(kind, row) ?? needed ?? this.#toChangeBuiltIn(kind, row);
+    return this.objectionToEdit(kind, row) ?? needed ?? this.#objectionToChangeBuiltIn(kind, row);
   }
 
   /** Only an administrator may change what a built-in role has, even through a role that it inherits. */
-  #toChangeBuiltIn(kind: GrantKind, { _id, name }: PermissionRow): Objection {
+  #objectionToChangeBuiltIn(kind: GrantKind, { _id, name }: PermissionRow): Objection {
     if (this.isAdministrator) return undefined;
     const isPart = [...BUILT_IN.keys()].some((role) => resolveRoles(this.graph, [role])[`${kind}s`].has(_id));
     return isPart ? `“${name}” is part of a built-in role, which only an administrator can change.` : undefined;

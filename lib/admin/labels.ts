@@ -51,7 +51,10 @@ function labelOf(subject: Identity, summary: Summary, userFields?: readonly stri
   return { ...bare, title, details, isUser: userFields !== undefined };
 }
 
-/** Labels by subject key. Users show their `userFields`, others their `ownerFields`. Those that are gone or hidden have none. */
+/**
+ * Labels by subject key. Users show their `userFields`, others their `ownerFields`. Those that are gone or hidden have
+ * none.
+ */
 export async function loadLabels(visit: Visit, subjects: readonly Identity[]): Promise<Map<string, Label>> {
   const model = userModelOf(visit);
   const context = { ...visit.context, connection: model.db };

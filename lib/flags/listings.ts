@@ -11,17 +11,17 @@ import { type FlagEnd, flags, NEWEST_FLAG_FIRST, positionOfFlag } from './rows';
 
 /** The documents of one model at the other end of a subject's flags. */
 export function listOtherEnds<Item>(
-  side: FlagEnd,
+  end: FlagEnd,
   value: unknown,
   type: unknown,
   of: unknown,
   options?: DocumentOptions,
 ): Listing<Item> {
-  const subject = readSubject(value, side);
-  const other = side === 'flagger' ? 'target' : 'flagger';
-  const checked = checkOptions(side === 'flagger' ? 'flaggedItems()' : 'flaggers()', options, DOCUMENT_OPTIONS);
+  const subject = readSubject(value, end);
+  const other = end === 'flagger' ? 'target' : 'flagger';
+  const checked = checkOptions(end === 'flagger' ? 'flaggedItems()' : 'flaggers()', options, DOCUMENT_OPTIONS);
   const model = resolveModel(subject.model.db, of);
-  const filter = { ...typeAndId(side, subject), type: readText('type', type), [`${other}_type`]: storedTypeOf(model) };
+  const filter = { ...typeAndId(end, subject), type: readText('type', type), [`${other}_type`]: storedTypeOf(model) };
   const projection = { created_at: 1, [`${other}_type`]: 1, [`${other}_id`]: 1 };
   return new Listing({
     model,

@@ -32,9 +32,9 @@ export async function pageOfFlags(
   return toPage(rows, limit, positionOfFlag, toFlagRecord);
 }
 
-function populateAs(side: FlagEnd): (record: Dictionary, document: AnyDocument | null) => void {
+function populateAs(end: FlagEnd): (record: Dictionary, document: AnyDocument | null) => void {
   return (record, document) => {
-    record[side] = document;
+    record[end] = document;
   };
 }
 
@@ -59,12 +59,12 @@ const flagRecordQueries = new RecordQueries<FlagRecord>({
 });
 
 export function flagRecords(
-  side: FlagEnd,
+  end: FlagEnd,
   value: unknown,
   type?: unknown,
   options?: SessionOptions,
 ): RecordQuery<FlagRecord> {
-  const subject = readSubject(value, side);
-  const checked = checkOptions(side === 'flagger' ? 'flagsGiven()' : 'flagsReceived()', options, SESSION_OPTIONS);
-  return flagRecordQueries.find(subject, { ...typeAndId(side, subject), ...ofType(type) }, checked);
+  const subject = readSubject(value, end);
+  const checked = checkOptions(end === 'flagger' ? 'flagsGiven()' : 'flagsReceived()', options, SESSION_OPTIONS);
+  return flagRecordQueries.find(subject, { ...typeAndId(end, subject), ...ofType(type) }, checked);
 }

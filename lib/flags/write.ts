@@ -86,12 +86,11 @@ async function clearFlag(context: Context, flagger: Ref, target: Ref, { name }: 
   return removed !== undefined;
 }
 
-/**
- * The target is passed to `contextOf` first, here and below, because its connection has the model with the counters.
- */
+/** Sets a flag, or returns the one that is set already. */
 export async function flag(who: unknown, what: unknown, name: unknown, options?: FlagOptions): Promise<FlagRecord> {
   const [flagger, target] = [readSubject(who, 'flagger'), readSubject(what, 'target')];
   const checked = checkOptions('flag()', options, FLAG_OPTIONS);
+  // The target comes first, here and below, because its connection has the model with the counters.
   const context = contextOf([target, flagger], checked);
   const meta = readMeta(checked.meta);
   const type = await requireFlagType(context, name);

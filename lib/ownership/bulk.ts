@@ -33,7 +33,7 @@ export interface TransferAllOptions extends ChangeOptions {
 }
 
 /** How many single writes run at once, which leaves room in the connection pool for the application. */
-const SIDE_BY_SIDE = 20;
+const CONCURRENT_WRITES = 20;
 
 /**
  * Emits the events of a bulk change. The write does not say which rows it changed, so the tenures are read back by the
@@ -131,7 +131,7 @@ export async function endAll(context: Context, filter: Filter): Promise<void> {
     await ownerships.changeAll(context, current, update);
     return;
   }
-  for await (const rows of ownerships.stream(context, [{ $match: current }], SIDE_BY_SIDE)) {
+  for await (const rows of ownerships.stream(context, [{ $match: current }], CONCURRENT_WRITES)) {
     await runEach(context, rows, async (row) => {
       const held = heldBy(subjectInRow('owner', row), subjectInRow('ownable', row));
       const ended = await ownerships.change(context, { filter: held, update }, 'after');

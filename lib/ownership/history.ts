@@ -72,7 +72,7 @@ export function finishHistoryBy(context: Context, owner: Identity): Promise<void
  * `created_at` alone does not prove that: after a tenure was erased, the next is timed by a clock that may have gone
  * back. So the latest rows are read again, and only things that have changed hands since lose such tenures.
  */
-async function withoutLater(context: Context, past: Tenure[], latest: readonly Tenure[]): Promise<Tenure[]> {
+async function dropTenuresBegunSince(context: Context, past: Tenure[], latest: readonly Tenure[]): Promise<Tenure[]> {
   const seen = new Map(latest.map((row) => [subjectKeyInRow('ownable', row), row]));
   const later = past.filter(
     (row) => row.created_at >= (seen.get(subjectKeyInRow('ownable', row))?.created_at ?? Infinity),
@@ -103,7 +103,7 @@ export async function tenuresOf(
   const unfinished = latest.filter(({ outbox }) => outbox?.length).map((row) => subjectInRow('ownable', row));
   if (unfinished.length > 0)
     await followUp(context, () => archiveWhere(context, matchSubjects('ownable', unfinished, LATEST)));
-  const older = await withoutLater(context, past, latest);
+  const older = await dropTenuresBegunSince(context, past, latest);
   const all = [...older, ...latest.flatMap((row) => [...(row.outbox ?? []), row])];
   const byId = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));
   return [...byId.values()].sort((one, other) => other.created_at.getTime() - one.created_at.getTime());

@@ -8,9 +8,9 @@ import { CHAIN_OPTIONS, type ChainOptions } from './read';
 import { ownedIds } from './who-owns-what';
 
 export function narrowByOwner(query: AnyQuery, who: unknown, options?: ChainOptions): void {
-  const holders = readUsers(who, 'owner');
+  const owners = readUsers(who, 'owner');
   const checked = checkOptions('whereOwnedBy()', options, CHAIN_OPTIONS);
-  narrow(query, holders, checked, async (context, model) =>
-    matchOneOf('_id', await ownedIds(context, holders, storedTypeOf(model), checked.chain ?? false)),
+  narrow(query, owners, checked, async (context, model) =>
+    matchOneOf('_id', await ownedIds(context, owners, storedTypeOf(model), checked.chain ?? false)),
   );
 }

@@ -22,7 +22,9 @@ function identity(type: string | undefined, id: Id | undefined): Identity | unde
   return type === undefined || id === undefined ? undefined : { type, id };
 }
 
-/** One page of records: newest first for one thing or one owner, and otherwise in the order that the rows were stored. */
+/**
+ * One page of records: newest first for one thing or one owner, and otherwise in the order that the rows were stored.
+ */
 export async function pageOfRecords(
   context: Context,
   wanted: RecordFilter,

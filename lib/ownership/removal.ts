@@ -25,7 +25,7 @@ async function stillStored(context: Context, type: string, things: Identity[]): 
 async function assertDeletable(
   context: Context,
   subjects: Ref[],
-  goesToo: (others: Identity[]) => Promise<Set<string>>,
+  alsoDeleted: (others: Identity[]) => Promise<Set<string>>,
 ): Promise<void> {
   const owners = subjects.filter(({ model }) => restricts(model));
   const [owner] = owners;
@@ -33,7 +33,7 @@ async function assertDeletable(
   for await (const batch of thingsIn(context, matchSubjects('owner', owners, CURRENT))) {
     for (const [type, things] of groupBy(batch, (thing) => thing.type)) {
       const stored = await stillStored(context, type, things);
-      const going = type === owner.type ? await goesToo(stored) : undefined;
+      const going = type === owner.type ? await alsoDeleted(stored) : undefined;
       if (stored.every((thing) => going?.has(subjectKey(thing)))) continue;
       throw new TiesError(
         'STILL_OWNS',

@@ -9,16 +9,16 @@ export function appUser(user: Ref | null): unknown {
   return user?.source ?? user;
 }
 
-function returnedNothing(what: string, wanted: string, value: unknown): TiesError {
+function wrongReturnError(what: string, wanted: string, value: unknown): TiesError {
   return new TiesError('INVALID_SETUP', `${what} must return ${wanted}, but returned ${describeValue(value)}.`);
 }
 
 export function readReturnedFilter(what: string, value: unknown): Filter {
-  if (!isPlainObject(value)) throw returnedNothing(what, 'a filter', value);
+  if (!isPlainObject(value)) throw wrongReturnError(what, 'a filter', value);
   return value;
 }
 
 export function readReturnedSubjects(what: string, value: unknown): Ref[] {
-  if (value == null) throw returnedNothing(what, 'a list of subjects', value);
+  if (value == null) throw wrongReturnError(what, 'a list of subjects', value);
   return readUsers(value, 'owner');
 }

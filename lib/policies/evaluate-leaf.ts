@@ -11,7 +11,7 @@ import { appUser, readReturnedFilter, readReturnedSubjects } from './callback-re
 import type { Leaf } from './rules';
 import { holdsOneOf, isSet, refersTo, refersToAny, storedValueOf } from './schema-paths';
 import { type Truth, truthFrom, UNKNOWN } from './truth';
-import { hasGap, truthOfFilter } from './where-filters';
+import { hasEmptyUserValue, truthOfFilter } from './where-filters';
 
 /** Who asks about which model. */
 export interface Question {
@@ -36,7 +36,7 @@ async function whereTruth({ model, user }: Question, { filter }: LeafOf<'where'>
     throw error;
   }
   const theirs = readReturnedFilter('The function of rule.where()', made);
-  return hasGap(model, theirs) ? UNKNOWN : truthOfFilter(model, theirs);
+  return hasEmptyUserValue(model, theirs) ? UNKNOWN : truthOfFilter(model, theirs);
 }
 
 async function ownerTruth({ context, model, user, records }: Question, { chain, as }: LeafOf<'owner'>): Promise<Truth> {
@@ -63,7 +63,7 @@ export function truthByGrants({ effectiveGrants }: Question, leaf: Leaf): Truth 
 /** What a leaf says of the model as a whole, where no record is in question. */
 export async function truthOnModel(question: Question, leaf: Leaf): Promise<Truth> {
   const { context, user } = question;
-  if (leaf.kind !== 'sameClient' || !leaf.opensModel || !user) return truthByGrants(question, leaf);
+  if (leaf.kind !== 'sameClient' || !leaf.appliesWithoutRecord || !user) return truthByGrants(question, leaf);
   return { holds: (await storedValueOf(context, user, leaf.path)) !== undefined, fails: false };
 }
 

@@ -49,7 +49,10 @@ async function reasonsFor(test: Test, rule: Rule, side: Side, outcome: boolean):
   return reasons;
 }
 
-/** As `can`, with the rules that decided. It asks about each rule in turn, so it is for debugging, not for every request. */
+/**
+ * As `can`, with the rules that decided. It asks about each rule in turn, so it is for debugging, not for every
+ * request.
+ */
 export async function explain(
   user: MaybeUser,
   action: string,

@@ -1,6 +1,7 @@
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
-import { baseModelOf, baseModelsOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
+import { baseWhileCompiling } from '../core/mongoose/internals';
+import { baseModelOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
 import { SchemaSetting } from '../core/mongoose/schema-settings';
 import { checkArgument, checkOptions } from '../core/validation/check-options';
 import { anObject } from '../core/validation/expectations';
@@ -70,10 +71,9 @@ function assertShared(base: AnyModel, child: AnyModel): void {
 }
 
 /**
- * Checks a policy as its model is compiled. A discriminator has no `baseModelName` yet, so its base is searched for.
- */
+ * Checks a policy as its model is compiled. */
 export function checkPolicyOf(model: AnyModel): void {
-  const base = baseModelsOf(model.db).find(({ schema }) => schema.discriminators?.[model.modelName] === model.schema);
+  const base = baseWhileCompiling(model);
   if (base && POLICY.ofModel(base)) assertShared(base, model);
   else rulesOf(model);
 }

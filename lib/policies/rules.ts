@@ -16,7 +16,7 @@ export type Leaf =
   | { kind: 'role'; id: string }
   | { kind: 'author'; path: string }
   | { kind: 'owner'; chain: boolean; as?: SubjectsOf }
-  | { kind: 'sameClient'; path: string; opensModel?: true }
+  | { kind: 'sameClient'; path: string; appliesWithoutRecord?: true }
   | { kind: 'where'; filter: Filter | ((user: AppUser) => Filter | PromiseLike<Filter>) };
 
 /** A condition on a user and a record. Build one with {@link rule}. */

@@ -140,7 +140,7 @@ export function refersTo(model: AnyModel, path: string, subjects: readonly Ident
 export async function storedValueOf(context: Context, { model, id, source }: Ref, path: string): Promise<unknown> {
   const isUntouched = isDocument(source) && !source.isModified(path) && !source.$isDefault(path);
   const loaded = isUntouched ? ((source.populated(path) as unknown) ?? valueAt(contentOf(source), path)) : undefined;
-  const isWhole = loaded != null && !isPlainObject(loaded) && !isDocument(loaded);
-  const value = isWhole ? loaded : valueAt(await storedFields(context, model, id, [path]), path);
+  const canUseLoaded = loaded != null && !isPlainObject(loaded) && !isDocument(loaded);
+  const value = canUseLoaded ? loaded : valueAt(await storedFields(context, model, id, [path]), path);
   return value === '' || isList(value) || isPlainObject(value) ? undefined : (value ?? undefined);
 }

@@ -27,7 +27,10 @@ export interface StandardPolicyOptions {
   /** The end of each permission's id. The collection's name by default. */
   name?: string;
   prefixes?: Partial<Prefixes>;
-  /** Adds or replaces actions. A function is given the standard rule to build on; for a new action, that of `administer`. */
+  /**
+   * Adds or replaces actions. A function is given the standard rule to build on; for a new action, that of
+   * `administer`.
+   */
   rules?: Record<string, Rule | ((standard: Rule) => Rule)>;
 }
 
@@ -79,7 +82,7 @@ function standardRules(model: AnyModel, options: AllOptions, { authors, clients 
       authors ? [author] : [],
       clients ? [rule.allOf(may('administerClient', `${action}Client`), rule.sameClient(clientPath))] : [],
     );
-  const ownClient = makeRule({ kind: 'sameClient', path: clientPath, opensModel: true });
+  const ownClient = makeRule({ kind: 'sameClient', path: clientPath, appliesWithoutRecord: true });
   const inClient = (...keys: (keyof Prefixes)[]): Rule =>
     rule.anyOf(may('administer'), rule.allOf(may('administerClient', ...keys), ownClient));
   return new Map(

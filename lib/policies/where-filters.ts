@@ -9,10 +9,10 @@ import { type Truth, truthFrom, UNKNOWN } from './truth';
  * Whether a filter that was built from a user holds an empty value where one of hers should be. `{ client_id: null }`
  * would otherwise match every record without a client. On a date, as in `{ deleted_at: null }`, null is allowed.
  */
-export function hasGap(model: AnyModel, filter: Filter): boolean {
+export function hasEmptyUserValue(model: AnyModel, filter: Filter): boolean {
   return Object.entries(filter).some(([path, condition]) => {
     if (path.startsWith('$') && isList(condition))
-      return condition.some((part) => !isPlainObject(part) || hasGap(model, part));
+      return condition.some((part) => !isPlainObject(part) || hasEmptyUserValue(model, part));
     const isDate = model.schema.paths[path]?.instance === 'Date';
     return containsValue(condition, (value) => value === undefined || value === '' || (value === null && !isDate));
   });

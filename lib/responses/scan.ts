@@ -2,7 +2,7 @@ import { Ref } from '../core/subjects/refs';
 import { tagOf } from '../core/subjects/tags';
 import type { Dictionary } from '../core/values';
 
-/** Past this depth, assume a cycle and stop. The snapshot then throws JSON's own error. */
+/** Past this depth, stop and leave it to the snapshot, which throws JSON's own error if the payload is circular. */
 const MAX_DEPTH = 100;
 
 function isScalar(value: object): boolean {

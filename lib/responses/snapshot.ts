@@ -29,8 +29,8 @@ function refuseBigInt(): never {
 }
 
 /**
- * A private copy of a payload as `JSON.stringify` would see it now, with `toJSON` and the replacer applied, and a list of
- * the subjects in it. Keys can be added to it later, whatever becomes of the original.
+ * A private copy of a payload as `JSON.stringify` would see it now, with `toJSON` and the replacer applied, and a list
+ * of the subjects in it. Keys can be added to it later, whatever becomes of the original.
  */
 export class Snapshot {
   readonly occurrences: Occurrence[] = [];

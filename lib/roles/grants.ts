@@ -71,8 +71,8 @@ async function assertGrantable({ context, scope }: GrantCall, kind: GrantKind, i
   }
 }
 
-async function storeGrant(place: GrantCall, kind: GrantKind, id: string, expires_at: Date | null): Promise<boolean> {
-  const { context, holder, scope } = place;
+async function storeGrant(call: GrantCall, kind: GrantKind, id: string, expires_at: Date | null): Promise<boolean> {
+  const { context, holder, scope } = call;
   const filter = { ...typeAndId('holder', holder), ...granting(kind, id), ...placedIn(scope) };
   const now = new Date();
   const fresh = { _id: new mongo.ObjectId(), ...filter, expires_at, created_at: now, updated_at: now } as GrantRow;
@@ -86,7 +86,7 @@ async function storeGrant(place: GrantCall, kind: GrantKind, id: string, expires
   if (before && before.expires_at?.getTime() === expires_at?.getTime()) return false;
   // Check again, and undo the grant if its role was deleted meanwhile. A dangling grant would take effect if a role
   // with that id were created later.
-  await assertGrantable(place, kind, [id]).catch(async (error: unknown) => {
+  await assertGrantable(call, kind, [id]).catch(async (error: unknown) => {
     if (hasCode(error, 'UNKNOWN_ROLE') || hasCode(error, 'UNKNOWN_PERMISSION')) await grants.remove(context, filter);
     throw error;
   });
@@ -99,11 +99,11 @@ const nameOf = (verb: string, kind: GrantKind): string => `${verb}${kind === 'ro
 
 export async function grant(who: unknown, kind: GrantKind, what: unknown, options?: GrantOptions): Promise<boolean> {
   const checked = checkOptions(nameOf('add', kind), options, { ...PLACE_OPTIONS, expiresAt: anything });
-  const place = readGrantCall(who, checked);
+  const call = readGrantCall(who, checked);
   const id = readId(kind, what);
   const expiry = checked.expiresAt == null ? null : readDate('expiresAt', checked.expiresAt);
-  await assertGrantable(place, kind, [id]);
-  return storeGrant(place, kind, id, expiry);
+  await assertGrantable(call, kind, [id]);
+  return storeGrant(call, kind, id, expiry);
 }
 
 export async function withdraw(who: unknown, kind: GrantKind, what: unknown, options?: PlaceOptions): Promise<boolean> {
@@ -115,16 +115,19 @@ export async function withdraw(who: unknown, kind: GrantKind, what: unknown, opt
   });
 }
 
-/** Removes before it adds, so that an interruption leaves too little and never too much. Roles that stay keep their expiry. */
+/**
+ * Removes before it adds, so that an interruption leaves too little and never too much. Roles that stay keep their
+ * expiry.
+ */
 export async function syncRoles(who: unknown, what: unknown, options?: PlaceOptions): Promise<boolean> {
-  const place = readGrantCall(who, checkOptions('syncRoles()', options, PLACE_OPTIONS));
+  const call = readGrantCall(who, checkOptions('syncRoles()', options, PLACE_OPTIONS));
   const ids = readIdList('roles', what);
-  await assertGrantable(place, 'role', ids);
-  const here = { ...typeAndId('holder', place.holder), permission: null, ...placedIn(place.scope) };
-  let changed = (await removeGrants(place.context, { ...here, role: { $nin: ids } })) > 0;
-  const held = new Set((await grants.find(place.context, { ...here, ...unexpired() })).map(({ role }) => role));
+  await assertGrantable(call, 'role', ids);
+  const here = { ...typeAndId('holder', call.holder), permission: null, ...placedIn(call.scope) };
+  let changed = (await removeGrants(call.context, { ...here, role: { $nin: ids } })) > 0;
+  const held = new Set((await grants.find(call.context, { ...here, ...unexpired() })).map(({ role }) => role));
   for (const id of ids) {
-    if (!held.has(id) && (await storeGrant(place, 'role', id, null))) changed = true;
+    if (!held.has(id) && (await storeGrant(call, 'role', id, null))) changed = true;
   }
   return changed;
 }

@@ -13,7 +13,9 @@ export async function removeGrant(context: Context, filter: Filter): Promise<boo
   return row !== undefined;
 }
 
-/** Removes any number of grants, and says how many. For a listener they go one by one, so that each is announced once. */
+/**
+ * Removes any number of grants, and says how many. For a listener they go one by one, so that each is announced once.
+ */
 export async function removeGrants(context: Context, filter: Filter): Promise<number> {
   if (!hasListener('roleRemoved', 'permissionRemoved')) return grants.removeAll(context, filter);
   let removed = 0;

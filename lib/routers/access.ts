@@ -22,7 +22,7 @@ export interface RouterDetails {
 }
 
 /** The signed-in user of one request to a REST router. */
-export interface RouterCaller extends Asker {
+export interface RouterRequester extends Asker {
   user: Ref;
   loadGrants: GrantsLoader;
   /** The router's option `authorize`, bound to the request. */
@@ -30,10 +30,18 @@ export interface RouterCaller extends Asker {
 }
 
 /** The application's `authorize` has the last word. Without one, the router's default rule decides. */
-export async function may({ authorize }: RouterCaller, action: RouterAction, details: RouterDetails): Promise<boolean> {
+export async function may(
+  { authorize }: RouterRequester,
+  action: RouterAction,
+  details: RouterDetails,
+): Promise<boolean> {
   return (authorize ? await authorize(action, details) : details.allowedByDefault) === true;
 }
 
-export async function assertMay(caller: RouterCaller, action: RouterAction, details: RouterDetails): Promise<void> {
-  if (!(await may(caller, action, details))) throw refusal(caller.user, { action });
+export async function assertMay(
+  requester: RouterRequester,
+  action: RouterAction,
+  details: RouterDetails,
+): Promise<void> {
+  if (!(await may(requester, action, details))) throw refusal(requester.user, { action });
 }

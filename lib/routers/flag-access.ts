@@ -8,7 +8,7 @@ import { Ref } from '../core/subjects/refs';
 import { FLAGABLE } from '../flags/flag-types/in-code';
 import { isAllowed } from '../policies/decide';
 import { judgingModelOf, rulesOf } from '../policies/policy';
-import { assertMay, may, type RouterCaller } from './access';
+import { assertMay, may, type RouterRequester } from './access';
 
 /** The target that a route names. */
 interface Located {
@@ -19,41 +19,44 @@ interface Located {
 }
 
 /** A policy's `flag` rule decides, or else its `view` rule. A policy with neither refuses. */
-async function policyLetsFlag(caller: RouterCaller, target: Ref): Promise<boolean> {
+async function policyLetsFlag(requester: RouterRequester, target: Ref): Promise<boolean> {
   const rules = rulesOf(judgingModelOf(target.model));
   if (!rules) return true;
   const action = ['flag', 'view'].find((name) => rules.has(name));
-  return action !== undefined && isAllowed(caller, action, target);
+  return action !== undefined && isAllowed(requester, action, target);
 }
 
-export async function locateTarget(caller: RouterCaller, model: AnyModel, idText: unknown): Promise<Located> {
+export async function locateTarget(requester: RouterRequester, model: AnyModel, idText: unknown): Promise<Located> {
   const id = parseId(model, idText);
   if (id === undefined) throw notFound(model.modelName);
-  const document = await loadById(caller.context, model, id, { select: '_id', lean: true });
+  const document = await loadById(requester.context, model, id, { select: '_id', lean: true });
   const target = document && readSubject(document, 'target');
   // Only some of a base model's discriminators may be flagable.
   if (!target || !FLAGABLE.ofModel(target.model)) return { target: new Ref(model, id), exists: false, visible: false };
-  return { target, exists: true, visible: await policyLetsFlag(caller, target) };
+  return { target, exists: true, visible: await policyLetsFlag(requester, target) };
 }
 
-/** Answers 404 for a hidden target as for a missing one, so that a refusal does not reveal which ids exist. */
+/**
+ * By default a hidden target is 404 like a missing one, so that a refusal does not reveal which ids exist. A refusal by
+ * the application's `authorize` is 403.
+ */
 export async function assertMayReach(
-  caller: RouterCaller,
+  requester: RouterRequester,
   action: 'flag' | 'viewFlags',
   { target, exists, visible }: Located,
   model: AnyModel,
   type?: string,
 ): Promise<void> {
-  const allowed = await may(caller, action, { target, type, allowedByDefault: visible });
-  if (!allowed && caller.authorize) throw refusal(caller.user, { action });
+  const allowed = await may(requester, action, { target, type, allowedByDefault: visible });
+  if (!allowed && requester.authorize) throw refusal(requester.user, { action });
   if (!allowed || !exists) throw notFound(model.modelName);
 }
 
 /** A user may take back her own flag, even from a target that she can no longer see. */
-export function assertMayUnflag(caller: RouterCaller, target: Ref, type: string): Promise<void> {
-  return assertMay(caller, 'unflag', { target, type, allowedByDefault: true });
+export function assertMayUnflag(requester: RouterRequester, target: Ref, type: string): Promise<void> {
+  return assertMay(requester, 'unflag', { target, type, allowedByDefault: true });
 }
 
-export function assertMayListOwnFlags(caller: RouterCaller, type: string): Promise<void> {
-  return assertMay(caller, 'viewFlags', { type, allowedByDefault: true });
+export function assertMayListOwnFlags(requester: RouterRequester, type: string): Promise<void> {
+  return assertMay(requester, 'viewFlags', { type, allowedByDefault: true });
 }

@@ -2,69 +2,73 @@
 import { refusal } from '../core/errors';
 import { type Identity, type Ref, subjectKey } from '../core/subjects/refs';
 import { isOwner } from '../ownership/read';
-import { assertMay, may, type RouterCaller } from './access';
+import { assertMay, may, type RouterRequester } from './access';
 
-async function hasAnyPermission({ context, user, loadGrants }: RouterCaller, ids: string[]): Promise<boolean> {
+async function hasAnyPermission({ context, user, loadGrants }: RouterRequester, ids: string[]): Promise<boolean> {
   const held = await loadGrants(context, user);
   return ids.some((id) => held.hasPermission(id));
 }
 
-function managesOwnerships(caller: RouterCaller): Promise<boolean> {
-  return hasAnyPermission(caller, ['administer_ownerships']);
+function managesOwnerships(requester: RouterRequester): Promise<boolean> {
+  return hasAnyPermission(requester, ['administer_ownerships']);
 }
 
 /** Everyone may ask about her own ownerships. Those of other owners need a permission. */
-async function seesOwnershipsOf(caller: RouterCaller, owner: Identity | undefined): Promise<boolean> {
-  if (owner && subjectKey(owner) === caller.user.key) return true;
-  return hasAnyPermission(caller, ['administer_ownerships', 'view_ownerships']);
+async function seesOwnershipsOf(requester: RouterRequester, owner: Identity | undefined): Promise<boolean> {
+  if (owner && subjectKey(owner) === requester.user.key) return true;
+  return hasAnyPermission(requester, ['administer_ownerships', 'view_ownerships']);
 }
 
-export async function assertMayManageModels(caller: RouterCaller): Promise<void> {
-  await assertMay(caller, 'manageModels', { allowedByDefault: await managesOwnerships(caller) });
+export async function assertMayManageModels(requester: RouterRequester): Promise<void> {
+  await assertMay(requester, 'manageModels', { allowedByDefault: await managesOwnerships(requester) });
 }
 
-export async function assertMayGive(caller: RouterCaller, owner: Ref, ownable: Ref): Promise<void> {
-  await assertMay(caller, 'give', { owner, ownable, allowedByDefault: await managesOwnerships(caller) });
+export async function assertMayGive(requester: RouterRequester, owner: Ref, ownable: Ref): Promise<void> {
+  await assertMay(requester, 'give', { owner, ownable, allowedByDefault: await managesOwnerships(requester) });
 }
 
 export async function assertMayTransfer(
-  caller: RouterCaller,
+  requester: RouterRequester,
   { from, to, ownable }: Record<'from' | 'to' | 'ownable', Ref>,
   ownerTransfers: boolean,
 ): Promise<void> {
   const allowedByDefault =
-    (await managesOwnerships(caller)) ||
-    (ownerTransfers && from.key === caller.user.key && (await isOwner(from, ownable)));
-  await assertMay(caller, 'transfer', { from, to, ownable, allowedByDefault });
+    (await managesOwnerships(requester)) ||
+    (ownerTransfers && from.key === requester.user.key && (await isOwner(from, ownable)));
+  await assertMay(requester, 'transfer', { from, to, ownable, allowedByDefault });
 }
 
-/** Tells whose ownership of the thing the caller may end: that of any owner, or only her own. */
-export async function assertMayRemove(caller: RouterCaller, ownable: Ref): Promise<'any' | 'own'> {
-  const manages = await managesOwnerships(caller);
-  const asOwner = !manages && (await isOwner(caller.user, ownable));
-  await assertMay(caller, 'remove', { ownable, allowedByDefault: manages || asOwner });
+/** Tells whose ownership of the thing the requester may end: that of any owner, or only her own. */
+export async function assertMayRemove(requester: RouterRequester, ownable: Ref): Promise<'any' | 'own'> {
+  const manages = await managesOwnerships(requester);
+  const asOwner = !manages && (await isOwner(requester.user, ownable));
+  await assertMay(requester, 'remove', { ownable, allowedByDefault: manages || asOwner });
   return asOwner ? 'own' : 'any';
 }
 
-export async function assertMayCheck(caller: RouterCaller, owner: Ref, ownable: Ref): Promise<void> {
-  await assertMay(caller, 'check', { owner, ownable, allowedByDefault: await seesOwnershipsOf(caller, owner) });
+export async function assertMayCheck(requester: RouterRequester, owner: Ref, ownable: Ref): Promise<void> {
+  await assertMay(requester, 'check', { owner, ownable, allowedByDefault: await seesOwnershipsOf(requester, owner) });
 }
 
-export async function assertMaySeeOwner(caller: RouterCaller, ownable: Ref, owner?: Identity): Promise<void> {
-  await assertMay(caller, 'current', { ownable, allowedByDefault: await seesOwnershipsOf(caller, owner) });
+export async function assertMaySeeOwner(requester: RouterRequester, ownable: Ref, owner?: Identity): Promise<void> {
+  await assertMay(requester, 'current', { ownable, allowedByDefault: await seesOwnershipsOf(requester, owner) });
 }
 
 /**
- * The owner whose records `GET /ownerships` returns, or `undefined` for all owners. A caller who names no owner and may
- * not see everyone's records gets her own.
+ * The owner whose records `GET /ownerships` returns, or `undefined` for all owners. A requester who names no owner and
+ * may not see everyone's records gets her own.
  */
 export async function ownerToList(
-  caller: RouterCaller,
+  requester: RouterRequester,
   asked: { owner?: Ref; ownerType?: string; ownable?: Ref },
 ): Promise<Ref | undefined> {
-  const { user } = caller;
+  const { user } = requester;
   const mayList = async (owner?: Ref): Promise<boolean> =>
-    may(caller, 'list', { owner, ownable: asked.ownable, allowedByDefault: await seesOwnershipsOf(caller, owner) });
+    may(requester, 'list', {
+      owner,
+      ownable: asked.ownable,
+      allowedByDefault: await seesOwnershipsOf(requester, owner),
+    });
   if (await mayList(asked.owner)) return asked.owner;
   const couldMeanHerself = !asked.owner && (asked.ownerType ?? user.type) === user.type;
   if (couldMeanHerself && (await mayList(user))) return user;

@@ -68,12 +68,14 @@ function unreadable(cause?: unknown): TiesError {
   return new TiesError('UNSUPPORTED_MEDIA_TYPE', `The request must be a form, sent as ${FORM} in UTF-8.`, { cause });
 }
 
-function explained(cause: { status?: number }, limit: number): unknown {
+function toFormError(cause: { status?: number }, limit: number): unknown {
   if (cause.status !== 413) return cause.status === 400 || cause.status === 415 ? unreadable(cause) : cause;
   return new TiesError('BODY_TOO_LARGE', `The form is past the limit "bodyBytes" of ${String(limit)}.`, { cause });
 }
 
-/** The posted form, whether or not the application has parsed it already. Any other body has no fields, and so no token. */
+/**
+ * The posted form, whether or not the application has parsed it already. Any other body has no fields, and so no token.
+ */
 export async function readForm(req: Request, res: Response): Promise<Fields> {
   if (!req.is(FORM)) return new Fields();
   const limit = config().limits.bodyBytes;
@@ -82,7 +84,7 @@ export async function readForm(req: Request, res: Response): Promise<Fields> {
     if (req.readableEnded) resolve(undefined);
     else express.text({ limit, type: FORM })(req, res, resolve);
   });
-  if (failure) throw explained(failure, limit);
+  if (failure) throw toFormError(failure, limit);
   const body: unknown = Buffer.isBuffer(req.body) ? req.body.toString() : req.body;
   return new Fields(typeof body === 'string' ? body : flattened(body ?? {}));
 }

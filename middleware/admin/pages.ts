@@ -3,7 +3,7 @@ import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'exp
 import { type Authority, loadAuthority, type Section, type Visit } from '../../lib/admin/authority';
 import { fieldError, isClientMistake, refusal, TiesError } from '../../lib/core/errors';
 import { handler } from '../handlers';
-import { callerOf, type ConnectionSource, userIn } from '../request';
+import { type ConnectionSource, requesterOf, userIn } from '../request';
 import { Fields, readForm, readQuery } from './form-fields';
 import { idIn, Links } from './links';
 import { render, type View } from './render';
@@ -48,7 +48,7 @@ const authorities = new WeakMap<Request, Authority>();
 async function enter(req: Request, { secret, userFields, connection }: Settings, section: Section): Promise<AdminCall> {
   const user = await userIn(req);
   if (!user) throw refusal(user);
-  const { context } = await callerOf(req, connection, user);
+  const { context } = await requesterOf(req, connection, user);
   const authority = await loadAuthority(context, user);
   authorities.set(req, authority);
   if (!authority.opens(section)) throw refusal(user, { permissions: [`administer_${section}`] });
@@ -92,7 +92,9 @@ export function pagesOf(settings: Settings, section: Section): Pages {
   };
 }
 
-/** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
+/**
+ * Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware.
+ */
 export const answerMistakeAsPage: ErrorRequestHandler = (failure: unknown, req, res, next) => {
   const error =
     failure instanceof URIError ? fieldError('path', 'The address is not valid percent-encoded text.') : failure;

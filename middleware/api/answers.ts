@@ -20,7 +20,9 @@ export function pageAsJson<Item>({ items, next }: Page<Item>, show: (item: Item)
   return { data: items.map(show), next };
 }
 
-/** Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware. */
+/**
+ * Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware.
+ */
 export const answerMistakeAsJson: ErrorRequestHandler = (failure: unknown, _req, res, next) => {
   // Express puts a status on the URIError that it raises. One without came from the application's own code.
   const isBadPath = failure instanceof URIError && 'status' in failure;

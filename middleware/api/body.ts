@@ -4,7 +4,7 @@ import { TiesError } from '../../lib/core/errors';
 
 const JSON_TYPES = ['application/json', 'application/*+json'];
 
-function explained(error: { status?: number }, limit: number): unknown {
+function toBodyError(error: { status?: number }, limit: number): unknown {
   if (error.status === 413) {
     const message = `The body is past the limit "bodyBytes" of ${String(limit)}. Send less.`;
     return new TiesError('BODY_TOO_LARGE', message, { cause: error });
@@ -38,6 +38,6 @@ export async function readBody(req: Request, res: Response): Promise<unknown> {
     const parse: RequestHandler = express.json({ limit, type: JSON_TYPES, strict: false });
     void parse(req, res, resolve);
   });
-  if (failure) throw explained(failure, limit);
+  if (failure) throw toBodyError(failure, limit);
   return req.body === undefined ? {} : req.body;
 }

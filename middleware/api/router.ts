@@ -2,9 +2,9 @@ import express, { type Request, type RequestHandler, type Response, type Router 
 import { refusal } from '../../lib/core/errors';
 import { aFunction, type Expectations } from '../../lib/core/validation/expectations';
 import { type Registry, registryCache } from '../../lib/ownership/registry/registry';
-import type { RouterAction, RouterCaller, RouterDetails } from '../../lib/routers/access';
+import type { RouterAction, RouterDetails, RouterRequester } from '../../lib/routers/access';
 import { handler } from '../handlers';
-import { aConnectionSource, callerOf, type ConnectionSource, userIn } from '../request';
+import { aConnectionSource, type ConnectionSource, requesterOf, userIn } from '../request';
 import { answerMistakeAsJson } from './answers';
 
 /** Which database a REST router works on, and who may use it. */
@@ -18,7 +18,7 @@ export interface RouterOptions {
 export const ROUTER_OPTIONS: Expectations<RouterOptions> = { connection: aConnectionSource, authorize: aFunction };
 
 /** One request of a signed-in user. */
-export interface ApiCall extends RouterCaller {
+export interface ApiCall extends RouterRequester {
   req: Request;
   res: Response;
   registry: Registry;
@@ -37,7 +37,7 @@ export function apiRouter(
       // A guest is refused first, since the application may find the connection through the user.
       const user = await userIn(req);
       if (!user) throw refusal(user);
-      const { context, loadGrants } = await callerOf(req, connection, user);
+      const { context, loadGrants } = await requesterOf(req, connection, user);
       const registry = await registryCache.get(context.connection);
       const call = { req, res, user, context, loadGrants, registry };
       const body = await answer({ ...call, authorize: authorize?.bind(undefined, req) });

@@ -3,13 +3,13 @@ import mongoose, { type Connection } from 'mongoose';
 import { hasCode, notFound, refusal, TiesError } from '../../lib/core/errors';
 import { readUser } from '../../lib/core/subjects/read-subjects';
 import type { MaybeUser, Ref } from '../../lib/core/subjects/refs';
-import { blamingSetup, checkOptions } from '../../lib/core/validation/check-options';
+import { checkOptions, rethrowAsSetupError } from '../../lib/core/validation/check-options';
 import { aFunction } from '../../lib/core/validation/expectations';
 import { type Ids, readIds } from '../../lib/roles/names';
 import { Access } from '../../lib/roles/resolution/access';
 import type { GrantKind } from '../../lib/roles/rows';
 import { guard } from '../handlers';
-import { aConnectionSource, callerOf, type ConnectionSource, userIn } from '../request';
+import { aConnectionSource, type ConnectionSource, requesterOf, userIn } from '../request';
 
 /** Where {@link requireRole} and {@link requirePermission} look for the user's grants. */
 export interface RequireOptions {
@@ -35,7 +35,7 @@ function isUnused({ db, readyState }: Connection): boolean {
 }
 
 function requireGrant(caller: string, kind: GrantKind, wanted: Ids, options?: RequireOptions): RequestHandler {
-  const ids = blamingSetup(caller, () => readIds(kind, wanted));
+  const ids = rethrowAsSetupError(caller, () => readIds(kind, wanted));
   if (ids.length === 0) throw new TiesError('INVALID_SETUP', `${caller} needs at least one ${kind}.`);
   const { in: findScope, connection } = checkOptions(caller, options, { in: aFunction, connection: aConnectionSource });
   const required = { [`${kind}s`]: ids };
@@ -44,7 +44,7 @@ function requireGrant(caller: string, kind: GrantKind, wanted: Ids, options?: Re
     const scope = await scopeOf(req, user, findScope);
     const source = connection ?? scope?.model.db;
     if (!user && !source && isUnused(mongoose.connection)) throw refusal(user, required);
-    const { context, loadGrants } = await callerOf(req, source, user ?? undefined);
+    const { context, loadGrants } = await requesterOf(req, source, user ?? undefined);
     const access = new Access(context.connection, await loadGrants(context, user));
     if (!access[kind === 'role' ? 'hasRole' : 'hasPermission'](ids, { in: scope })) throw refusal(user, required);
   });

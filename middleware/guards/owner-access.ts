@@ -38,7 +38,9 @@ function ownerIn(sent: unknown, { typePath, idPath }: OwnerPaths): OwnerPair {
   return { type: scalarAt(body, typePath), id: scalarAt(body, idPath) };
 }
 
-/** Lets a request through if the bound authorizer allows the owner that its body names. A body without one is refused. */
+/**
+ * Lets a request through if the bound authorizer allows the owner that its body names. A body without one is refused.
+ */
 export function authorizeOwnerInRequest(paths?: Partial<OwnerPaths>): RequestHandler {
   const where = readPaths('authorizeOwnerInRequest()', paths);
   return guard(async (req) => {

@@ -12,7 +12,7 @@ import { assertAllowed } from '../../lib/policies/decide';
 import { ruleFor } from '../../lib/policies/policy';
 import { MODEL_ACTIONS } from '../../lib/policies/standard';
 import { guard } from '../handlers';
-import { callerOf } from '../request';
+import { requesterOf } from '../request';
 
 /** How {@link requireOwner} finds the document, and whose ownership counts. */
 export interface RequireOwnerOptions {
@@ -59,7 +59,7 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
   assertModel(model, 'requireOwner()');
   const { param = 'id', chain } = checkOptions('requireOwner()', options, { param: aName, chain: aBoolean });
   return guard(async (req, res) => {
-    const { user, context } = await callerOf(req, model.db);
+    const { user, context } = await requesterOf(req, model.db);
     if (!user) throw refusal(user);
     const document = await boundDocument('requireOwner()', context, model, req, param);
     if (!(await isOwner(user, document, { chain }))) throw refusal(user);
@@ -76,10 +76,10 @@ export function authorize(action: string, model: AnyModel, options?: AuthorizeOp
   const { param = 'id' } = checkOptions('authorize()', options, { param: eitherOf(aName, oneOf(false)) });
   ruleFor(model, action);
   return guard(async (req, res) => {
-    const caller = await callerOf(req, model.db);
-    if (param === false || MODEL_ACTIONS.includes(action)) return assertAllowed(caller, action, model);
-    const document = await boundDocument('authorize()', caller.context, model, req, param);
-    await assertAllowed(caller, action, readSubject(document, 'record'));
+    const requester = await requesterOf(req, model.db);
+    if (param === false || MODEL_ACTIONS.includes(action)) return assertAllowed(requester, action, model);
+    const document = await boundDocument('authorize()', requester.context, model, req, param);
+    await assertAllowed(requester, action, readSubject(document, 'record'));
     res.locals[localNameOf(model)] = document;
   });
 }

@@ -14,11 +14,11 @@ type Send = (this: Response, ...args: unknown[]) => Response;
  * Gives the attachment for one key. It is called when the response is sent, after later middleware has signed the user
  * in.
  */
-type Source = () => Attachment | undefined;
+type AttachmentMaker = () => Attachment | undefined;
 
 export const aKey = expecting('a key', (value) => typeof value === 'string' && value !== '' && value !== 'toJSON');
 
-const sources = new WeakMap<Response, Map<string, Source>>();
+const makersByResponse = new WeakMap<Response, Map<string, AttachmentMaker>>();
 
 /** A view of the application with no `json replacer` function, since that was already applied to the snapshot. */
 function withoutReplacer(app: Application): Application {
@@ -27,11 +27,11 @@ function withoutReplacer(app: Application): Application {
   return Object.create(app, { get: { value: get } }) as Application;
 }
 
-function sendAttached(res: Response, send: Send, args: unknown[], wanted: Iterable<Source>): Response {
+function sendAttached(res: Response, send: Send, args: unknown[], wanted: Iterable<AttachmentMaker>): Response {
   // Express 4 also takes (status, body).
   const position = args.length === 2 && typeof args[0] === 'number' ? 1 : 0;
   if (!mayHoldSubjects(args[position]) || res.headersSent) return send.apply(res, args);
-  const attachments = Array.from(wanted).flatMap((source) => source() ?? []);
+  const attachments = Array.from(wanted).flatMap((make) => make() ?? []);
   if (attachments.length === 0) return send.apply(res, args);
 
   const snapshot = new Snapshot(args[position], res.app.get('json replacer'));
@@ -63,15 +63,18 @@ function sendAttached(res: Response, send: Send, args: unknown[], wanted: Iterab
   return res;
 }
 
-/** Has `res.json` and `res.jsonp` add a key to the subjects that they send. A later source for the same key replaces an earlier. */
-export function attachTo(res: Response, key: string, source: Source): void {
-  const known = sources.get(res);
+/**
+ * Has `res.json` and `res.jsonp` add a key to the subjects that they send. A later call for the same key replaces an
+ * earlier.
+ */
+export function attachTo(res: Response, key: string, make: AttachmentMaker): void {
+  const known = makersByResponse.get(res);
   if (known) {
-    known.set(key, source);
+    known.set(key, make);
     return;
   }
-  const wanted = new Map([[key, source]]);
-  sources.set(res, wanted);
+  const wanted = new Map([[key, make]]);
+  makersByResponse.set(res, wanted);
   for (const method of ['json', 'jsonp'] as const) {
     const earlier: unknown = Object.hasOwn(res, method) ? Reflect.get(res, method) : undefined;
     res[method] = (...args: unknown[]) => {

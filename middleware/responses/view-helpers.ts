@@ -2,7 +2,7 @@ import type { RequestHandler } from 'express';
 import { checkOptions } from '../../lib/core/validation/check-options';
 import { loadViewHelpers } from '../../lib/responses/view-helpers';
 import { asError } from '../handlers';
-import { aConnectionSource, callerOf, type ConnectionSource } from '../request';
+import { aConnectionSource, type ConnectionSource, requesterOf } from '../request';
 
 type Callback = (error: Error, html: string) => void;
 
@@ -24,7 +24,7 @@ export function viewHelpers(options?: ViewHelpersOptions): RequestHandler {
       const callback = typeof given === 'function' ? (given as Callback) : last;
       const locals = { ...res.app.locals, ...res.locals, ...(typeof given === 'object' && given) };
       const fail = (callback ?? req.next ?? next) as (error: unknown) => void;
-      callerOf(req, connection)
+      requesterOf(req, connection)
         .then(({ context, user, loadGrants }) => loadViewHelpers(context, user, loadGrants, locals))
         .then(
           (helpers) => {

@@ -23,7 +23,7 @@ export function parentChoices(visit: Visit, id: string, refused: Ticks): ParentC
     const stored = role.inherits.includes(_id);
     if (!stored && !isOffered(parent)) return [];
     const objection = stored
-      ? authority.objectionToHandle('role', parent)
+      ? authority.objectionUnlessHeld('role', parent)
       : objectionToInherit(authority, role, parent);
     return { _id, name, stored, objection, ticked: objection ? stored : isTicked(_id, stored) };
   });
@@ -42,7 +42,7 @@ export async function changeParents(visit: Visit, role: PermissionRow, ticks: Ti
   for (const id of inherits.add)
     assertNoObjection(authority.objectionToHandOut('role', postedRole(visit, 'inherits', id)), 'inherits');
   for (const parent of inherits.remove.flatMap((id) => authority.graph.get(id) ?? [])) {
-    assertNoObjection(authority.objectionToHandle('role', parent), 'inherits');
+    assertNoObjection(authority.objectionUnlessHeld('role', parent), 'inherits');
   }
   if (inherits.add.length + inherits.remove.length === 0) return false;
   await changeRole(context, role._id, { inherits });

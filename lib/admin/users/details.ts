@@ -73,7 +73,7 @@ export async function userDetails(
   const items = slice.items.map((grant) => ({
     ...grant,
     place: grant.scope ? labelOf(grant.scope).title : undefined,
-    canTake: !objection && !authority.objectionToHandle(grant.kind, grant),
+    canTake: !objection && !authority.objectionUnlessHeld(grant.kind, grant),
   }));
   const grantable = [...authority.graph.values()].filter(({ _id }) => _id === ADMINISTRATOR || !BUILT_IN.has(_id));
   return {
@@ -81,7 +81,7 @@ export async function userDetails(
     isAdministrator: sources.some(({ role }) => role === ADMINISTRATOR),
     objection,
     grants: { ...slice, items },
-    grantable: byName(grantable.filter((role) => !authority.objectionToHandle('role', role))),
+    grantable: byName(grantable.filter((role) => !authority.objectionUnlessHeld('role', role))),
     abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED }], query),
   };
 }

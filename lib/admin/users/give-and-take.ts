@@ -15,7 +15,7 @@ export async function giveRole(visit: Visit, user: Ref, id: string, expiry: stri
   assertNoObjection(authority.objectionToChangeGrantsOf(user));
   if (id === '') throw fieldError('role', 'Choose a role.');
   const role = postedRole(visit, 'role', id);
-  assertNoObjection(authority.objectionToHandle('role', role), 'role');
+  assertNoObjection(authority.objectionUnlessHeld('role', role), 'role');
   const expiresAt = readExpiry('expires_at', expiry);
   assertNoObjection(authority.objectionToHandOut('role', role, expiresAt), 'expires_at');
   if (id === ADMINISTRATOR && expiresAt) await endAdministrator(visit, user, expiresAt);
@@ -38,7 +38,7 @@ export async function takeGrant(
   assertNoObjection(authority.objectionToChangeGrantsOf(user));
   if (id === '') throw fieldError(kind, `Choose a ${kind}.`);
   const item = (await findItem(visit, kind, id)) ?? { _id: id, name: id };
-  assertNoObjection(authority.objectionToHandle(kind, item));
+  assertNoObjection(authority.objectionUnlessHeld(kind, item));
   if (kind === 'role' && id === ADMINISTRATOR && place.type === '') {
     await endAdministrator(visit, user, 'now');
     return item;

@@ -1,11 +1,12 @@
 // Ends an administrator's grant without ever leaving none that lasts: with no transaction, no lock and no undoing.
 //
 // 1. Stamp the grant with a token. It holds as before.
-// 2. Find another lasting grant, the heir, and wipe any stamp from it. That cancels an ending of the heir that has begun.
+// 2. Find another lasting grant, the successor, and wipe any stamp from it. That cancels an ending of the successor that has begun.
 // 3. End the grant, provided that it still has the token.
 //
-// Of all endings that succeed, take the one whose step 2 came last. Its heir could only be ended under a newer stamp,
-// and so by a later step 2: the heir survives. A crash leaves at most a stamp, which stands in nobody's way.
+// Of all endings that succeed, take the one whose step 2 came last. Its successor could only be ended under a newer
+// stamp, and so by a later step 2: the successor survives. A crash leaves at most a stamp, which stands in nobody's
+// way.
 import { randomInt, randomUUID } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
 import { mongo } from 'mongoose';
@@ -28,10 +29,10 @@ const ADMINISTRATORS = { ...granting('role', ADMINISTRATOR), ...placedIn(null) }
 const WIPE = { $unset: { ending: true } };
 
 /**
- * Step 2. The heir must be able to use these pages: a document that the application still finds, of the user model or
- * of the visitor's own.
+ * Step 2. The successor must be able to use these pages: a document that the application still finds, of the user model
+ * or of the visitor's own.
  */
-async function secureHeir(visit: Visit, leaving: GrantRow): Promise<boolean> {
+async function secureSuccessor(visit: Visit, leaving: GrantRow): Promise<boolean> {
   const { context, authority } = visit;
   const models = new Map([authority.user.model, userModelOf(visit)].map((model) => [storedTypeOf(model), model]));
   const lasting = { ...ADMINISTRATORS, expires_at: null };
@@ -73,9 +74,10 @@ async function tryToEnd(visit: Visit, user: Ref, end: Date | 'now'): Promise<boo
   const ending = randomUUID();
   const row = await grants.change(context, { filter, update: { $set: { ending } } }, 'after');
   if (!row) return end === 'now' || grantUntil(context, filter, end);
-  // The expiry is part of the condition, since a grant that is made lasting meanwhile may become someone's heir.
+  // The expiry is part of the condition, since a grant that is made lasting meanwhile may become someone's successor.
   const stamped = { ...filter, ending, expires_at: row.expires_at };
-  if (row.expires_at !== null || (await secureHeir(visit, row))) return endStampedGrant(context, stamped, row, end);
+  if (row.expires_at !== null || (await secureSuccessor(visit, row)))
+    return endStampedGrant(context, stamped, row, end);
   await grants.change(context, { filter: stamped, update: WIPE }, 'after');
   throw new TiesError(
     'IN_USE',

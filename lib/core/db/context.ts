@@ -21,8 +21,8 @@ export interface Context {
 }
 
 /**
- * Finds a call's session. The option wins. Otherwise it is that of a subject's document, or of the surrounding
- * transaction.
+ * Finds a call's session: the option, or else a transaction that a subject's document is in, or else the surrounding
+ * transaction, or else a document's plain session.
  */
 function sessionOf(connection: Connection, subjects: Subjects, options: SessionOptions): ClientSession | undefined {
   if (options.session !== undefined) return options.session ?? undefined;

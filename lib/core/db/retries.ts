@@ -22,7 +22,7 @@ export function isFailover(error: unknown): boolean {
  */
 export async function retrying<Result>(
   context: Context,
-  isPassing: (error: unknown) => boolean,
+  isRetryable: (error: unknown) => boolean,
   write: () => Promise<Result>,
 ): Promise<Result> {
   const attempts = inTransaction(context) ? 1 : ATTEMPTS;
@@ -30,7 +30,7 @@ export async function retrying<Result>(
     try {
       return await write();
     } catch (error) {
-      if (attempt === attempts || !isPassing(error)) throw error;
+      if (attempt === attempts || !isRetryable(error)) throw error;
     }
   }
 }

@@ -1,9 +1,9 @@
 // How deleting documents removes their ties.
 //
 // MongoDB does not say which documents a delete removed. So the ids that match the filter are read first, a batch at a
-// time, and the delete is limited to those ids. If it removed fewer than were read, a second read shows which are gone.
-// Each kind of tie then removes its rows for them through its `Cleaner`. Before anything is deleted, a cleaner may veto
-// the whole call. `queries.ts` and `bulk-write.ts` connect this to Mongoose's two ways of deleting.
+// time. A query is then limited to those ids (`queries.ts`), while a `bulkWrite` runs as it is (`bulk-write.ts`).
+// Unless exactly those were deleted, a second read shows which are gone. Each kind of tie then removes its rows for
+// them through its `Cleaner`. Before anything is deleted, a cleaner may veto the whole call.
 import type { mongo } from 'mongoose';
 import { BATCH_SIZE, batchesFrom } from '../batches';
 import { type Context, inTransaction } from '../db/context';
@@ -19,11 +19,11 @@ import { type Dictionary, type Filter, toList } from '../values';
 export interface Cleaner {
   /** Whether `assertDeletable` can refuse a delete on this model. If not, the reads for it are skipped. */
   mayVeto?: (model: AnyModel) => boolean;
-  /** Throws to refuse the whole delete. `goesToo` tells which documents of the same model it also removes. */
+  /** Throws to refuse the whole delete. `alsoDeleted` tells which documents of the same model it also removes. */
   assertDeletable?: (
     context: Context,
     subjects: Ref[],
-    goesToo: (others: Identity[]) => Promise<Set<string>>,
+    alsoDeleted: (others: Identity[]) => Promise<Set<string>>,
   ) => Promise<void>;
   cleanUp: (context: Context, subjects: Ref[]) => Promise<void>;
 }
@@ -77,7 +77,7 @@ export class Deletion {
   async assertNoVeto(selections: readonly Selection[]): Promise<void> {
     const vetoers = this.#cleaners.filter((cleaner) => cleaner.mayVeto?.(this.#model));
     if (vetoers.length === 0) return;
-    const goesToo = async (others: Identity[]): Promise<Set<string>> => {
+    const alsoDeleted = async (others: Identity[]): Promise<Set<string>> => {
       const keys = new Set<string>();
       const theirs = { _id: { $in: others.map(({ id }) => id) } };
       for (const { filter, options } of selections) {
@@ -89,7 +89,8 @@ export class Deletion {
     };
     for (const selection of selections) {
       for await (const rows of this.matches(selection)) {
-        for (const cleaner of vetoers) await cleaner.assertDeletable?.(this.#context, this.#subjects(rows), goesToo);
+        for (const cleaner of vetoers)
+          await cleaner.assertDeletable?.(this.#context, this.#subjects(rows), alsoDeleted);
       }
     }
   }

@@ -3,7 +3,7 @@ import { type Context, contextOf, type SessionOptions } from '../db/context';
 import type { Table } from '../db/table';
 import { TiesError } from '../errors';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
-import { compileUnlisted, takePopulateOptions, unskippable } from '../mongoose/internals';
+import { cancelPopulate, compileUnlisted, populateOptionsOf, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
 import { applyNarrowings, narrow } from '../narrowing/narrow';
 import { loadDocuments } from '../subjects/load-documents';
@@ -114,19 +114,20 @@ export class RecordQueries<Record> {
    * Sets the default order, and takes over `populate`, since Mongoose cannot follow a path with ids of several types.
    */
   #beforeFind(query: AnyQuery): void {
-    const { populates: links, newestFirst } = this.#kind;
-    const wanted = takePopulateOptions(query);
-    const unknown = wanted.find(({ path }) => !Object.hasOwn(links, path));
+    const { populates, newestFirst } = this.#kind;
+    const wanted = populateOptionsOf(query);
+    const unknown = wanted.find(({ path }) => !Object.hasOwn(populates, path));
     if (unknown) {
-      const known = Object.keys(links).join(' and ');
+      const known = Object.keys(populates).join(' and ');
       throw new TiesError('INVALID_INPUT', `These records can populate ${known}, not ${describeValue(unknown.path)}.`);
     }
     this.#wanted.set(query, wanted);
+    cancelPopulate(query);
     if (wanted.length > 0 && query.selectedInclusively()) {
       query.select(wanted.flatMap(({ path }) => [`${path}_type`, `${path}_id`]));
     }
     if (!query.getOptions().sort) query.sort(newestFirst);
-    query.lean(query.mongooseOptions().lean || { hydrateLinks: true });
+    query.lean(query.mongooseOptions().lean || { hydratePopulated: true });
   }
 
   /** Turns a row into a record in place, since a cursor ignores what a hook returns. */
@@ -150,7 +151,7 @@ export class RecordQueries<Record> {
           select: select as string,
           where: match as Filter,
           populate,
-          lean: !(isPlainObject(lean) && lean.hydrateLinks),
+          lean: !(isPlainObject(lean) && lean.hydratePopulated),
         },
       );
       for (const row of rows) this.#kind.populates[path]?.(row, documents.get(subjectKeyInRow(path, row)) ?? null);

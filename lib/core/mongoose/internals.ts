@@ -1,5 +1,5 @@
 // Every use of something that Mongoose or its driver does not document. Look here first when a new release of Mongoose
-// fails the tests. ESLint refuses these names in any other file.
+// fails the tests. ESLint refuses the names that it can recognise in any other file.
 import type { ClientSession, Connection, PopulateOptions, SchemaType } from 'mongoose';
 import type { Dictionary } from '../values';
 import type { AnyDocument, AnyModel, AnyQuery, AnySchema } from './any-types';
@@ -29,12 +29,41 @@ export function operationOf(query: AnyQuery): string | undefined {
   return (query as { op?: string }).op;
 }
 
-/** Removes what `populate()` asked for from a query, so that Mongoose does not load it, and returns it. */
-export function takePopulateOptions(query: AnyQuery): PopulateOptions[] {
-  const options = query.mongooseOptions() as { populate?: Partial<Dictionary> };
-  const wanted = Object.values(options.populate ?? {}) as PopulateOptions[];
-  delete options.populate;
-  return wanted;
+/** What `populate()` has asked of a query. */
+export function populateOptionsOf(query: AnyQuery): PopulateOptions[] {
+  return Object.values((query.mongooseOptions() as { populate?: Dictionary }).populate ?? {}) as PopulateOptions[];
+}
+
+export function cancelPopulate(query: AnyQuery): void {
+  delete query.mongooseOptions().populate;
+}
+
+/** Undoes a `select('-_id')`, which Mongoose keeps under either of two keys. */
+export function keepIdSelected(query: AnyQuery): void {
+  const projection = query.projection() as Dictionary;
+  delete projection['-_id'];
+  if (!projection._id) delete projection._id;
+}
+
+/**
+ * What the library has noted on a query. It lies among Mongoose's options, which `clone()` and `merge()` carry along.
+ */
+export function notesOn(query: AnyQuery): Dictionary | undefined {
+  return (query.mongooseOptions() as { ties?: Dictionary }).ties;
+}
+
+export function addNote(query: AnyQuery, key: string, note: unknown): void {
+  // A copy, since in Mongoose 8 a clone shares these options with its original.
+  const options = { ...query.mongooseOptions(), ties: { ...notesOn(query), [key]: note } };
+  query.mongooseOptions(options);
+}
+
+/** The base of a discriminator that is being compiled, and so has no `baseModelName` yet. */
+export function baseWhileCompiling(model: AnyModel): AnyModel | undefined {
+  return Object.values(model.db.models).find(
+    ({ baseModelName, schema }) =>
+      baseModelName === undefined && schema.discriminators?.[model.modelName] === model.schema,
+  );
 }
 
 /** Whether a path is declared with `select: false`. */

@@ -2,14 +2,14 @@
 //
 // A helper must return the query at once, but its condition has to be looked up in the database first. So it leaves two
 // things on the query: a placeholder clause that matches nothing, and a mark that holds the lookup. When the query
-// runs, its first hook runs each lookup and replaces the placeholder with the result. Its last hook does that again, in
-// case one of the application's hooks has changed the filter. A copy of the filter that never passes these hooks still
-// has the placeholder, and so matches nothing.
+// runs, its first hook runs each lookup and replaces the placeholder with the result. Its last hook puts those results
+// back, in case one of the application's hooks has changed the filter. A copy of the filter that never passes these
+// hooks still has the placeholder, and so matches nothing.
 import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
-import { operationOf, unskippable } from '../mongoose/internals';
+import { addNote, notesOn, operationOf, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
 import type { Ref } from '../subjects/refs';
 import { type Filter, isList, isPlainObject, toList } from '../values';
@@ -23,10 +23,8 @@ import { toFilter, type Verdict } from './verdicts';
  */
 export type Lookup = (context: Context, model: AnyModel) => Promise<Verdict>;
 
-interface Marks {
-  /** Keyed by a serial number, so that `merge()` joins the marks of two queries. */
-  tiesNarrowings?: Record<string, (query: AnyQuery) => Promise<Verdict>>;
-}
+/** What a helper notes on a query. Each has a key of its own, so that `merge()` joins the marks of two queries. */
+type Mark = (query: AnyQuery) => Promise<Verdict>;
 
 export const FILTERED_OPERATIONS = [
   'find',
@@ -79,16 +77,11 @@ export function narrow(
   }
   contextOf(subjects, options, query.model.db);
   if (options.session !== undefined) query.session(options.session);
-  // A copy, since in Mongoose 8 a clone shares these options with its original.
-  query.mongooseOptions({ ...query.mongooseOptions() });
-  const marks = query.mongooseOptions() as Marks;
-  marks.tiesNarrowings = {
-    ...marks.tiesNarrowings,
-    [`narrowing${String(++serial)}`]: (running) => {
-      const { session } = running.getOptions() as { session?: ClientSession | null };
-      return lookup(contextOf(subjects, { session }, running.model.db), running.model);
-    },
+  const mark: Mark = (running) => {
+    const { session } = running.getOptions() as { session?: ClientSession | null };
+    return lookup(contextOf(subjects, { session }, running.model.db), running.model);
   };
+  addNote(query, `narrowing${String(++serial)}`, mark);
   query.and([placeholder(false)]);
 }
 
@@ -115,13 +108,13 @@ function withoutCollation(model: AnyModel, filter: Filter): Filter {
 }
 
 async function fillPlaceholders(query: AnyQuery, verdicts = new Map<string, Verdict>()): Promise<void> {
-  const { tiesNarrowings } = query.mongooseOptions() as Marks;
-  if (!tiesNarrowings) return;
+  const marks = notesOn(query) as Record<string, Mark> | undefined;
+  if (!marks) return;
   assertNarrowable(query);
   lookedUp.set(query, verdicts);
   const collated = isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
   const filled: Filter[] = [];
-  for (const [mark, resolve] of Object.entries(tiesNarrowings)) {
+  for (const [mark, resolve] of Object.entries(marks)) {
     const verdict = verdicts.get(mark) ?? (await resolve(query));
     verdicts.set(mark, verdict);
     filled.push(

@@ -6,10 +6,11 @@ import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/contex
 import { readOptions } from '../db/driver';
 import { runEach } from '../db/steps';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
+import { keepIdSelected } from '../mongoose/internals';
 import { findModel, storedTypeOf } from '../mongoose/models';
 import { trustedCopy } from '../narrowing/filters';
 import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../validation/expectations';
-import { type Dictionary, type Filter, groupBy, isObject } from '../values';
+import { type Filter, groupBy, isObject } from '../values';
 import { type Id, parseId } from './ids';
 import { distinctSubjects, type Identity, recognise, subjectKey } from './refs';
 import { tagRows } from './tag-query-results';
@@ -45,11 +46,7 @@ export function findDocuments(context: Context, model: AnyModel, filter: Filter,
   const { session = null, batchSize } = readOptions(context);
   const query = queryOn(model, { $and: options.where ? [options.where, trustedCopy(filter)] : [trustedCopy(filter)] });
   query.setOptions({ session, readPreference: 'primary', batchSize });
-  if (options.select) {
-    const projection = query.select(options.select as string).projection() as Dictionary;
-    delete projection['-_id'];
-    if (!projection._id) delete projection._id;
-  }
+  if (options.select) keepIdSelected(query.select(options.select as string) as AnyQuery);
   if (options.populate) query.populate(options.populate as string);
   return query.lean(options.lean ?? false) as AnyQuery;
 }
@@ -94,7 +91,10 @@ export async function loadDocuments(
   return new Map(found.flatMap((documents) => [...documents]));
 }
 
-/** One document by an id from outside, such as a URL. `undefined` if the id is malformed, or the document gone or hidden. */
+/**
+ * One document by an id from outside, such as a URL. `undefined` if the id is malformed, or the document gone or
+ * hidden.
+ */
 export async function loadById(
   context: Context,
   model: AnyModel,

@@ -53,7 +53,7 @@ export function withoutUndefined<Options extends object>(options: Options | unde
 }
 
 /** Runs an input reader on something that the programmer wrote, and turns its `INVALID_INPUT` into `INVALID_SETUP`. */
-export function blamingSetup<Value>(caller: string, read: () => Value): Value {
+export function rethrowAsSetupError<Value>(caller: string, read: () => Value): Value {
   try {
     return read();
   } catch (cause) {

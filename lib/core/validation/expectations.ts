@@ -58,5 +58,5 @@ export const aPath = expecting(
   (value) => typeof value === 'string' && /^(?![+-])[^\s.$]+(\.[^\s.$]+)*$/.test(value) && !value.includes('__proto__'),
 );
 
-/** For an option whose value may come from a request. A reader checks it later, and throws `INVALID_INPUT`. */
+/** For an option whose value may come from a request. It is checked later, by the reader for its kind. */
 export const anything = expecting('anything', () => true);

@@ -46,7 +46,7 @@ export function addCounterPaths(schema: AnySchema, types: readonly string[], omi
 }
 
 /** Returns the counter fields whose names the application uses itself, and removes our paths under those names. */
-export function yieldTakenFields(schema: AnySchema): string[] {
+export function removeClashingCounterPaths(schema: AnySchema): string[] {
   const taken = [COUNTS, SCORE].filter((field) => isTaken(schema, field));
   schema.remove(taken.flatMap((field) => pathsIn(schema, field)).filter((path) => isOurs(schema, path)));
   return taken;

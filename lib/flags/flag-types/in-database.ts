@@ -25,6 +25,7 @@ export function noteChangeOfTypes(context: Context): void {
 }
 
 export function currentTypes(context: Context): Promise<Map<string, FlagType>> {
-  const isAhead = context.session && sessionsThatChangedTypes.has(context.session) && inTransaction(context);
-  return isAhead ? loadStoredTypes(context) : storedTypesCache.get(context.connection);
+  const hasUncommittedTypes =
+    context.session && sessionsThatChangedTypes.has(context.session) && inTransaction(context);
+  return hasUncommittedTypes ? loadStoredTypes(context) : storedTypesCache.get(context.connection);
 }

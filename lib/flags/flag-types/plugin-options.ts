@@ -1,5 +1,5 @@
 import { TiesError } from '../../core/errors';
-import { blamingSetup, checkOptions } from '../../core/validation/check-options';
+import { checkOptions, rethrowAsSetupError } from '../../core/validation/check-options';
 import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue, unique } from '../../core/values';
@@ -28,7 +28,7 @@ export const FLAGABLE_OPTIONS: Expectations<FlagableSetup> = {
 };
 
 export function declaredTypeNames(caller: string, names: readonly string[]): string[] {
-  return blamingSetup(caller, () => unique(names.map(readTypeName)));
+  return rethrowAsSetupError(caller, () => unique(names.map(readTypeName)));
 }
 
 function readDeclaration(declaration: FlagTypeDeclaration): string {
@@ -44,7 +44,7 @@ export function readSetup({ types, allowSelf = true, counters = false }: Flagabl
   settings: FlagableSettings;
   counted: readonly string[];
 } {
-  const allowed = types && new Set(blamingSetup('flagable', () => types.map(readDeclaration)));
+  const allowed = types && new Set(rethrowAsSetupError('flagable', () => types.map(readDeclaration)));
   const settings = { types: allowed, allowSelf };
   if (typeof counters === 'boolean') return { settings, counted: counters ? PUBLIC_TYPES : [] };
   const counted = declaredTypeNames('flagable', counters);
