@@ -29,7 +29,6 @@ const MIDDLEWARE_FOLDERS = ['admin', 'api', 'guards', 'responses'];
 const MONGOOSE_INTERNALS = `/^(${[
   '_(?!id$|bsontype$).+',
   '\\$[$_].*',
-  'Query',
   'aliases',
   'castForQuery',
   'discriminatorMapping',
