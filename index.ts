@@ -34,6 +34,7 @@ export type { ConnectionSource } from './middleware/request';
 export { viewHelpers, type ViewHelpersOptions } from './middleware/responses/view-helpers';
 
 export type {
+  CheckDetails,
   Collections,
   Limits,
   OwnerAuthorizer,
@@ -87,6 +88,7 @@ export {
   membershipAuthorizer,
   scopeAccessibleOwners,
 } from './lib/policies/owner-access';
+export type { AccessibleOptions } from './lib/policies/reassigning';
 export { type Policy, policy } from './lib/policies/policy';
 export { type Rule, rule, type SubjectsOf } from './lib/policies/rules';
 export {

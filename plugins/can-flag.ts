@@ -51,7 +51,7 @@ export function eitherFlags(this: object, type?: string, options?: SessionOption
       'This model both gives and receives flags. Call flagsGiven() or flagsReceived().',
     );
   }
-  return flagRecords(gives ? 'flagger' : 'target', this, type, options);
+  return flagRecords(gives ? 'flagger' : 'target', this, type, options, 'flags()');
 }
 
 const methods: CanFlagMethods = {
@@ -65,7 +65,7 @@ const methods: CanFlagMethods = {
     return toggleFlag(this, target, type, options);
   },
   hasFlagged(target, type, options) {
-    return isFlaggedBy(target, this, type, options);
+    return isFlaggedBy(target, this, type, options, 'hasFlagged()');
   },
   flagMany(targets, type, options) {
     return flagMany(this, targets, type, options);
@@ -77,10 +77,10 @@ const methods: CanFlagMethods = {
     return flagStatus(this, targets, options);
   },
   flaggedItems(type, model, options) {
-    return listOtherEnds('flagger', this, type, model, options);
+    return listOtherEnds('flagger', this, type, model, options, 'flaggedItems()');
   },
   flagsGiven(type, options) {
-    return flagRecords('flagger', this, type, options);
+    return flagRecords('flagger', this, type, options, 'flagsGiven()');
   },
   flags: eitherFlags,
 };

@@ -1,8 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import mongoose from 'mongoose';
 import { TiesError } from '../lib/core/errors';
 import type { AnyModel, AnySchema } from '../lib/core/mongoose/any-types';
-import { onCompile, queryPrototypeOf } from '../lib/core/mongoose/internals';
+import { compiledFrom, onCompile, queryPrototypeOf } from '../lib/core/mongoose/internals';
 import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
+import { refuseOrWarn } from '../lib/core/strict';
 import { checkOptions, withoutUndefined } from '../lib/core/validation/check-options';
 import { aBoolean, aListOf, aName, type Expectations, oneOf } from '../lib/core/validation/expectations';
 import { describeValue, type Dictionary, unique } from '../lib/core/values';
@@ -107,6 +109,16 @@ function addMembers(model: AnyModel, plugin: string, { methods, statics, query }
   }
 }
 
+/** Mongoose gives a compiled model none of the hooks and members that its schema gains later. */
+function checkNotCompiled(schema: AnySchema, plugin: string): void {
+  const model = compiledFrom(schema);
+  if (!model) return;
+  const message =
+    `${plugin} was applied to the schema of ${model.modelName} after that model was compiled, so the model lacks its ` +
+    'hooks and members. Apply it before calling model().';
+  refuseOrWarn('plugin after compiling', model, new TiesError('INVALID_SETUP', message));
+}
+
 export function definePlugin<Options extends PluginOptions, Added extends Members>(
   definition: Definition<Options, Added>,
 ): Plugin<Options, Added> {
@@ -132,6 +144,7 @@ export function definePlugin<Options extends PluginOptions, Added extends Member
     const earlier = setting.ofSchema(schema);
     const checked = withoutUndefined(checkOptions(name, options, expectations));
     const merged = { ...earlier, ...checked, omit: unique([...(earlier?.omit ?? []), ...(checked.omit ?? [])]) };
+    if (!isDeepStrictEqual(merged, earlier)) checkNotCompiled(schema, name);
     installOnCompile(schema);
     definition.apply?.(schema, merged);
     setting.set(schema, merged);

@@ -91,10 +91,10 @@ const methods: FlagableMethods = {
     return flagCount(this, type, options);
   },
   flaggers(type, model, options) {
-    return listOtherEnds('target', this, type, model, options);
+    return listOtherEnds('target', this, type, model, options, 'flaggers()');
   },
   flagsReceived(type, options) {
-    return flagRecords('target', this, type, options);
+    return flagRecords('target', this, type, options, 'flagsReceived()');
   },
   flags: eitherFlags,
 };

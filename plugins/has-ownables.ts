@@ -50,16 +50,16 @@ export interface HasOwnablesMethods {
 
 const methods: HasOwnablesMethods = {
   owns(ownable, options) {
-    return isOwner(this, ownable, options);
+    return isOwner(this, ownable, options, 'owns()');
   },
   async giveOwnershipTo(ownable, options) {
-    return (await give(this, ownable, options)).changed;
+    return (await give(this, ownable, options, 'giveOwnershipTo()')).changed;
   },
   async transferOwnership(ownable, newOwner, options) {
-    return (await tryTransfer(this, newOwner, ownable, options)) !== undefined;
+    return (await tryTransfer(this, newOwner, ownable, options, 'transferOwnership()')) !== undefined;
   },
   revokeOwnershipOf(ownable, options) {
-    return revokeOwnership(this, ownable, options);
+    return revokeOwnership(this, ownable, options, 'revokeOwnershipOf()');
   },
   takeOwnershipFrom(ownable, options) {
     return eraseOwnership(this, ownable, options);

@@ -1,17 +1,17 @@
-import type { SessionOptions } from '../lib/core/db/context';
 import { TiesError } from '../lib/core/errors';
 import type { AnyQuery } from '../lib/core/mongoose/any-types';
 import type { MaybeUser } from '../lib/core/subjects/refs';
 import { aFunction } from '../lib/core/validation/expectations';
 import { checkPolicyOf, POLICY, type Policy } from '../lib/policies/policy';
 import { narrowByPolicy } from '../lib/policies/query-helpers';
+import type { AccessibleOptions } from '../lib/policies/reassigning';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
 /** The query helpers that {@link hasPolicy} adds. */
 export interface HasPolicyQueryHelpers {
   /** Keeps exactly the documents for which `can(user, action, document)` is true. The action is `view` by default. */
-  accessibleBy<Query>(this: Query, user: MaybeUser, action?: string, options?: SessionOptions): Query;
+  accessibleBy<Query>(this: Query, user: MaybeUser, action?: string, options?: AccessibleOptions): Query;
 }
 
 const query: HasPolicyQueryHelpers = {

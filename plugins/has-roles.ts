@@ -69,22 +69,24 @@ const methods: HasRolesMethods = {
     return withdraw(this, 'permission', permission, options);
   },
   hasRole(roles, options) {
-    return checkGrants(this, options, (held, where) => held.hasRole(roles, where));
+    return checkGrants('hasRole()', this, options, (held, where) => held.hasRole(roles, where));
   },
   hasPermission(permissions, options) {
-    return checkGrants(this, options, (held, where) => held.hasPermission(permissions, where));
+    return checkGrants('hasPermission()', this, options, (held, where) => held.hasPermission(permissions, where));
   },
   hasAllRoles(roles, options) {
-    return checkGrants(this, options, (held, where) => held.hasAllRoles(roles, where));
+    return checkGrants('hasAllRoles()', this, options, (held, where) => held.hasAllRoles(roles, where));
   },
   hasAllPermissions(permissions, options) {
-    return checkGrants(this, options, (held, where) => held.hasAllPermissions(permissions, where));
+    return checkGrants('hasAllPermissions()', this, options, (held, where) =>
+      held.hasAllPermissions(permissions, where),
+    );
   },
   roleIds(options) {
-    return checkGrants(this, options, (held, where) => held.roleIds(where));
+    return checkGrants('roleIds()', this, options, (held, where) => held.roleIds(where));
   },
   permissionIds(options) {
-    return checkGrants(this, options, (held, where) => held.permissionIds(where), true);
+    return checkGrants('permissionIds()', this, options, (held, where) => held.permissionIds(where), true);
   },
   access(options) {
     return access(this, options);

@@ -45,19 +45,20 @@ export interface IsOwnableQueryHelpers {
   whereOwnedBy<Query>(this: Query, owners: MaybeUser | readonly MaybeUser[], options?: ChainOptions): Query;
 }
 
-async function giveTo<Self>(this: Self, owner: Subject, options?: GiveOptions): Promise<Self> {
-  await give(owner, this, options);
-  return this;
-}
-
 const methods: IsOwnableMethods = {
-  ownedBy: giveTo,
-  transferOwnershipTo: giveTo,
+  async ownedBy(owner, options) {
+    await give(owner, this, options, 'ownedBy()');
+    return this;
+  },
+  async transferOwnershipTo(newOwner, options) {
+    await give(newOwner, this, options, 'transferOwnershipTo()');
+    return this;
+  },
   isOwnedBy(owner, options) {
-    return isOwner(owner, this, options);
+    return isOwner(owner, this, options, 'isOwnedBy()');
   },
   revokeOwnership(options) {
-    return removeOwnership(this, options);
+    return removeOwnership(this, options, 'revokeOwnership()');
   },
   currentOwner(options) {
     return currentOwner(this, options);

@@ -1,7 +1,7 @@
 import { cascadeBulk } from '../lib/core/deletes/bulk-write';
 import { cascadeQuery, DELETE_OPERATIONS } from '../lib/core/deletes/queries';
 import type { AnyQuery } from '../lib/core/mongoose/any-types';
-import { addFirstHook, addLastHook, unskippable } from '../lib/core/mongoose/internals';
+import { addFirstHook, addLastHook, assertHooksCanBeUnskippable, unskippable } from '../lib/core/mongoose/internals';
 import { TRACKED } from '../lib/core/mongoose/schema-settings';
 import { wrapMethod } from '../lib/core/mongoose/wrap-method';
 import { applyNarrowings, FILTERED_OPERATIONS, reapplyNarrowings } from '../lib/core/narrowing/narrow';
@@ -43,6 +43,7 @@ export const tracked: Plugin = definePlugin({
     schema.post([...DOCUMENT_OPERATIONS], tagLeanResults);
   },
   compile(model) {
+    assertHooksCanBeUnskippable();
     addLastHook(model, FILTERED_OPERATIONS, reapplyNarrowings);
     wrapMethod(model, model, 'bulkWrite', (self, args, inner) =>
       cascadeBulk(CLEANERS, self, args, () => inner.apply(self, args)),

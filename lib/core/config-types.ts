@@ -1,4 +1,4 @@
-import type { mongo } from 'mongoose';
+import type { ClientSession, mongo } from 'mongoose';
 import type { AnyModel } from './mongoose/any-types';
 import type { Filter } from './values';
 
@@ -39,16 +39,26 @@ export interface OwnerPaths {
 /** The application's own user, or `null` for a guest. */
 export type AppUser = any;
 
+/** What a function of yours is told, after its other arguments, about the check that calls it. */
+export interface CheckDetails {
+  /** Facts about the request. */
+  context: Record<string, any>;
+  /** The session of the check. Pass it to your own queries, so that they see what its transaction has changed. */
+  session: ClientSession | null;
+}
+
 /** Decides who may reach the records of an owner. Its two halves must agree. */
 export interface OwnerAuthorizer {
-  /** Only `true` allows. */
-  authorize(user: AppUser, ownerType: string, ownerId: unknown): boolean | Promise<boolean>;
+  /** Only `true` allows. Both methods get `details` when the check runs in a session. */
+  authorize(user: AppUser, ownerType: string, ownerId: unknown, details?: CheckDetails): boolean | Promise<boolean>;
   /** A filter for the records that `authorize` would allow. */
-  scope(user: AppUser, paths: OwnerPaths): Filter | Promise<Filter>;
+  scope(user: AppUser, paths: OwnerPaths, details?: CheckDetails): Filter | Promise<Filter>;
 }
 
 /** The settings of the whole process. Each is optional. */
 export interface TiesOptions {
+  /** Refuses the ordinary mistakes that would otherwise allow too much. Turn it on before defining any model. */
+  strict?: boolean;
   /** Each defaults to `ties_` plus its snake_case name. */
   collections?: Partial<Collections>;
   /** The model of the application's users, and the type that a request may leave out. `'User'` by default. */

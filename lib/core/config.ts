@@ -2,7 +2,7 @@ import type { Collections, Limits, OwnerAuthorizer, TiesOptions } from './config
 import { warnOfError } from './warnings';
 
 export interface Config extends Required<
-  Pick<TiesOptions, 'ownerFields' | 'currentUser' | 'onError' | 'writeConcern'>
+  Pick<TiesOptions, 'strict' | 'ownerFields' | 'currentUser' | 'onError' | 'writeConcern'>
 > {
   collections: Collections;
   ownerModel: string;
@@ -12,6 +12,7 @@ export interface Config extends Required<
 }
 
 let current: Config = {
+  strict: false,
   collections: {
     flags: 'ties_flags',
     flagTypes: 'ties_flag_types',

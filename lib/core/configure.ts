@@ -38,6 +38,7 @@ export const someOwnerFields = eitherOf(
 
 const OPTIONS: Expectations<TiesOptions> = {
   collections: anObject,
+  strict: aBoolean,
   ownerModel: aModel,
   ownableModels: aListOf('models or their names', aModel),
   ownerFields: someOwnerFields,

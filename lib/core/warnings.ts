@@ -1,5 +1,8 @@
+import { printable } from './values';
+
 export function warn(message: string): void {
-  process.emitWarning(message, 'TiesWarning');
+  // A stack trace has lines, and may quote what a user has written.
+  process.emitWarning(message.split('\n').map(printable).join('\n'), 'TiesWarning');
 }
 
 export function warnOfError(error: unknown): void {

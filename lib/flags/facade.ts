@@ -44,8 +44,9 @@ function facadeOn(connection: Connection): FlagFacade {
     flag,
     unflag,
     isFlaggedBy,
-    getFlagCount: flagCount,
-    getFlaggers: (target, type, model, options) => listOtherEnds('target', target, type, model, options),
+    getFlagCount: (target, type, options) => flagCount(target, type, options, 'getFlagCount()'),
+    getFlaggers: (target, type, model, options) =>
+      listOtherEnds('target', target, type, model, options, 'getFlaggers()'),
     addFlagType: (name, options) => addFlagType(connection, name, options),
     removeFlagType: (name, options) => removeFlagType(connection, name, options),
     flagTypes: (options) => flagTypes(connection, options),

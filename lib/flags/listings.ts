@@ -7,6 +7,7 @@ import { readSubject } from '../core/subjects/read-subjects';
 import { subjectInRow, typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { readText } from '../core/validation/read-input';
+import { assertReadableType } from './flag-types/lookup';
 import { type FlagEnd, flags, NEWEST_FLAG_FIRST, positionOfFlag } from './rows';
 
 /** The documents of one model at the other end of a subject's flags. */
@@ -15,11 +16,12 @@ export function listOtherEnds<Item>(
   value: unknown,
   type: unknown,
   of: unknown,
-  options?: DocumentOptions,
+  options: DocumentOptions | undefined,
+  caller: string,
 ): Listing<Item> {
   const subject = readSubject(value, end);
   const other = end === 'flagger' ? 'target' : 'flagger';
-  const checked = checkOptions(end === 'flagger' ? 'flaggedItems()' : 'flaggers()', options, DOCUMENT_OPTIONS);
+  const checked = checkOptions(caller, options, DOCUMENT_OPTIONS);
   const model = resolveModel(subject.model.db, of);
   const filter = { ...typeAndId(end, subject), type: readText('type', type), [`${other}_type`]: storedTypeOf(model) };
   const projection = { created_at: 1, [`${other}_type`]: 1, [`${other}_id`]: 1 };
@@ -28,6 +30,7 @@ export function listOtherEnds<Item>(
     options: checked,
     context: () => contextOf([subject], checked),
     async ties(context, after, limit) {
+      await assertReadableType(context, type);
       const next = { ...filter, ...rowsAfter(after, '_id') };
       const rows = await flags.find(context, next, { projection, sort: NEWEST_FLAG_FIRST, limit });
       return rows.map((row) => ({ ...subjectInRow(other, row), position: positionOfFlag(row) }));

@@ -1,7 +1,7 @@
 import { BATCH_SIZE } from '../core/batches';
 import { type Context, contextOf } from '../core/db/context';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
-import { childrenOf, storedTypeOf } from '../core/mongoose/models';
+import { assertOwnName, childrenOf, storedTypeOf } from '../core/mongoose/models';
 import type { Id } from '../core/subjects/ids';
 import {
   DOCUMENT_OPTIONS,
@@ -9,13 +9,15 @@ import {
   findDocuments,
   type LeanOption,
   loadByIds,
+  rowsBeforeHooks,
 } from '../core/subjects/load-documents';
 import { refOfRow, subjectKey } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import { readCount, readDate, readPageSize, readText } from '../core/validation/read-input';
-import { type Dictionary, type Filter, valueAt } from '../core/values';
+import { type Filter, valueAt } from '../core/values';
 import { countersOfSchema, countPath } from './counters/schema-paths';
+import { assertReadableType } from './flag-types/lookup';
 import { flags } from './rows';
 
 /** Which flags count in a ranking, how long it is, and how its documents are loaded. */
@@ -39,6 +41,7 @@ interface Tally {
   count: number;
 }
 
+/** Reads the top `limit` counters. It reads on, in growing steps, only if the application's hooks hid some of those. */
 async function* fromCounters(
   context: Context,
   model: AnyModel,
@@ -47,12 +50,20 @@ async function* fromCounters(
   limit: number,
   where?: Filter,
 ): AsyncGenerator<Tally[]> {
-  const query = findDocuments(context, model, { [path]: { $gte: min } }, { where, select: [path], lean: true });
-  const rows = (await query.sort({ [path]: -1, _id: -1 }).limit(limit)) as Dictionary[];
-  yield rows.flatMap((row) => {
-    const subject = refOfRow(model, row);
-    return subject ? [{ _id: subject.id, count: Number(valueAt(row, path)) }] : [];
-  });
+  for (let skip = 0, size = limit; ; skip += size, size = Math.min(size * 4, BATCH_SIZE)) {
+    const query = findDocuments(context, model, { [path]: { $gte: min } }, { where, select: [path], lean: true });
+    const rows = await rowsBeforeHooks(
+      query
+        .sort({ [path]: -1, _id: -1 })
+        .skip(skip)
+        .limit(size),
+    );
+    yield rows.flatMap((row) => {
+      const subject = refOfRow(model, row);
+      return subject ? [{ _id: subject.id, count: Number(valueAt(row, path)) }] : [];
+    });
+    if (rows.length < size) return;
+  }
 }
 
 function fromFlags(context: Context, filter: Filter, min: number): AsyncGenerator<Tally[]> {
@@ -66,6 +77,7 @@ function fromFlags(context: Context, filter: Filter, min: number): AsyncGenerato
 }
 
 export async function mostFlagged(model: AnyModel, name: unknown, options?: MostFlaggedOptions): Promise<Ranked[]> {
+  assertOwnName(model);
   const expectations = { ...DOCUMENT_OPTIONS, min: anything, since: anything, limit: anything };
   const checked = checkOptions('mostFlagged()', options, expectations);
   const context = contextOf([], checked, model.db);
@@ -74,6 +86,7 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
   const limit = readPageSize(checked.limit, 10);
   const recent = checked.since === undefined ? undefined : { created_at: { $gte: readDate('since', checked.since) } };
 
+  await assertReadableType(context, type);
   const path = countPath(type);
   const isCounted = [model, ...childrenOf(model)].every(({ schema }) => countersOfSchema(schema)?.paths.includes(path));
   const tallies =
@@ -81,7 +94,8 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
       ? fromCounters(context, model, path, min, limit, checked.where)
       : fromFlags(context, { type, target_type: storedTypeOf(model), ...recent }, min);
 
-  const ranked: Ranked[] = [];
+  // By key, since a counter that changes between two steps can bring a document up twice.
+  const ranked = new Map<string, Ranked>();
   let step = limit;
   for await (const batch of tallies) {
     // Load just `limit` documents at first. If `where` or a hook hides many of them, load more at a time.
@@ -94,10 +108,12 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
         checked,
       );
       for (const { _id, count } of next) {
-        const document = found.get(subjectKey({ type: storedTypeOf(model), id: _id }));
-        if (document && ranked.push({ document, count }) === limit) return ranked;
+        const key = subjectKey({ type: storedTypeOf(model), id: _id });
+        const document = found.get(key);
+        if (document && !ranked.has(key)) ranked.set(key, { document, count });
+        if (ranked.size === limit) return [...ranked.values()];
       }
     }
   }
-  return ranked;
+  return [...ranked.values()];
 }

@@ -5,6 +5,7 @@ import { readSubject, readSubjectList, readUser } from '../core/subjects/read-su
 import type { Identity, Ref } from '../core/subjects/refs';
 import { matchSubjects, subjectKeyInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
+import { assertReadableType } from './flag-types/lookup';
 import { ANY_TYPE, flags, ofType } from './rows';
 
 type TargetAndType = TypeAndId<'target'> & { type: string };
@@ -17,22 +18,29 @@ export async function isFlaggedBy(
   who: unknown,
   type?: unknown,
   options?: SessionOptions,
+  caller = 'isFlaggedBy()',
 ): Promise<boolean> {
   const [target, flagger] = [readSubject(what, 'target'), readUser(who, 'flagger')];
-  const context = sessionOnlyContext('isFlaggedBy()', [target, flagger], options);
+  const context = sessionOnlyContext(caller, [target, flagger], options);
   const typed = ofType(type);
+  await assertReadableType(context, type);
   return (
     flagger !== null &&
     flags.exists(context, { ...typeAndId('target', target), ...typeAndId('flagger', flagger), ...typed })
   );
 }
 
-export async function flagCount(what: unknown, type?: unknown, options?: SessionOptions): Promise<number> {
+export async function flagCount(
+  what: unknown,
+  type?: unknown,
+  options?: SessionOptions,
+  caller = 'flagCount()',
+): Promise<number> {
   const target = readSubject(what, 'target');
-  return flags.count(sessionOnlyContext('flagCount()', [target], options), {
-    ...typeAndId('target', target),
-    ...ofType(type),
-  });
+  const context = sessionOnlyContext(caller, [target], options);
+  const filter = { ...typeAndId('target', target), ...ofType(type) };
+  await assertReadableType(context, type);
+  return flags.count(context, filter);
 }
 
 /** The types that one flagger set, by target key. */

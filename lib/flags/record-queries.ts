@@ -11,6 +11,7 @@ import { typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { readPageSize } from '../core/validation/read-input';
 import type { Dictionary } from '../core/values';
+import { assertReadableType } from './flag-types/lookup';
 import { type FlagEnd, flags, NEWEST_FLAG_FIRST, ofType, positionOfFlag, toFlagRecord } from './rows';
 
 /** One page of the records of a flagger's flags of one type on one model. */
@@ -61,10 +62,12 @@ const flagRecordQueries = new RecordQueries<FlagRecord>({
 export function flagRecords(
   end: FlagEnd,
   value: unknown,
-  type?: unknown,
-  options?: SessionOptions,
+  type: unknown,
+  options: SessionOptions | undefined,
+  caller: string,
 ): RecordQuery<FlagRecord> {
   const subject = readSubject(value, end);
-  const checked = checkOptions(end === 'flagger' ? 'flagsGiven()' : 'flagsReceived()', options, SESSION_OPTIONS);
-  return flagRecordQueries.find(subject, { ...typeAndId(end, subject), ...ofType(type) }, checked);
+  const checked = checkOptions(caller, options, SESSION_OPTIONS);
+  const filter = { ...typeAndId(end, subject), ...ofType(type) };
+  return flagRecordQueries.find(subject, filter, checked, (context) => assertReadableType(context, type));
 }

@@ -5,7 +5,7 @@ import { followUp } from '../core/db/steps';
 import type { Cleaner } from '../core/deletes/deletion';
 import { hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/any-types';
-import { baseModelsOf } from '../core/mongoose/models';
+import { expectedModelsOf } from '../core/mongoose/models';
 import type { Identity } from '../core/subjects/refs';
 import { matchSubjects } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
@@ -46,7 +46,7 @@ async function removeBatch(context: Context, filter: Filter, ids: mongo.ObjectId
 export async function removeFlags(
   context: Context,
   filter: Filter,
-  targets: readonly AnyModel[] = baseModelsOf(context.connection),
+  targets: readonly AnyModel[] = expectedModelsOf(context.connection),
 ): Promise<number> {
   if (!hasListener('unflagged') && targets.every((model) => countersInCollection(model).length === 0)) {
     return flags.removeAll(context, filter);

@@ -1,6 +1,7 @@
 import type { Connection } from 'mongoose';
 import { withoutSession } from '../core/db/context';
 import type { Ref } from '../core/subjects/refs';
+import { assertReadableType } from './flag-types/lookup';
 import { loadCounts, loadStatus } from './read';
 
 /** One type on one target, as one viewer sees it. */
@@ -18,6 +19,7 @@ export async function loadStates(
   types: readonly string[],
 ): Promise<(target: Ref) => Record<string, FlagState>> {
   const context = withoutSession(connection);
+  for (const type of types) await assertReadableType(context, type);
   const [counts, status] = await Promise.all([
     loadCounts(context, targets, types),
     viewer && loadStatus(context, viewer, targets),

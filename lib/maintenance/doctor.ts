@@ -1,22 +1,32 @@
 import type { Connection } from 'mongoose';
+import { config } from '../core/config';
 import { type Context, withoutSession } from '../core/db/context';
+import { databaseOf } from '../core/db/driver';
 import { migrate, missingIndexes } from '../core/db/indexes';
 import { baseModelsOf } from '../core/mongoose/models';
+import { isCollated } from '../core/narrowing/collation';
 import { unique } from '../core/values';
 import { checkCounters, correctCounters } from '../flags/counters/recount';
 import { CLAIMED } from '../flags/removal';
 import { flags } from '../flags/rows';
 import { archiveWhere, UNFINISHED } from '../ownership/history';
-import { ownerships } from '../ownership/rows';
+import { ownerships, STRAY } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { BUILT_IN, granting, type GrantKind, grants, permissions, ROLE_LIST, roles } from '../roles/rows';
 import { checkReference, ofKnownType, referencesIn } from './orphans';
+import { mendStrayOwnerships } from './stray-ownerships';
 
 /** One kind of damage in one place. */
 export interface Finding {
-  kind: 'missing_index' | 'orphan_rows' | 'unfinished_history' | 'wrong_counters';
+  kind:
+    'missing_index' | 'orphan_rows' | 'stray_ownerships' | 'unfinished_history' | 'wrong_collation' | 'wrong_counters';
   where: string;
   count: number;
+}
+
+/** Whether `fix` mends it. A collection's collation cannot be changed, so its rows have to be copied to a new one. */
+export function isMendable({ kind }: Finding): boolean {
+  return kind !== 'wrong_collation';
 }
 
 export interface Diagnosis {
@@ -48,6 +58,19 @@ class Examination {
     let built: Promise<void> | undefined;
     for (const index of missing)
       await this.#found('missing_index', index, 1, () => (built ??= migrate({ connection })));
+  }
+
+  async collations(): Promise<void> {
+    const ours: string[] = Object.values(config().collections);
+    const database = await databaseOf(this.#context.connection);
+    for await (const { name, options } of database.listCollections({}, { nameOnly: false })) {
+      if (ours.includes(name) && isCollated(options?.collation)) await this.#found('wrong_collation', name, 1);
+    }
+  }
+
+  async strayOwnerships(): Promise<void> {
+    const count = await ownerships.count(this.#context, STRAY);
+    await this.#found('stray_ownerships', ownerships.name, count, () => mendStrayOwnerships(this.#context));
   }
 
   async history(): Promise<void> {
@@ -106,11 +129,11 @@ class Examination {
     }
   }
 
-  async #found(kind: Finding['kind'], where: string, count: number, mend: () => Promise<unknown>): Promise<void> {
+  async #found(kind: Finding['kind'], where: string, count: number, mend?: () => Promise<unknown>): Promise<void> {
     if (count === 0) return;
     const key = `${kind} ${where}`;
     this.findings.set(key, { kind, where, count: count + (this.findings.get(key)?.count ?? 0) });
-    if (this.#options.fix) await mend();
+    if (this.#options.fix) await mend?.();
   }
 }
 
@@ -118,6 +141,8 @@ class Examination {
 export async function doctor(connection: Connection, options: DoctorOptions): Promise<Diagnosis> {
   const examination = new Examination(withoutSession(connection), options);
   await examination.indexes();
+  await examination.collations();
+  await examination.strayOwnerships();
   await examination.history();
   await examination.goneDocuments();
   await examination.halfRemovedFlags();

@@ -8,7 +8,7 @@ import { type Filter, groupBy } from '../core/values';
 import { removeFlags } from '../flags/removal';
 import { ANY_TYPE, flags } from '../flags/rows';
 import { releaseHoldingsOf, removeOwnershipRecords } from '../ownership/removal';
-import { CURRENT, ownerships } from '../ownership/rows';
+import { OWNED_NOW, ownerships } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { grants } from '../roles/rows';
 
@@ -50,7 +50,7 @@ export function referencesIn(context: Context): Reference[] {
     // The counters of a model that is not loaded could not be corrected.
     ofFlags('flagger', { ...ANY_TYPE, target_type: ofKnownType(context) }),
     { table: ownerships, part: 'ownable', filter: {}, mend: (gone) => removeOwnershipRecords(context, gone) },
-    { table: ownerships, part: 'owner', filter: CURRENT, mend: (gone) => releaseHoldingsOf(context, gone) },
+    { table: ownerships, part: 'owner', filter: OWNED_NOW, mend: (gone) => releaseHoldingsOf(context, gone) },
     ofGrants('holder', {}),
     ofGrants('scope', { scope_type: { $ne: null } }),
   ];

@@ -16,7 +16,7 @@ import type { Filter } from '../core/values';
 import { beginTenureUpdate, endTenureUpdate, NO_CAUSE, NOT_ENDED } from './atomic-updates';
 import { archiveWhere, tenuresOf } from './history';
 import { toOwnershipRecord } from './records';
-import { CURRENT, heldBy, LATEST, latestOf, ownerships } from './rows';
+import { CURRENT, heldBy, LATEST, latestOf, OWNED_NOW, ownerships } from './rows';
 import {
   announceBeginning,
   assertDifferent,
@@ -111,7 +111,7 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
   }
   const model = checked.model === undefined ? undefined : resolveModel(context.connection, checked.model);
   if (giver.key === owner.key) return 0;
-  const holdings = { ...typeAndId('owner', giver), ...CURRENT, ...(model && { ownable_type: storedTypeOf(model) }) };
+  const holdings = { ...typeAndId('owner', giver), ...OWNED_NOW, ...(model && { ownable_type: storedTypeOf(model) }) };
   let changed = 0;
   for await (const batch of thingsIn(context, holdings)) {
     const things = (await ofModel(context, batch, model)).filter((thing) => subjectKey(thing) !== owner.key);

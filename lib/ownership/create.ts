@@ -5,7 +5,7 @@ import { driverCollectionOf } from '../core/db/driver';
 import { isDuplicateKey } from '../core/db/retries';
 import { TiesError } from '../core/errors';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
-import { assertSameDatabase } from '../core/mongoose/models';
+import { assertOwnName, assertSameDatabase } from '../core/mongoose/models';
 import { readSubject } from '../core/subjects/read-subjects';
 import { recognise, type Ref, ref } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
@@ -42,6 +42,7 @@ export async function createOwnedBy(
   fields: unknown,
   options?: ChangeOptions,
 ): Promise<AnyDocument> {
+  assertOwnName(model);
   const owner = readSubject(who, 'owner');
   const checked = checkOptions('createOwnedBy()', options, CHANGE_OPTIONS);
   const { context } = readChangeCall([owner], checked);

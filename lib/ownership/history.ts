@@ -7,12 +7,12 @@
 import { BATCH_SIZE, batchesFrom } from '../core/batches';
 import { config } from '../core/config';
 import { type Context, inTransaction } from '../core/db/context';
-import { readOptions } from '../core/db/driver';
 import { followUp } from '../core/db/steps';
+import { rowReadOptions } from '../core/db/table';
 import { distinctSubjects, type Identity } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
-import { LATEST, latestOf, latestRows, type OwnershipRow, ownerships, type Tenure } from './rows';
+import { LATEST, latestOf, latestRows, NOT_STRAY, type OwnershipRow, ownerships, type Tenure } from './rows';
 
 /** Matches the latest rows whose outbox is not empty. */
 export const UNFINISHED = { 'outbox.owner_id': { $exists: true } };
@@ -52,7 +52,7 @@ export async function archiveWhere(context: Context, filter: Filter): Promise<vo
   const isDurable = config().writeConcern.w === 'majority' && !inTransaction(context);
   const collection = await ownerships.forReading(context);
   const cursor = collection.aggregate<OwnershipRow>([{ $match: filter }], {
-    ...readOptions(context),
+    ...rowReadOptions(context),
     batchSize: BATCH_SIZE,
     ...(isDurable && { readConcern: { level: 'majority' } }),
   });
@@ -98,7 +98,7 @@ export async function tenuresOf(
   const latest = await latestRows(context, things);
   const past = await ownerships.find(
     context,
-    matchSubjects('ownable', things, { latest: { $exists: false }, ...archived }),
+    matchSubjects('ownable', things, { latest: { $exists: false }, ...NOT_STRAY, ...archived }),
   );
   const unfinished = latest.filter(({ outbox }) => outbox?.length).map((row) => subjectInRow('ownable', row));
   if (unfinished.length > 0)

@@ -8,7 +8,7 @@ import { readSubject } from '../core/subjects/read-subjects';
 import { subjectInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { finishHistoryOf } from './history';
-import { CURRENT, NEWEST_TENURE_FIRST, ofAnyModel, ownerships } from './rows';
+import { CURRENT, findPageOfRows, NEWEST_TENURE_FIRST, NOT_STRAY, ofAnyModel, ownerships } from './rows';
 
 export function listOwnables<Item>(who: unknown, of?: unknown, options?: DocumentOptions): Listing<Item> {
   const owner = readSubject(who, 'owner');
@@ -22,7 +22,7 @@ export function listOwnables<Item>(who: unknown, of?: unknown, options?: Documen
     async ties(context, after, limit) {
       const types = model ? { ownable_type: storedTypeOf(model) } : ofAnyModel(context.connection);
       const filter = { ...typeAndId('owner', owner), ...CURRENT, ...types, ...rowsAfter(after, 'id') };
-      const rows = await ownerships.find(context, filter, { projection, sort: NEWEST_TENURE_FIRST, limit });
+      const rows = await findPageOfRows(context, filter, { projection, sort: NEWEST_TENURE_FIRST, limit });
       return rows.map((row) => ({ ...subjectInRow('ownable', row), position: { at: row.created_at, id: row.id } }));
     },
   });
@@ -41,7 +41,7 @@ export function listOwners<Item>(what: unknown, options?: DocumentOptions): List
       const rows = await ownerships.aggregate<{ _id: TypeAndId<'owner'>; created_at: Date; id: mongo.ObjectId }>(
         context,
         [
-          { $match: typeAndId('ownable', thing) },
+          { $match: { ...typeAndId('ownable', thing), ...NOT_STRAY } },
           { $sort: { created_at: -1 } },
           { $group: { _id, created_at: { $first: '$created_at' }, id: { $first: '$id' } } },
           { $match: rowsAfter(after, 'id') },

@@ -29,16 +29,25 @@ async function documentsOf(context: Context, subjects: (Identity | undefined)[])
   return subjects.map((subject) => (subject && found.get(subjectKey(subject))) ?? null);
 }
 
-export async function isOwner(who: unknown, what: unknown, options?: ChainOptions): Promise<boolean> {
+export async function isOwner(
+  who: unknown,
+  what: unknown,
+  options?: ChainOptions,
+  caller = 'check()',
+): Promise<boolean> {
   const [owner, thing] = [readUser(who, 'owner'), readSubject(what, 'ownable')];
-  const checked = checkOptions('check()', options, CHAIN_OPTIONS);
+  const checked = checkOptions(caller, options, CHAIN_OPTIONS);
   const context = contextOf([owner, thing], checked);
   return (await ownedAmong(context, owner ? [owner] : [], [thing], checked.chain ?? false)).length > 0;
 }
 
-export async function loadOwners(what: unknown, options?: SessionOptions): Promise<(AnyDocument | null)[]> {
+export async function loadOwners(
+  what: unknown,
+  options?: SessionOptions,
+  caller = 'loadOwners()',
+): Promise<(AnyDocument | null)[]> {
   const things = readSubjectList(what, 'ownable');
-  const context = sessionOnlyContext('loadOwners()', things, options);
+  const context = sessionOnlyContext(caller, things, options);
   const owners = await ownersOf(context, things);
   return documentsOf(
     context,
@@ -47,7 +56,7 @@ export async function loadOwners(what: unknown, options?: SessionOptions): Promi
 }
 
 export async function currentOwner(what: unknown, options?: SessionOptions): Promise<AnyDocument | null> {
-  const [owner = null] = await loadOwners([what], options);
+  const [owner = null] = await loadOwners([what], options, 'currentOwner()');
   return owner;
 }
 

@@ -7,7 +7,7 @@ import { withoutUndefined } from '../core/validation/check-options';
 import { readPageSize } from '../core/validation/read-input';
 import { archiveWhere, finishHistoryBy, finishHistoryOf, UNFINISHED } from './history';
 import { toOwnershipRecord } from './records';
-import { NEWEST_TENURE_FIRST, ofAnyModel, ownerships } from './rows';
+import { findPageOfRows, NEWEST_TENURE_FIRST, ofAnyModel } from './rows';
 
 /** What the records must have. An id comes with its type. */
 export interface RecordFilter {
@@ -47,7 +47,7 @@ export async function pageOfRecords(
           NEWEST_TENURE_FIRST,
         ]
       : [after && { _id: { $lt: after.id } }, { _id: -1 } as const];
-  const rows = await ownerships.find(context, { ...range, ...withoutUndefined(wanted) }, { sort, limit: limit + 1 });
+  const rows = await findPageOfRows(context, { ...range, ...withoutUndefined(wanted) }, { sort, limit: limit + 1 });
   return toPage(
     rows,
     limit,

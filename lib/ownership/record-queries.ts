@@ -7,7 +7,7 @@ import { typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { finishHistoryBy, finishHistoryOf } from './history';
 import { withOwner } from './records';
-import { NEWEST_TENURE_FIRST, ownerships } from './rows';
+import { NEWEST_TENURE_FIRST, NOT_STRAY, ownerships } from './rows';
 
 const { Mixed, ObjectId } = Schema.Types;
 
@@ -46,7 +46,7 @@ const ownershipRecordQueries = new RecordQueries<OwnershipRecord>({
 export function recordsOfThing(what: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
   const thing = readSubject(what, 'ownable');
   const checked = checkOptions('ownerships()', options, SESSION_OPTIONS);
-  return ownershipRecordQueries.find(thing, typeAndId('ownable', thing), checked, (context) =>
+  return ownershipRecordQueries.find(thing, { ...typeAndId('ownable', thing), ...NOT_STRAY }, checked, (context) =>
     finishHistoryOf(context, thing),
   );
 }
@@ -54,7 +54,7 @@ export function recordsOfThing(what: unknown, options?: SessionOptions): RecordQ
 export function recordsOfOwner(who: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
   const owner = readSubject(who, 'owner');
   const checked = checkOptions('possessions()', options, SESSION_OPTIONS);
-  return ownershipRecordQueries.find(owner, typeAndId('owner', owner), checked, (context) =>
+  return ownershipRecordQueries.find(owner, { ...typeAndId('owner', owner), ...NOT_STRAY }, checked, (context) =>
     finishHistoryBy(context, owner),
   );
 }

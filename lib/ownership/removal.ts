@@ -10,7 +10,7 @@ import { storedAmong } from '../core/subjects/stored-documents';
 import { groupBy } from '../core/values';
 import { endAll, thingsIn } from './bulk';
 import { OWNER } from './plugin-settings';
-import { CURRENT, LATEST, ownerships } from './rows';
+import { CURRENT, LATEST, OWNED_NOW, ownerships } from './rows';
 
 function restricts(model: AnyModel): boolean {
   return OWNER.ofModel(model)?.onDelete === 'restrict';
@@ -30,7 +30,7 @@ async function assertDeletable(
   const owners = subjects.filter(({ model }) => restricts(model));
   const [owner] = owners;
   if (!owner) return;
-  for await (const batch of thingsIn(context, matchSubjects('owner', owners, CURRENT))) {
+  for await (const batch of thingsIn(context, matchSubjects('owner', owners, OWNED_NOW))) {
     for (const [type, things] of groupBy(batch, (thing) => thing.type)) {
       const stored = await stillStored(context, type, things);
       const going = type === owner.type ? await alsoDeleted(stored) : undefined;

@@ -1,8 +1,8 @@
 import type { Connection, mongo } from 'mongoose';
 import { batches, IDS_PER_QUERY } from '../core/batches';
 import type { Context } from '../core/db/context';
-import { Table } from '../core/db/table';
-import { baseModelsOf, storedTypeOf } from '../core/mongoose/models';
+import { type FindOptions, Table } from '../core/db/table';
+import { expectedModelsOf, storedTypeOf } from '../core/mongoose/models';
 import type { OwnershipRecord } from '../core/record-types';
 import type { Identity } from '../core/subjects/refs';
 import { matchSubjects, typeAndId } from '../core/subjects/row-fields';
@@ -36,6 +36,28 @@ export const ownerships = new Table<OwnershipRow>('ownerships', [
 export const LATEST = { latest: true };
 export const CURRENT = { is_current: true };
 
+/**
+ * A row that claims to be current but is not its thing's latest, as an import may leave. A check reads latest rows
+ * only, so such a row makes nobody an owner, and no list may show it.
+ */
+export const STRAY = { ...CURRENT, latest: { $ne: true } };
+
+export const NOT_STRAY = { $nor: [STRAY] };
+
+/**
+ * Matches the rows that make someone an owner, in a search by owner. With `latest: true` the server might pick the
+ * index of that name, and read every thing of the type.
+ */
+export const OWNED_NOW = { ...CURRENT, latest: { $gt: false } };
+
+/** One page of rows. Strays are excluded only if there are any, since that condition can make the server sort. */
+export async function findPageOfRows(context: Context, filter: Filter, options: FindOptions): Promise<OwnershipRow[]> {
+  const projection = options.projection && { ...options.projection, is_current: 1, latest: 1 };
+  const rows = await ownerships.find(context, filter, { ...options, projection });
+  const hasStrays = rows.some(({ is_current, latest }) => is_current && latest !== true);
+  return hasStrays ? ownerships.find(context, { ...filter, ...NOT_STRAY }, options) : rows;
+}
+
 export function latestOf(thing: Identity): Filter {
   return { ...typeAndId('ownable', thing), ...LATEST };
 }
@@ -60,5 +82,5 @@ export const NEWEST_TENURE_FIRST = { created_at: -1, id: -1 } as const;
  * does not have to sort.
  */
 export function ofAnyModel(connection: Connection): Filter {
-  return { ownable_type: { $in: baseModelsOf(connection).map(storedTypeOf) } };
+  return { ownable_type: { $in: expectedModelsOf(connection).map(storedTypeOf) } };
 }

@@ -5,7 +5,7 @@ import type { Id } from '../core/subjects/ids';
 import { distinctSubjects, type Identity, subjectKey } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, subjectKeyInRow, type TypeAndId } from '../core/subjects/row-fields';
 import { assertWithin } from '../core/validation/limits';
-import { CURRENT, LATEST, ownerships, type Tenure } from './rows';
+import { CURRENT, LATEST, OWNED_NOW, ownerships, type Tenure } from './rows';
 
 type CurrentOwnership = TypeAndId<'owner'> & TypeAndId<'ownable'> & Pick<Tenure, 'id'>;
 
@@ -79,7 +79,7 @@ export async function ownedAmong<Thing extends Identity>(
 
 async function* ownershipsOf(context: Context, owners: readonly Identity[]): AsyncGenerator<CurrentOwnership[]> {
   for (const batch of batches(owners, IDS_PER_QUERY)) {
-    const pipeline = [{ $match: matchSubjects('owner', batch, CURRENT) }, { $project: OWNERSHIP_FIELDS }];
+    const pipeline = [{ $match: matchSubjects('owner', batch, OWNED_NOW) }, { $project: OWNERSHIP_FIELDS }];
     yield* ownerships.stream<CurrentOwnership>(context, pipeline, IDS_PER_QUERY);
   }
 }
@@ -123,7 +123,7 @@ export async function ownedIds(
   return distinctIds(
     context,
     ownerships,
-    matchSubjects('owner', owners, { ...CURRENT, ownable_type: type }),
+    matchSubjects('owner', owners, { ...OWNED_NOW, ownable_type: type }),
     'ownable_id',
   );
 }

@@ -65,9 +65,9 @@ async function beginTenure(context: Context, id: mongo.ObjectId, change: RowUpda
   return { record: toOwnershipRecord(row), changed };
 }
 
-export async function give(who: unknown, what: unknown, options?: GiveOptions): Promise<Outcome> {
+export async function give(who: unknown, what: unknown, options?: GiveOptions, caller = 'give()'): Promise<Outcome> {
   const [owner, thing] = [readSubject(who, 'owner'), readSubject(what, 'ownable')];
-  const checked = checkOptions('give()', options, { ...CHANGE_OPTIONS, ifUnowned: aBoolean });
+  const checked = checkOptions(caller, options, { ...CHANGE_OPTIONS, ifUnowned: aBoolean });
   const { context, cause } = readChangeCall([owner, thing], checked);
   assertDifferent(owner, thing);
   const id = new mongo.ObjectId();
@@ -83,13 +83,14 @@ export async function tryTransfer(
   to: unknown,
   what: unknown,
   options?: ChangeOptions,
+  caller = 'transfer()',
 ): Promise<OwnershipRecord | undefined> {
   const [giver, owner, thing] = [
     readSubject(from, 'current owner'),
     readSubject(to, 'new owner'),
     readSubject(what, 'ownable'),
   ];
-  const { context, cause } = readChangeCall([giver, owner, thing], checkOptions('transfer()', options, CHANGE_OPTIONS));
+  const { context, cause } = readChangeCall([giver, owner, thing], checkOptions(caller, options, CHANGE_OPTIONS));
   assertDifferent(owner, thing);
   const id = new mongo.ObjectId();
   return (
@@ -118,15 +119,20 @@ async function endTenure(owner: Ref | undefined, thing: Ref, options: ChangeOpti
   return true;
 }
 
-export async function removeOwnership(what: unknown, options?: ChangeOptions): Promise<boolean> {
-  return endTenure(undefined, readSubject(what, 'ownable'), checkOptions('remove()', options, CHANGE_OPTIONS));
+export async function removeOwnership(what: unknown, options?: ChangeOptions, caller = 'remove()'): Promise<boolean> {
+  return endTenure(undefined, readSubject(what, 'ownable'), checkOptions(caller, options, CHANGE_OPTIONS));
 }
 
-export async function revokeOwnership(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
+export async function revokeOwnership(
+  who: unknown,
+  what: unknown,
+  options?: ChangeOptions,
+  caller = 'revoke()',
+): Promise<boolean> {
   return endTenure(
     readSubject(who, 'owner'),
     readSubject(what, 'ownable'),
-    checkOptions('revoke()', options, CHANGE_OPTIONS),
+    checkOptions(caller, options, CHANGE_OPTIONS),
   );
 }
 

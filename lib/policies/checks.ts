@@ -1,6 +1,7 @@
 import { sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
-import { assertModel, isModel } from '../core/mongoose/models';
+import { assertModel, assertOwnName, isModel } from '../core/mongoose/models';
+import { failingUnlessAwaited, trustedCopy } from '../core/narrowing/filters';
 import { toFilter } from '../core/narrowing/verdicts';
 import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
 import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
@@ -28,6 +29,7 @@ export function readCheckCall(
 ): [Asker, Ref | AnyModel] {
   const user = readUser(who);
   const target = isModel(what) ? what : readSubject(what, 'target');
+  if (isModel(target)) assertOwnName(target);
   const context = sessionOnlyContext(caller, isModel(target) ? [user] : [user, target], options, modelOf(target).db);
   return [{ context, user }, target];
 }
@@ -66,14 +68,18 @@ export async function permitted<Item extends Subject>(
   return documents.filter((_, index) => allowed.has(records[index]));
 }
 
-/** The cast filter for the records on which the action is allowed, for an aggregation's `$match`. */
-export async function accessFilter(
+async function filterFor(user: MaybeUser, action: string, model: AnyModel, options?: SessionOptions): Promise<Filter> {
+  assertModel(model, 'accessFilter()');
+  const [asker] = readCheckCall('accessFilter()', user, model, options);
+  return trustedCopy(toFilter(withoutSchemaCollation(model, await verdictForList(asker, action, model))));
+}
+
+/** The cast filter for the records on which the action is allowed, for an aggregation's `$match`. Await it. */
+export function accessFilter(
   user: MaybeUser,
   action: string,
   model: AnyModel,
   options?: SessionOptions,
 ): Promise<Filter> {
-  assertModel(model, 'accessFilter()');
-  const [asker] = readCheckCall('accessFilter()', user, model, options);
-  return toFilter(withoutSchemaCollation(model, await verdictForList(asker, action, model)));
+  return failingUnlessAwaited(filterFor(user, action, model, options));
 }

@@ -11,6 +11,7 @@ import { unique } from '../core/values';
 import { type GrantsLoader, loadEffectiveGrants } from '../roles/resolution/load-grants';
 import { type Question, truthOnModel, truthOnRecords } from './evaluate-leaf';
 import { evaluateRule } from './evaluate-tree';
+import { checkNegatedIds } from './negated-ids';
 import { judgingModelOf, ruleFor } from './policy';
 import { leavesOf, type Rule } from './rules';
 import type { Side } from './truth';
@@ -29,7 +30,9 @@ export function modelOf(target: Ref | AnyModel): AnyModel {
 export async function questionOf(
   { context, user, loadGrants = loadEffectiveGrants }: Asker,
   model: AnyModel,
+  rule: Rule,
 ): Promise<Question> {
+  await checkNegatedIds(context, model, rule);
   return { context, user, model: judgingModelOf(model), effectiveGrants: await loadGrants(context, user) };
 }
 
@@ -69,7 +72,7 @@ export async function meetsRule(question: Question, rule: Rule, target: Ref | An
 
 export async function isAllowed(asker: Asker, action: unknown, target: Ref | AnyModel): Promise<boolean> {
   const rule = ruleFor(modelOf(target), action);
-  const question = await questionOf(asker, modelOf(target));
+  const question = await questionOf(asker, modelOf(target), rule);
   return question.effectiveGrants.isAdministrator || meetsRule(question, rule, target);
 }
 
@@ -89,12 +92,12 @@ export async function allowedRecords(
   records: readonly Ref[],
 ): Promise<readonly Ref[]> {
   const rule = ruleFor(model, action);
-  const question = await questionOf(asker, model);
+  const question = await questionOf(asker, model, rule);
   return question.effectiveGrants.isAdministrator ? records : recordsMeeting(question, rule, records);
 }
 
 export async function verdictForList(asker: Asker, action: unknown, model: AnyModel): Promise<Verdict> {
   const rule = ruleFor(model, action);
-  const question = await questionOf(asker, model);
+  const question = await questionOf(asker, model, rule);
   return question.effectiveGrants.isAdministrator || evaluateRule(question, rule, truthOnRecords);
 }

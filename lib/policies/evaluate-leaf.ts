@@ -7,7 +7,7 @@ import type { Ref } from '../core/subjects/refs';
 import { assertWithin } from '../core/validation/limits';
 import { ownedAmong, ownedIds } from '../ownership/who-owns-what';
 import type { EffectiveGrants } from '../roles/resolution/effective-grants';
-import { appUser, readReturnedFilter, readReturnedSubjects } from './callback-results';
+import { appUser, detailsOf, readReturnedFilter, readReturnedSubjects } from './callbacks';
 import type { Leaf } from './rules';
 import { holdsOneOf, isSet, refersTo, refersToAny, storedValueOf } from './schema-paths';
 import { type Truth, truthFrom, UNKNOWN } from './truth';
@@ -25,11 +25,11 @@ export interface Question {
 
 type LeafOf<Kind> = Extract<Leaf, { kind: Kind }>;
 
-async function whereTruth({ model, user }: Question, { filter }: LeafOf<'where'>): Promise<Truth> {
+async function whereTruth({ context, model, user }: Question, { filter }: LeafOf<'where'>): Promise<Truth> {
   if (typeof filter !== 'function') return truthOfFilter(model, filter);
   let made: unknown;
   try {
-    made = await filter(appUser(user));
+    made = await filter(appUser(user), detailsOf(context));
   } catch (error) {
     // Reading a field of a guest is a missing value like any other.
     if (!user && error instanceof TypeError) return UNKNOWN;
@@ -41,7 +41,9 @@ async function whereTruth({ model, user }: Question, { filter }: LeafOf<'where'>
 
 async function ownerTruth({ context, model, user, records }: Question, { chain, as }: LeafOf<'owner'>): Promise<Truth> {
   if (!user) return UNKNOWN;
-  const owners = as ? readReturnedSubjects('The option "as" of rule.owner()', await as(appUser(user))) : [user];
+  const owners = as
+    ? readReturnedSubjects('The option "as" of rule.owner()', await as(appUser(user), detailsOf(context)))
+    : [user];
   if (owners.length === 0) return UNKNOWN;
   for (const owner of owners) assertSameDatabase(context.connection, owner.model.db);
   const ids = records

@@ -61,7 +61,7 @@ export async function explain(
 ): Promise<Explanation> {
   const [asker, judged] = readCheckCall('explain()', user, target, options);
   const rule = ruleFor(modelOf(judged), action);
-  const question = await questionOf(asker, modelOf(judged));
+  const question = await questionOf(asker, modelOf(judged), rule);
   if (question.effectiveGrants.isAdministrator) return { allowed: true, reasons: ['role(administrator) holds'] };
   const test: Test = (part, side) => meetsRule(question, part, judged, side);
   const allowed = await test(rule, 'holds');

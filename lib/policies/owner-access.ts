@@ -1,21 +1,25 @@
-import mongoose from 'mongoose';
+import mongoose, { type ClientSession } from 'mongoose';
 import { config } from '../core/config';
-import type { AppUser, OwnerAuthorizer, OwnerPaths } from '../core/config-types';
-import { SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
+import type { AppUser, CheckDetails, OwnerAuthorizer, OwnerPaths } from '../core/config-types';
+import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import { refusal } from '../core/errors';
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
-import { narrow } from '../core/narrowing/narrow';
+import { matchIdsExactly } from '../core/narrowing/collation';
+import { failingUnlessAwaited, trustedCopy } from '../core/narrowing/filters';
+import { type Lookup, narrow } from '../core/narrowing/narrow';
 import { matchAny, toFilter } from '../core/narrowing/verdicts';
+import { isWrite } from '../core/narrowing/written-paths';
 import { isSameId, parseId } from '../core/subjects/ids';
 import { readSubject } from '../core/subjects/read-subjects';
 import type { Ref, Subject } from '../core/subjects/refs';
 import { storedFields } from '../core/subjects/stored-documents';
-import { checkArgument, checkOptions, withoutUndefined } from '../core/validation/check-options';
+import { checkArgument, checkNoMore, checkOptions, withoutUndefined } from '../core/validation/check-options';
 import { aFunction, aPath, expecting } from '../core/validation/expectations';
 import { type Filter, groupBy, isList, isPlainObject, valueAt } from '../core/values';
 import { warn } from '../core/warnings';
-import { readReturnedFilter, readReturnedSubjects } from './callback-results';
-import type { SubjectsOf } from './rules';
+import { detailsOf, readReturnedFilter, readReturnedSubjects } from './callbacks';
+import { ACCESSIBLE_OPTIONS, type AccessibleOptions, checkReassigning } from './reassigning';
+import type { Subjects, UserFunction } from './rules';
 import { asStored, idsAndTexts } from './schema-paths';
 import { truthOfFilter } from './where-filters';
 
@@ -28,25 +32,29 @@ export interface OwnerPair {
 /** Allows everything. It is the default, so that a package can adopt the contract before its host does. */
 export const allowAllAuthorizer: OwnerAuthorizer = Object.freeze({ authorize: () => true, scope: () => ({}) });
 
+function ownedByAny(owners: readonly Ref[], { typePath, idPath }: OwnerPaths): Filter {
+  const branches = [...groupBy(owners, ({ type }) => type)].map(([type, ofType]) => ({
+    [typePath]: type,
+    [idPath]: { $in: idsAndTexts(ofType) },
+  }));
+  return trustedCopy(toFilter(matchAny(branches)));
+}
+
 /** An authorizer that allows exactly the owners in a user's list, such as herself and her teams. A guest has none. */
-export function membershipAuthorizer(subjectsOf: SubjectsOf): OwnerAuthorizer {
+export function membershipAuthorizer(subjectsOf: UserFunction<Subjects>, ...extra: never[]): OwnerAuthorizer {
+  checkNoMore('membershipAuthorizer()', 1, [subjectsOf, ...extra]);
   checkArgument('membershipAuthorizer()', 'its argument', subjectsOf, aFunction);
-  const membershipsOf = async (user: unknown): Promise<Ref[]> =>
-    user == null ? [] : readReturnedSubjects('The function of membershipAuthorizer()', await subjectsOf(user));
+  const membershipsOf = async (user: unknown, details = detailsOf({ session: undefined })): Promise<Ref[]> =>
+    user == null ? [] : readReturnedSubjects('The function of membershipAuthorizer()', await subjectsOf(user, details));
   return {
-    async authorize(user, ownerType, ownerId) {
-      return (await membershipsOf(user)).some(({ type, model, id }) => {
+    async authorize(user, ownerType, ownerId, details) {
+      return (await membershipsOf(user, details)).some(({ type, model, id }) => {
         const asked = type === ownerType ? parseId(model, ownerId) : undefined;
         return asked !== undefined && isSameId(asked, id);
       });
     },
-    async scope(user, { typePath, idPath }) {
-      const branches = [...groupBy(await membershipsOf(user), ({ type }) => type)].map(([type, owners]) => ({
-        [typePath]: type,
-        [idPath]: { $in: idsAndTexts(owners) },
-      }));
-      return toFilter(matchAny(branches));
-    },
+    scope: (user, paths, details) =>
+      failingUnlessAwaited(membershipsOf(user, details).then((all) => ownedByAny(all, paths))),
   };
 }
 
@@ -63,6 +71,11 @@ function boundAuthorizer(): OwnerAuthorizer {
   return ownerAuthorizer ?? allowAllAuthorizer;
 }
 
+/** An authorizer's methods get the details as a further argument, if the check runs in a session. */
+function detailsIfAny(session: ClientSession | undefined): [CheckDetails?] {
+  return session ? [detailsOf({ session })] : [];
+}
+
 export function readPaths(caller: string, paths?: Partial<OwnerPaths>): OwnerPaths {
   const checked = checkOptions(caller, paths, { typePath: aPath, idPath: aPath });
   return { typePath: 'owner_type', idPath: 'owner_id', ...withoutUndefined(checked) };
@@ -71,21 +84,25 @@ export function readPaths(caller: string, paths?: Partial<OwnerPaths>): OwnerPat
 /**
  * Throws unless the bound authorizer allows this owner. If the type or the id is missing, it refuses without asking.
  */
-export async function assertOwnerAllowed(user: unknown, { type, id }: OwnerPair): Promise<void> {
+export async function assertOwnerAllowed(
+  user: unknown,
+  { type, id }: OwnerPair,
+  session?: ClientSession,
+): Promise<void> {
   const authorizer = boundAuthorizer();
   if (authorizer === allowAllAuthorizer) return;
   const answer: unknown =
-    typeof type === 'string' && id != null && (await authorizer.authorize(user ?? null, type, id));
+    typeof type === 'string' &&
+    id != null &&
+    (await authorizer.authorize(user ?? null, type, id, ...detailsIfAny(session)));
   if (answer !== true) throw refusal(user);
 }
 
 export async function storedOwnerOf(
-  document: unknown,
+  context: Context,
+  record: Ref,
   { typePath, idPath }: OwnerPaths,
-  options?: SessionOptions,
 ): Promise<OwnerPair> {
-  const record = readSubject(document, 'record');
-  const context = sessionOnlyContext('authorizeAccessTo()', [record], options);
   const stored = await storedFields(context, record.model, record.id, [typePath, idPath]);
   return { type: valueAt(stored, typePath), id: valueAt(stored, idPath) };
 }
@@ -97,7 +114,10 @@ export async function authorizeAccessTo(
   paths?: Partial<OwnerPaths>,
   options?: SessionOptions,
 ): Promise<void> {
-  await assertOwnerAllowed(user, await storedOwnerOf(document, readPaths('authorizeAccessTo()', paths), options));
+  const where = readPaths('authorizeAccessTo()', paths);
+  const record = readSubject(document, 'record');
+  const context = sessionOnlyContext('authorizeAccessTo()', [record], options);
+  await assertOwnerAllowed(user, await storedOwnerOf(context, record, where), context.session);
 }
 
 /**
@@ -107,11 +127,13 @@ export async function authorizeAccessTo(
 function withStorableIds(model: AnyModel, idPath: string, filter: Filter): Filter {
   const { $or: branches, [idPath]: ids } = filter;
   const isBranching = isList(branches) && branches.every(isPlainObject);
-  return {
+  const storable = {
     ...filter,
     ...(isBranching && { $or: branches.map((branch) => withStorableIds(model, idPath, branch)) }),
-    ...(isPlainObject(ids) && isList(ids.$in) && { [idPath]: { ...ids, $in: asStored(model, idPath, ids.$in) } }),
   };
+  if (!isPlainObject(ids) || !isList(ids.$in)) return storable;
+  const $in = asStored(model, idPath, ids.$in);
+  return { $and: [{ ...storable, [idPath]: { ...ids, $in } }, matchIdsExactly(idPath, $in)] };
 }
 
 const aQuery = expecting('a Mongoose query', (value) => value instanceof mongoose.Query);
@@ -121,17 +143,19 @@ export function scopeAccessibleOwners<Query extends AnyQuery>(
   query: Query,
   user: AppUser,
   paths?: Partial<OwnerPaths>,
-  options?: SessionOptions,
+  options?: AccessibleOptions,
 ): Query {
   const caller = 'scopeAccessibleOwners()';
   checkArgument(caller, 'its first argument', query, aQuery);
   const where = readPaths(caller, paths);
-  narrow(query, [], checkOptions(caller, options, SESSION_OPTIONS), async (_, model) => {
-    const filter = readReturnedFilter(
-      "The owner authorizer's scope()",
-      await boundAuthorizer().scope(user ?? null, where),
-    );
+  const checked = checkOptions(caller, options, ACCESSIBLE_OPTIONS);
+  const lookup: Lookup = async (context, model) => {
+    const made = await boundAuthorizer().scope(user ?? null, where, ...detailsIfAny(context.session));
+    const filter = readReturnedFilter("The owner authorizer's scope()", made);
     return truthOfFilter(model, withStorableIds(model, where.idPath, filter)).holds;
+  };
+  narrow(query, [], checked, lookup, (running, verdict) => {
+    if (isWrite(running) && !checked.reassign) checkReassigning(running, verdict, [where.typePath, where.idPath]);
   });
   return query;
 }

@@ -1,9 +1,10 @@
+import { config } from '../core/config';
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { baseWhileCompiling } from '../core/mongoose/internals';
 import { baseModelOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
 import { SchemaSetting } from '../core/mongoose/schema-settings';
-import { checkArgument, checkOptions } from '../core/validation/check-options';
+import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
 import { anObject } from '../core/validation/expectations';
 import { describeValue } from '../core/values';
 import { aRule, type Leaf, leavesOf, type Rule } from './rules';
@@ -18,10 +19,12 @@ export interface Policy {
 
 export const POLICY = new SchemaSetting<Policy['rulesFor']>('policy');
 
-const compiled = new WeakMap<AnyModel, ReadonlyMap<string, Rule>>();
+/** Rules are made again if strict mode was switched on after their model was compiled, so that it can refuse them. */
+const compiled = new WeakMap<AnyModel, { rules: ReadonlyMap<string, Rule>; strict: boolean }>();
 
 /** A policy with just these actions. */
-export function policy(options: { rules: Record<string, Rule> }): Policy {
+export function policy(options: { rules: Record<string, Rule> }, ...extra: never[]): Policy {
+  checkNoMore('policy()', 1, [options, ...extra]);
   const { rules } = checkOptions('policy()', options, { rules: anObject });
   checkArgument('policy()', 'the option "rules"', rules, anObject);
   const actions = new Map(Object.entries(options.rules));
@@ -48,12 +51,13 @@ function assertFits(model: AnyModel, leaf: Leaf): void {
 
 /** A model's rules, each checked against its schema. */
 export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined {
-  let rules = compiled.get(model);
-  if (rules) return rules;
-  rules = POLICY.ofModel(model)?.(model);
+  const { strict } = config();
+  const known = compiled.get(model);
+  if (known?.strict === strict) return known.rules;
+  const rules = POLICY.ofModel(model)?.(model);
   if (!rules) return undefined;
   for (const leaf of [...rules.values()].flatMap(leavesOf)) assertFits(model, leaf);
-  compiled.set(model, rules);
+  compiled.set(model, { rules, strict });
   return rules;
 }
 

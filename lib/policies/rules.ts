@@ -1,23 +1,26 @@
-import type { AppUser } from '../core/config-types';
+import type { AppUser, CheckDetails } from '../core/config-types';
 import { TiesError } from '../core/errors';
 import { copyFilter } from '../core/narrowing/filters';
 import type { MaybeUser } from '../core/subjects/refs';
-import { checkArgument, checkOptions } from '../core/validation/check-options';
+import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
 import { aBoolean, aFunction, anObject, aPath, eitherOf, expecting } from '../core/validation/expectations';
 import { type Filter, isList } from '../core/values';
 
 /** Names subjects for a user, such as herself and her teams. */
 export type SubjectsOf = (user: AppUser) => Subjects | PromiseLike<Subjects>;
-type Subjects = MaybeUser | readonly MaybeUser[];
+export type Subjects = MaybeUser | readonly MaybeUser[];
+
+/** A function of the application's that a check calls with its user. */
+export type UserFunction<Result> = (user: AppUser, details: CheckDetails) => Result | PromiseLike<Result>;
 
 /** A rule with no rule inside it. */
 export type Leaf =
   | { kind: 'permission'; id: string; scopePath?: string }
   | { kind: 'role'; id: string }
   | { kind: 'author'; path: string }
-  | { kind: 'owner'; chain: boolean; as?: SubjectsOf }
+  | { kind: 'owner'; chain: boolean; as?: UserFunction<Subjects> }
   | { kind: 'sameClient'; path: string; appliesWithoutRecord?: true }
-  | { kind: 'where'; filter: Filter | ((user: AppUser) => Filter | PromiseLike<Filter>) };
+  | { kind: 'where'; filter: Filter | UserFunction<Filter> };
 
 /** A condition on a user and a record. Build one with {@link rule}. */
 export type Rule = Readonly<Leaf | { kind: 'anyOf' | 'allOf'; parts: readonly Rule[] } | { kind: 'not'; part: Rule }>;
@@ -41,8 +44,7 @@ function joined(kind: 'anyOf' | 'allOf', given: readonly (Rule | readonly Rule[]
   return makeRule({ kind, parts });
 }
 
-/** The parts that policies are built from. A missing value matches nothing, under `not` too. */
-export const rule = {
+const builders = {
   /** The user holds a permission: everywhere, or `in` the subject that the record's `scopePath` refers to. */
   permission(id: string, options?: { scopePath?: string }): Rule {
     checkArgument('rule.permission()', 'the permission', id, aSingleId);
@@ -63,7 +65,7 @@ export const rule = {
   },
 
   /** The user owns the record now, or one of the subjects that `as` names does. */
-  owner(options?: { chain?: boolean; as?: SubjectsOf }): Rule {
+  owner(options?: { chain?: boolean; as?: UserFunction<Subjects> }): Rule {
     const { chain = false, as } = checkOptions('rule.owner()', options, { chain: aBoolean, as: aFunction });
     return makeRule({ kind: 'owner', chain, as });
   },
@@ -75,7 +77,7 @@ export const rule = {
   },
 
   /** The stored record matches a filter, or the filter that a function makes for the user. */
-  where(filter: Filter | ((user: AppUser) => Filter | PromiseLike<Filter>)): Rule {
+  where(filter: Filter | UserFunction<Filter>): Rule {
     checkArgument('rule.where()', 'the filter', filter, eitherOf(anObject, aFunction));
     return makeRule({ kind: 'where', filter: typeof filter === 'function' ? filter : copyFilter(filter) });
   },
@@ -96,6 +98,31 @@ export const rule = {
     return makeRule({ kind: 'not', part });
   },
 };
+
+/**
+ * How many arguments each builder takes. With one more, as in `rule.not(a, b)`, a rule would allow more than was meant.
+ */
+const ARGUMENT_COUNTS = { permission: 2, role: 1, author: 1, owner: 1, sameClient: 1, where: 1, not: 1 };
+
+function refusingExtraArguments(all: typeof builders): typeof builders {
+  const checked = Object.entries(ARGUMENT_COUNTS).map(([name, count]) => [
+    name,
+    (...given: unknown[]): unknown => {
+      checkNoMore(`rule.${name}()`, count, given, 'Join several rules with rule.anyOf() or rule.allOf().');
+      return (Reflect.get(all, name) as (...given: unknown[]) => Rule)(...given);
+    },
+  ]);
+  return { ...all, ...(Object.fromEntries(checked) as object) };
+}
+
+/** The parts that policies are built from. A missing value matches nothing, under `not` too. */
+export const rule = refusingExtraArguments(builders);
+
+/** The leaves that lie under a `not`. */
+export function negatedLeavesOf(node: Rule): Leaf[] {
+  if (node.kind === 'not') return leavesOf(node.part);
+  return 'parts' in node ? node.parts.flatMap(negatedLeavesOf) : [];
+}
 
 export function leavesOf(node: Rule): Leaf[] {
   if (node.kind === 'not') return leavesOf(node.part);

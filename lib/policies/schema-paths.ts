@@ -6,6 +6,7 @@ import { TiesError } from '../core/errors';
 import { type AnyModel, isDocument } from '../core/mongoose/any-types';
 import { contentOf } from '../core/mongoose/internals';
 import { findModel, isModel, storedTypeOf } from '../core/mongoose/models';
+import { matchIdsExactly } from '../core/narrowing/collation';
 import { castStrictly } from '../core/narrowing/filters';
 import { matchAll, matchAny, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
 import type { Identity, Ref } from '../core/subjects/refs';
@@ -90,10 +91,10 @@ export function asStored(model: AnyModel, path: string, values: readonly unknown
 
 export function holdsOneOf(model: AnyModel, path: string, values: readonly unknown[]): Verdict {
   const stored = asStored(model, path, values);
-  const filter = { [path]: { $in: stored } };
+  if (stored.length === 0) return false;
   // What one cast left as it was, a second would too.
-  const isUnchanged = stored.every((value, index) => value === values[index]);
-  return stored.length > 0 && (isUnchanged ? filter : assertStableCast(model, filter));
+  if (stored.some((value, index) => value !== values[index])) assertStableCast(model, { [path]: { $in: stored } });
+  return matchIdsExactly(path, stored);
 }
 
 /**

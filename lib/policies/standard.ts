@@ -1,7 +1,10 @@
+import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
-import { checkArgument, checkOptions, withoutUndefined } from '../core/validation/check-options';
+import { refuseOrWarn } from '../core/strict';
+import { checkArgument, checkNoMore, checkOptions, withoutUndefined } from '../core/validation/check-options';
 import { aFunction, anObject, aPath, eitherOf, type Expectations, expecting } from '../core/validation/expectations';
 import { OWNABLE } from '../ownership/plugin-settings';
+import { LIBRARY_PERMISSIONS } from '../roles/catalogue/define';
 import type { Policy } from './policy';
 import { aRule, aSingleId, makeRule, type Rule, rule } from './rules';
 
@@ -67,9 +70,21 @@ export const MODEL_ACTIONS = [
 
 const aPrefix = expecting('text without a space or a "|"', (value) => value === '' || aSingleId.test(value));
 
+/** On a model named `User`, the default name would let whoever administers its records open the admin pages too. */
+function checkDefaultName(model: AnyModel, prefixes: Prefixes): void {
+  const ids = Object.values(prefixes).map((prefix) => prefix + model.collection.name);
+  const shared = ids.find((id) => LIBRARY_PERMISSIONS.includes(id));
+  if (shared === undefined) return;
+  const message =
+    `The standard policy of ${model.modelName} uses the permission ${shared}, which also opens the library's own ` +
+    "pages or routes. Give the policy a name, as in standardPolicy({ name: 'accounts' }).";
+  refuseOrWarn('policy named like our permissions', model, new TiesError('INVALID_SETUP', message));
+}
+
 function standardRules(model: AnyModel, options: AllOptions, { authors, clients }: Features): Map<string, Rule> {
   const { name = model.collection.name, authorPath = 'author_id', clientPath = 'client_id' } = options;
   const prefixes = { ...PREFIXES, ...withoutUndefined(options.prefixes) };
+  if (options.name === undefined) checkDefaultName(model, prefixes);
   const may = (...keys: (keyof Prefixes)[]): Rule =>
     rule.anyOf(keys.map((key) => rule.permission(prefixes[key] + name)));
   const author =
@@ -104,7 +119,8 @@ function standardRules(model: AnyModel, options: AllOptions, { authors, clients 
   );
 }
 
-function standard(caller: string, options: AllOptions | undefined, features: Features): Policy {
+function standard(caller: string, [options, ...extra]: [AllOptions?, ...never[]], features: Features): Policy {
+  checkNoMore(caller, 1, [options, ...extra]);
   const expectations = {
     name: aSingleId,
     prefixes: anObject,
@@ -116,8 +132,8 @@ function standard(caller: string, options: AllOptions | undefined, features: Fea
   const prefixes = Object.fromEntries(Object.keys(PREFIXES).map((key) => [key, aPrefix]));
   checkOptions(`The option "prefixes" of ${caller}`, checked.prefixes, prefixes as Expectations<Prefixes>);
   const ownRules = Object.entries(checked.rules ?? {});
-  for (const [action, given] of ownRules)
-    checkArgument(caller, `the action "${action}"`, given, eitherOf(aRule, aFunction));
+  for (const [action, own] of ownRules)
+    checkArgument(caller, `the action "${action}"`, own, eitherOf(aRule, aFunction));
   return {
     rulesFor(model) {
       const base = standardRules(model, checked, features);
@@ -134,21 +150,24 @@ function standard(caller: string, options: AllOptions | undefined, features: Fea
 }
 
 /** Each action is allowed by its own permission, such as `update_posts`, and all by `administer_posts`. */
-export function standardPolicy(options?: StandardPolicyOptions): Policy {
-  return standard('standardPolicy()', options, {});
+export function standardPolicy(options?: StandardPolicyOptions, ...extra: never[]): Policy {
+  return standard('standardPolicy()', [options, ...extra], {});
 }
 
 /** As {@link standardPolicy}, and the author may view, update and delete. */
-export function standardAuthorPolicy(options?: AuthorPolicyOptions): Policy {
-  return standard('standardAuthorPolicy()', options, { authors: true });
+export function standardAuthorPolicy(options?: AuthorPolicyOptions, ...extra: never[]): Policy {
+  return standard('standardAuthorPolicy()', [options, ...extra], { authors: true });
 }
 
 /** As {@link standardPolicy}, with permissions such as `update_client_posts` that hold within the user's client. */
-export function standardClientPolicy(options?: ClientPolicyOptions): Policy {
-  return standard('standardClientPolicy()', options, { clients: true });
+export function standardClientPolicy(options?: ClientPolicyOptions, ...extra: never[]): Policy {
+  return standard('standardClientPolicy()', [options, ...extra], { clients: true });
 }
 
 /** Allows what either {@link standardAuthorPolicy} or {@link standardClientPolicy} does. */
-export function standardAuthorOrClientPolicy(options?: AuthorPolicyOptions & ClientPolicyOptions): Policy {
-  return standard('standardAuthorOrClientPolicy()', options, { authors: true, clients: true });
+export function standardAuthorOrClientPolicy(
+  options?: AuthorPolicyOptions & ClientPolicyOptions,
+  ...extra: never[]
+): Policy {
+  return standard('standardAuthorOrClientPolicy()', [options, ...extra], { authors: true, clients: true });
 }

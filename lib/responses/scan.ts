@@ -3,7 +3,7 @@ import { tagOf } from '../core/subjects/tags';
 import type { Dictionary } from '../core/values';
 
 /** Past this depth, stop and leave it to the snapshot, which throws JSON's own error if the payload is circular. */
-const MAX_DEPTH = 100;
+const MAX_DEPTH = 32;
 
 function isScalar(value: object): boolean {
   return value instanceof Date || '_bsontype' in value || value instanceof Uint8Array;

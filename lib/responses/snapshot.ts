@@ -12,9 +12,6 @@ export interface Occurrence {
   copy: Dictionary;
 }
 
-/** The search for a cycle starts at this depth, which ordinary payloads never reach and a cycle soon does. */
-const CYCLE_DEPTH = 50;
-
 function subjectIn(value: unknown): Ref | undefined {
   if (value instanceof Ref) return value;
   return isObject(value) ? recognise(value) : undefined;
@@ -64,7 +61,7 @@ export class Snapshot {
     if (typeof value === 'bigint') refuseBigInt();
     if (!isObject(value)) return typeof value === 'function' ? undefined : value;
 
-    if (this.#ancestors.length > CYCLE_DEPTH && this.#ancestors.includes(value)) {
+    if (this.#ancestors.includes(value)) {
       throw new TypeError('Converting circular structure to JSON');
     }
     this.#ancestors.push(value);

@@ -43,30 +43,32 @@ export interface RoleFacade extends Catalogue<RoleRecord, RoleFields> {
 }
 
 function permissionsOn(connection: Connection): PermissionFacade {
-  const context = (options?: SessionOptions): Context => sessionOnlyContext('Permission', [], options, connection);
+  const context = (call: string, options?: SessionOptions): Context =>
+    sessionOnlyContext(`Permission.${call}()`, [], options, connection);
   return {
-    create: async (fields, options) => createPermission(context(options), fields),
-    find: async (id, options) => findPermission(context(options), id),
-    all: async (options) => allPermissions(context(options)),
-    update: async (id, fields, options) => updatePermission(context(options), id, fields),
-    delete: async (id, options) => deleteWithUses(context(options), 'permission', readId('permission', id)),
+    create: async (fields, options) => createPermission(context('create', options), fields),
+    find: async (id, options) => findPermission(context('find', options), id),
+    all: async (options) => allPermissions(context('all', options)),
+    update: async (id, fields, options) => updatePermission(context('update', options), id, fields),
+    delete: async (id, options) => deleteWithUses(context('delete', options), 'permission', readId('permission', id)),
     using: (other) => permissionsOn(boundConnection(other)),
   };
 }
 
 function rolesOn(connection: Connection): RoleFacade {
-  const context = (options?: SessionOptions): Context => sessionOnlyContext('Role', [], options, connection);
+  const context = (call: string, options?: SessionOptions): Context =>
+    sessionOnlyContext(`Role.${call}()`, [], options, connection);
   const record = (row: RoleRow): RoleRecord => new RoleRecord(connection, row);
   return {
-    create: async (fields, options) => record(await createRole(context(options), fields)),
+    create: async (fields, options) => record(await createRole(context('create', options), fields)),
     async find(id, options) {
-      const row = await findRole(context(options), id);
+      const row = await findRole(context('find', options), id);
       return row ? record(row) : null;
     },
-    all: async (options) => Array.from((await loadGraph(context(options))).values(), record),
-    update: async (id, fields, options) => record(await updateRole(context(options), id, fields)),
-    delete: async (id, options) => deleteRole(context(options), id),
-    define: async (definitions, options) => (await defineRoles(context(options), definitions)).map(record),
+    all: async (options) => Array.from((await loadGraph(context('all', options))).values(), record),
+    update: async (id, fields, options) => record(await updateRole(context('update', options), id, fields)),
+    delete: async (id, options) => deleteRole(context('delete', options), id),
+    define: async (definitions, options) => (await defineRoles(context('define', options), definitions)).map(record),
     using: (other) => rolesOn(boundConnection(other)),
   };
 }

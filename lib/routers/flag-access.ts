@@ -1,8 +1,9 @@
 // Who may use each route of `flagRouter()`.
+import { config } from '../core/config';
 import { notFound, refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { parseId } from '../core/subjects/ids';
-import { loadById } from '../core/subjects/load-documents';
+import { loadById, ONLY_ID } from '../core/subjects/load-documents';
 import { readSubject } from '../core/subjects/read-subjects';
 import { Ref } from '../core/subjects/refs';
 import { FLAGABLE } from '../flags/flag-types/in-code';
@@ -18,18 +19,19 @@ interface Located {
   visible: boolean;
 }
 
-/** A policy's `flag` rule decides, or else its `view` rule. A policy with neither refuses. */
+/** A policy's `flag` rule decides, or else its `view` rule. Under strict mode `view` always has to allow it too. */
 async function policyLetsFlag(requester: RouterRequester, target: Ref): Promise<boolean> {
   const rules = rulesOf(judgingModelOf(target.model));
   if (!rules) return true;
-  const action = ['flag', 'view'].find((name) => rules.has(name));
-  return action !== undefined && isAllowed(requester, action, target);
+  const allows = async (action: string): Promise<boolean> => rules.has(action) && isAllowed(requester, action, target);
+  if (!rules.has('flag')) return allows('view');
+  return (await allows('flag')) && (!config().strict || allows('view'));
 }
 
 export async function locateTarget(requester: RouterRequester, model: AnyModel, idText: unknown): Promise<Located> {
   const id = parseId(model, idText);
   if (id === undefined) throw notFound(model.modelName);
-  const document = await loadById(requester.context, model, id, { select: '_id', lean: true });
+  const document = await loadById(requester.context, model, id, ONLY_ID);
   const target = document && readSubject(document, 'target');
   // Only some of a base model's discriminators may be flagable.
   if (!target || !FLAGABLE.ofModel(target.model)) return { target: new Ref(model, id), exists: false, visible: false };

@@ -1,5 +1,7 @@
 // Who may use each route of `ownershipRouter()`.
+import { config } from '../core/config';
 import { refusal } from '../core/errors';
+import type { OwnershipRecord } from '../core/record-types';
 import { type Identity, type Ref, subjectKey } from '../core/subjects/refs';
 import { isOwner } from '../ownership/read';
 import { assertMay, may, type RouterRequester } from './access';
@@ -16,7 +18,17 @@ function managesOwnerships(requester: RouterRequester): Promise<boolean> {
 /** Everyone may ask about her own ownerships. Those of other owners need a permission. */
 async function seesOwnershipsOf(requester: RouterRequester, owner: Identity | undefined): Promise<boolean> {
   if (owner && subjectKey(owner) === requester.user.key) return true;
+  return seesAllOwnerships(requester);
+}
+
+function seesAllOwnerships(requester: RouterRequester): Promise<boolean> {
   return hasAnyPermission(requester, ['administer_ownerships', 'view_ownerships']);
+}
+
+/** Who ended an ownership, and why, is a note for the staff. Under strict mode a former owner is not shown it. */
+export async function fieldsHiddenFrom(requester: RouterRequester): Promise<Partial<OwnershipRecord>> {
+  if (!config().strict || (await seesAllOwnerships(requester))) return {};
+  return { ended_by_type: null, ended_by_id: null, ended_meta: null };
 }
 
 export async function assertMayManageModels(requester: RouterRequester): Promise<void> {
@@ -39,10 +51,14 @@ export async function assertMayTransfer(
 }
 
 /** Tells whose ownership of the thing the requester may end: that of any owner, or only her own. */
-export async function assertMayRemove(requester: RouterRequester, ownable: Ref): Promise<'any' | 'own'> {
+export async function assertMayRemove(
+  requester: RouterRequester,
+  ownable: Ref,
+  ownerRemoves = !config().strict,
+): Promise<'any' | 'own'> {
   const manages = await managesOwnerships(requester);
   const asOwner = !manages && (await isOwner(requester.user, ownable));
-  await assertMay(requester, 'remove', { ownable, allowedByDefault: manages || asOwner });
+  await assertMay(requester, 'remove', { ownable, allowedByDefault: manages || (asOwner && ownerRemoves) });
   return asOwner ? 'own' : 'any';
 }
 

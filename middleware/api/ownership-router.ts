@@ -15,6 +15,7 @@ import {
   assertMayRemove,
   assertMaySeeOwner,
   assertMayTransfer,
+  fieldsHiddenFrom,
   ownerToList,
 } from '../../lib/routers/ownership-access';
 import { pageAsJson, recordAsJson } from './answers';
@@ -27,6 +28,8 @@ import { booleanField, PAGE_QUERY, validate } from './validate';
 export interface OwnershipRouterOptions extends RouterOptions {
   /** Lets an owner transfer what she owns. The receiver is not asked. */
   ownerTransfers?: boolean;
+  /** Lets an owner end her own ownership, after which she passes `rule.not(rule.owner())`. On unless `strict` is. */
+  ownerRemoves?: boolean;
 }
 
 const readThing = bodyOf('ownable');
@@ -59,10 +62,10 @@ async function answerTransfer(call: ApiCall, ownerTransfers: boolean): Promise<o
   };
 }
 
-async function answerRemove(call: ApiCall): Promise<object> {
+async function answerRemove(call: ApiCall, ownerRemoves?: boolean): Promise<object> {
   const { user } = call;
   const { ownable } = await readThing(call);
-  const asOwner = (await assertMayRemove(call, ownable)) === 'own';
+  const asOwner = (await assertMayRemove(call, ownable, ownerRemoves)) === 'own';
   await assertExist(call, { ownable });
   // An owner may have lost it since the check, and must not end her successor's ownership.
   const success = await (asOwner
@@ -102,12 +105,18 @@ async function answerList(call: ApiCall): Promise<object> {
     ownable_id: ownable?.id,
     is_current,
   };
-  return pageAsJson(await pageOfRecords(call.context, wanted, fields), (record) => recordAsJson(call, record));
+  const hidden = await fieldsHiddenFrom(call);
+  const page = await pageOfRecords(call.context, wanted, fields);
+  return pageAsJson(page, (record) => recordAsJson(call, { ...record, ...hidden }));
 }
 
 /** The REST routes for ownerships and for the registry of ownable models. They are closed by default. */
 export function ownershipRouter(options?: OwnershipRouterOptions): Router {
-  const checked = checkOptions('ownershipRouter()', options, { ...ROUTER_OPTIONS, ownerTransfers: aBoolean });
+  const checked = checkOptions('ownershipRouter()', options, {
+    ...ROUTER_OPTIONS,
+    ownerTransfers: aBoolean,
+    ownerRemoves: aBoolean,
+  });
   return apiRouter(checked, (router, route) => {
     router.get('/ownerships', route(answerList));
     router.post('/ownerships/give', route(answerGive, 201));
@@ -115,7 +124,10 @@ export function ownershipRouter(options?: OwnershipRouterOptions): Router {
       '/ownerships/transfer',
       route((call) => answerTransfer(call, checked.ownerTransfers ?? false)),
     );
-    router.post('/ownerships/remove', route(answerRemove));
+    router.post(
+      '/ownerships/remove',
+      route((call) => answerRemove(call, checked.ownerRemoves)),
+    );
     router.post('/ownerships/check', route(answerCheck));
     router.post('/ownerships/current', route(answerCurrent));
     addRegistryRoutes(router, route);

@@ -3,7 +3,7 @@ import Joi from 'joi';
 import { config } from '../../lib/core/config';
 import { fieldError, hasCode, notFound } from '../../lib/core/errors';
 import type { AnyModel } from '../../lib/core/mongoose/any-types';
-import { loadById } from '../../lib/core/subjects/load-documents';
+import { loadById, ONLY_ID } from '../../lib/core/subjects/load-documents';
 import { recognise, type Ref, ref } from '../../lib/core/subjects/refs';
 import { describeValue, type Dictionary } from '../../lib/core/values';
 import { readBody } from './body';
@@ -58,7 +58,7 @@ export function bodyOf<Name extends Part>(...parts: Name[]): (call: ApiCall) => 
  */
 export async function assertExist(call: ApiCall, subjects: Partial<Record<Part, Ref>>): Promise<void> {
   for (const [part, { model, type, id }] of Object.entries(subjects)) {
-    const document = await loadById(call.context, model, id, { select: '_id', lean: true });
+    const document = await loadById(call.context, model, id, ONLY_ID);
     const found = document && recognise(document);
     if (!found || !fits(call, part, found.model)) throw notFound(call.registry.publicName(type));
   }

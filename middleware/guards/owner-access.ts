@@ -1,6 +1,8 @@
 import type { RequestHandler } from 'express';
 import type { OwnerPaths } from '../../lib/core/config-types';
+import { contextOf } from '../../lib/core/db/context';
 import { fieldError, notFound, refusal, TiesError } from '../../lib/core/errors';
+import { readSubject } from '../../lib/core/subjects/read-subjects';
 import { checkArgument } from '../../lib/core/validation/check-options';
 import { aName } from '../../lib/core/validation/expectations';
 import { describeValue, type Dictionary, isPlainObject } from '../../lib/core/values';
@@ -67,9 +69,11 @@ export function authorizeOwnerOfBoundModel(name: string, paths?: Partial<OwnerPa
     }
     const user = await currentUser(req);
     const wanted = ownerIn(req.body, where);
-    const stored = await storedOwnerOf(document, where);
-    await assertOwnerAllowed(user, stored);
+    const record = readSubject(document, 'record');
+    const context = contextOf([record]);
+    const stored = await storedOwnerOf(context, record, where);
+    await assertOwnerAllowed(user, stored, context.session);
     if (wanted.type === undefined && wanted.id === undefined) return;
-    await assertOwnerAllowed(user, { type: wanted.type ?? stored.type, id: wanted.id ?? stored.id });
+    await assertOwnerAllowed(user, { type: wanted.type ?? stored.type, id: wanted.id ?? stored.id }, context.session);
   });
 }

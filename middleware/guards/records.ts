@@ -3,6 +3,7 @@ import type { Context } from '../../lib/core/db/context';
 import { notFound, refusal, TiesError } from '../../lib/core/errors';
 import type { AnyDocument, AnyModel } from '../../lib/core/mongoose/any-types';
 import { assertModel } from '../../lib/core/mongoose/models';
+import { refuseOrWarn } from '../../lib/core/strict';
 import { loadById } from '../../lib/core/subjects/load-documents';
 import { readSubject } from '../../lib/core/subjects/read-subjects';
 import { checkOptions } from '../../lib/core/validation/check-options';
@@ -24,7 +25,10 @@ export interface RequireOwnerOptions {
 
 /** How {@link authorize} finds the document to judge. */
 export interface AuthorizeOptions {
-  /** The route parameter that holds the id, `id` by default. `false` judges the model. */
+  /**
+   * The route parameter that holds the id, or `false` to judge the model. By default `id`, but `false` for an action
+   * that concerns no one record, such as `create`.
+   */
   param?: string | false;
 }
 
@@ -54,6 +58,14 @@ async function boundDocument(
   return document;
 }
 
+/** On `/invoices/:id`, an action that judges the model lets the user through whichever invoice the route names. */
+function refuseUnjudgedId(action: string, model: AnyModel): void {
+  const message =
+    `authorize('${action}', ${model.modelName}) judges the model, but its route has an ":id". Pass { param: 'id' } to ` +
+    'judge that record, or { param: false } to keep judging the model.';
+  refuseOrWarn('authorize without a param', model, new TiesError('INVALID_SETUP', message));
+}
+
 /** Lets the owner of the route's document through, and puts it in `res.locals` under the model's camelCase name. */
 export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): RequestHandler {
   assertModel(model, 'requireOwner()');
@@ -69,15 +81,18 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
 
 /**
  * Lets a request through if the model's policy allows the action on the route's document, which it puts in `res.locals`
- * under the model's camelCase name. An action that concerns no one record, such as `create`, is judged on the model.
+ * under the model's camelCase name. An action that concerns no one record, such as `create`, is judged on the model
+ * unless `param` is given.
  */
 export function authorize(action: string, model: AnyModel, options?: AuthorizeOptions): RequestHandler {
   assertModel(model, 'authorize()');
-  const { param = 'id' } = checkOptions('authorize()', options, { param: eitherOf(aName, oneOf(false)) });
+  const { param: given } = checkOptions('authorize()', options, { param: eitherOf(aName, oneOf(false)) });
+  const param = given ?? (MODEL_ACTIONS.includes(action) ? false : 'id');
   ruleFor(model, action);
   return guard(async (req, res) => {
+    if (given === undefined && param === false && req.params.id !== undefined) refuseUnjudgedId(action, model);
     const requester = await requesterOf(req, model.db);
-    if (param === false || MODEL_ACTIONS.includes(action)) return assertAllowed(requester, action, model);
+    if (param === false) return assertAllowed(requester, action, model);
     const document = await boundDocument('authorize()', requester.context, model, req, param);
     await assertAllowed(requester, action, readSubject(document, 'record'));
     res.locals[localNameOf(model)] = document;

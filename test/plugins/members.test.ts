@@ -190,9 +190,9 @@ describe('plugins', () => {
     });
   });
 
-  it('work on a model that is derived for another collection', async () => {
+  it('work on a model that is derived for the same collection', async () => {
     const Post = modelOf(blog.connection, postSchema());
-    await expectWorking(blog.connection.model(Post.modelName, undefined, 'archive'));
+    await expectWorking(blog.connection.model(Post.modelName, undefined, Post.collection.name));
   });
 
   it('work after recompileSchema()', async () => {

@@ -3,5 +3,5 @@ export { commandsDuring, failCommand, type Failure, type SentCommand } from './c
 export { openConnection } from './connection';
 export { rejectsWith } from './rejects-with';
 export { freshDatabaseUri } from './server';
-export { configureForTest, listenTo } from './settings';
+export { configureForTest, listenTo, withAndWithoutStrict } from './settings';
 export { legacy, replicaSet } from './stack';

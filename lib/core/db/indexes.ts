@@ -1,8 +1,10 @@
 import mongoose, { type Connection, type mongo } from 'mongoose';
 import { config } from '../config';
 import type { Collections } from '../config-types';
+import { isCollated, NO_COLLATION } from '../narrowing/collation';
 import { checkOptions } from '../validation/check-options';
 import { aConnection } from '../validation/expectations';
+import { isObject } from '../values';
 import { collectionOf, databaseOf } from './driver';
 
 type CollectionKey = keyof Collections;
@@ -13,6 +15,10 @@ export interface ConnectionOptions {
   connection?: Connection;
 }
 
+const NO_SUCH_COLLECTION = 26;
+/** The server's codes for an index that has the name or the keys of another, but not both and all its options. */
+const CONFLICTS: unknown[] = [85, 86];
+
 const declared = new Map<CollectionKey, mongo.IndexDescription[]>();
 const builds = new WeakMap<mongo.Db, { collections: Collections; done: Promise<unknown> }>();
 
@@ -20,15 +26,48 @@ export function declareIndexes(collection: CollectionKey, indexes: mongo.IndexDe
   declared.set(collection, indexes);
 }
 
+/** The indexes of a collection, or `undefined` if there is no such collection. */
+async function indexesOf(collection: mongo.Collection): Promise<mongo.IndexDescriptionInfo[] | undefined> {
+  try {
+    return await collection.indexes();
+  } catch (error) {
+    if (isObject(error) && error.code === NO_SUCH_COLLECTION) return undefined;
+    throw error;
+  }
+}
+
+/** Whether an index that exists does the work of one that we declare, whatever its name. */
+function serves(found: mongo.IndexDescriptionInfo, wanted: mongo.IndexDescription): boolean {
+  const essence = ({ key, unique = false, sparse = false, partialFilterExpression }: mongo.IndexDescription): string =>
+    JSON.stringify([key, unique, sparse, partialFilterExpression]);
+  return essence(found) === essence(wanted) && !isCollated(found.collation);
+}
+
+function lacking(present: mongo.IndexDescriptionInfo[], wanted: mongo.IndexDescription[]): mongo.IndexDescription[] {
+  return wanted.filter((index) => !present.some((found) => serves(found, index)));
+}
+
+async function buildOn(collection: mongo.Collection, wanted: mongo.IndexDescription[]): Promise<void> {
+  const exact = wanted.map((index) => ({ ...index, collation: NO_COLLATION }));
+  try {
+    // A collection with no index of its own is created by asking for the `_id` index. Left to the first write, it
+    // might be created inside a transaction, which can fail.
+    await collection.createIndexes(exact.length > 0 ? exact : [{ key: { _id: 1 } }]);
+  } catch (error) {
+    if (!isObject(error) || !CONFLICTS.includes(error.code)) throw error;
+    // An index of ours is there under another name, or its name is taken by one with the collection's collation.
+    const present = (await indexesOf(collection)) ?? [];
+    for (const { name, ...index } of lacking(present, exact)) {
+      const isTaken = present.some((found) => found.name === name);
+      await collection.createIndexes([{ ...index, name: isTaken ? `${String(name)}_exact` : name }]);
+    }
+  }
+}
+
 function build(connection: Connection, database: mongo.Db): Promise<unknown> {
   const { collections } = config();
   const done = Promise.all(
-    [...declared].map(async ([key, indexes]) => {
-      const collection = await collectionOf(connection, collections[key]);
-      // A collection with no index of its own is created by asking for the `_id` index. Left to the first write, it
-      // might be created inside a transaction, which can fail.
-      await collection.createIndexes(indexes.length > 0 ? indexes : [{ key: { _id: 1 } }]);
-    }),
+    [...declared].map(async ([key, indexes]) => buildOn(await collectionOf(connection, collections[key]), indexes)),
   );
   builds.set(database, { collections, done });
   done.catch(() => builds.delete(database));
@@ -53,15 +92,11 @@ export async function migrate(options?: ConnectionOptions): Promise<void> {
 
 /** The declared indexes that a database lacks, as `collection.index`. */
 export async function missingIndexes(connection: Connection): Promise<string[]> {
-  const database = await databaseOf(connection);
-  const collections = await database.listCollections({}, { nameOnly: true }).toArray();
   const missing: string[] = [];
   for (const [key, indexes] of declared) {
     const name = config().collections[key];
-    const present = collections.some((found) => found.name === name) ? await database.collection(name).indexes() : [];
-    for (const index of indexes) {
-      if (!present.some((found) => found.name === index.name)) missing.push(`${name}.${String(index.name)}`);
-    }
+    const present = (await indexesOf(await collectionOf(connection, name))) ?? [];
+    missing.push(...lacking(present, indexes).map((index) => `${name}.${String(index.name)}`));
   }
   return missing;
 }

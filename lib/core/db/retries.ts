@@ -1,4 +1,5 @@
 import { mongo } from 'mongoose';
+import { TiesError } from '../errors';
 import { isObject } from '../values';
 import { type Context, inTransaction } from './context';
 
@@ -11,6 +12,16 @@ const FAILOVER_CODES = new Set<unknown>([91, 189, 10107, 11600, 11602, 13435, 13
 
 export function isDuplicateKey(error: unknown): boolean {
   return isObject(error) && error.code === DUPLICATE_KEY;
+}
+
+/** A unique index with a collation refuses `'ADA'` beside `'ada'`, which no retry will change. */
+function assertNotCollated(error: unknown): void {
+  if (!isDuplicateKey(error) || !/ index: \S+ collation: /.test((error as Error).message)) return;
+  throw new TiesError(
+    'INVALID_SETUP',
+    "One of the library's collections has a collation, under which this id equals another. Run `mongoose-ties doctor`.",
+    { cause: error },
+  );
 }
 
 export function isFailover(error: unknown): boolean {
@@ -30,6 +41,7 @@ export async function retrying<Result>(
     try {
       return await write();
     } catch (error) {
+      assertNotCollated(error);
       if (attempt === attempts || !isRetryable(error)) throw error;
     }
   }

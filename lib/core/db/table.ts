@@ -2,6 +2,8 @@ import { mongo } from 'mongoose';
 import { BATCH_SIZE, batchesFrom } from '../batches';
 import { config } from '../config';
 import type { Collections } from '../config-types';
+import { assertCommitsAreSeen } from '../mongoose/internals';
+import { NO_COLLATION } from '../narrowing/collation';
 import { type Dictionary, type Filter, toList } from '../values';
 import { type Context, inTransaction } from './context';
 import { collectionOf, readOptions } from './driver';
@@ -17,7 +19,16 @@ export interface RowUpdate {
   upsert?: boolean;
 }
 
-type FindOptions = Pick<mongo.FindOptions, 'projection' | 'sort' | 'limit'>;
+export type FindOptions = Pick<mongo.FindOptions, 'projection' | 'sort' | 'limit'>;
+
+/** The options of every command. Ids are compared exactly, even if the collection was created with a collation. */
+function commandOptions({ session }: Context): Pick<mongo.CommandOperationOptions, 'session' | 'collation'> {
+  return { session, collation: NO_COLLATION };
+}
+
+export function rowReadOptions(context: Context): ReturnType<typeof readOptions> & ReturnType<typeof commandOptions> {
+  return { ...readOptions(context), collation: NO_COLLATION };
+}
 
 /** One of the library's collections. Every command on it gets its session, concerns, indexes and retries here. */
 export class Table<Row extends object> {
@@ -39,14 +50,16 @@ export class Table<Row extends object> {
     return inTransaction(context) ? this.#forWriting(context) : collectionOf(context.connection, this.name);
   }
 
-  async #forWriting({ connection }: Context): Promise<mongo.Collection> {
+  async #forWriting(context: Context): Promise<mongo.Collection> {
+    const { connection } = context;
     await ensureIndexes(connection);
+    if (inTransaction(context)) await assertCommitsAreSeen(connection);
     return collectionOf(connection, this.name);
   }
 
   async find<Found extends object = Row>(context: Context, filter: Filter, options?: FindOptions): Promise<Found[]> {
     const collection = await this.forReading(context);
-    return collection.find<Found>(filter, { ...readOptions(context), ...options }).toArray();
+    return collection.find<Found>(filter, { ...rowReadOptions(context), ...options }).toArray();
   }
 
   async findOne(context: Context, filter: Filter, options?: FindOptions): Promise<Row | undefined> {
@@ -60,12 +73,12 @@ export class Table<Row extends object> {
 
   async count(context: Context, filter: Filter): Promise<number> {
     const collection = await this.forReading(context);
-    return collection.countDocuments(filter, readOptions(context));
+    return collection.countDocuments(filter, rowReadOptions(context));
   }
 
   async aggregate<Found extends object>(context: Context, pipeline: Dictionary[]): Promise<Found[]> {
     const collection = await this.forReading(context);
-    return collection.aggregate<Found>(pipeline, readOptions(context)).toArray();
+    return collection.aggregate<Found>(pipeline, rowReadOptions(context)).toArray();
   }
 
   /** The results of a pipeline in batches, for work of any size. */
@@ -75,7 +88,7 @@ export class Table<Row extends object> {
     size = BATCH_SIZE,
   ): AsyncGenerator<Found[]> {
     const collection = await this.forReading(context);
-    const options = { ...readOptions(context), batchSize: size, allowDiskUse: true };
+    const options = { ...rowReadOptions(context), batchSize: size, allowDiskUse: true };
     yield* batchesFrom(collection.aggregate<Found>(pipeline, options), size);
   }
 
@@ -91,7 +104,7 @@ export class Table<Row extends object> {
     state: 'before' | 'after',
   ): Promise<Row | undefined> {
     const collection = await this.#forWriting(context);
-    const options = { session: context.session, upsert, returnDocument: state };
+    const options = { ...commandOptions(context), upsert, returnDocument: state };
     // Of two racing upserts one may find no row and then lose the insert; its next try finds the winner's row.
     const row = await retrying(context, isDuplicateKey, () => collection.findOneAndUpdate(filter, update, options));
     return (row ?? undefined) as Row | undefined;
@@ -111,7 +124,9 @@ export class Table<Row extends object> {
       outcome.modified += modifiedCount;
     };
     await retrying(context, isDuplicateKey, async () => {
-      const writes = pending.map(({ filter, update, upsert = false }) => ({ updateOne: { filter, update, upsert } }));
+      const writes = pending.map(({ filter, update, upsert = false }) => ({
+        updateOne: { filter, update, upsert, collation: NO_COLLATION },
+      }));
       try {
         tally(await collection.bulkWrite(writes, { session: context.session, ordered: false }));
       } catch (error) {
@@ -129,20 +144,19 @@ export class Table<Row extends object> {
   /** The driver does not retry this after a failover, so it is retried here and must be idempotent. */
   async changeAll(context: Context, filter: Filter, update: Update): Promise<number> {
     const collection = await this.#forWriting(context);
-    const write = (): Promise<mongo.UpdateResult> =>
-      collection.updateMany(filter, update, { session: context.session });
+    const write = (): Promise<mongo.UpdateResult> => collection.updateMany(filter, update, commandOptions(context));
     return (await retrying(context, isFailover, write)).modifiedCount;
   }
 
   /** Deletes one row atomically and gives it. */
   async remove(context: Context, filter: Filter): Promise<Row | undefined> {
     const collection = await this.#forWriting(context);
-    return ((await collection.findOneAndDelete(filter, { session: context.session })) ?? undefined) as Row | undefined;
+    return ((await collection.findOneAndDelete(filter, commandOptions(context))) ?? undefined) as Row | undefined;
   }
 
   async removeAll(context: Context, filter: Filter): Promise<number> {
     const collection = await this.#forWriting(context);
-    const write = (): Promise<mongo.DeleteResult> => collection.deleteMany(filter, { session: context.session });
+    const write = (): Promise<mongo.DeleteResult> => collection.deleteMany(filter, commandOptions(context));
     return (await retrying(context, isFailover, write)).deletedCount;
   }
 }

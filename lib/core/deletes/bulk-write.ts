@@ -1,6 +1,7 @@
 import { batches } from '../batches';
 import { contextOf } from '../db/context';
 import { type AnyModel, queryOn } from '../mongoose/any-types';
+import { isNamesake } from '../mongoose/models';
 import { copyFilter } from '../narrowing/filters';
 import { type Dictionary, type Filter, isList, isObject, isPlainObject } from '../values';
 import { type Cleaner, Deletion, type Selection, type SelectionOptions } from './deletion';
@@ -50,7 +51,7 @@ export async function cascadeBulk(
   const selections = isList(operations)
     ? selectionsIn(model, operations, { let: settings.let } as SelectionOptions)
     : [];
-  if (selections.length === 0) return write();
+  if (selections.length === 0 || isNamesake(model)) return write();
   const context = contextOf([], settings, model.db);
   const deletion = new Deletion(cleaners, model, context);
   await deletion.assertNoVeto(selections);

@@ -1,6 +1,7 @@
 import type { mongo } from 'mongoose';
 import type { AnyQuery } from '../mongoose/any-types';
 import { sendThrough } from '../mongoose/internals';
+import { isNamesake } from '../mongoose/models';
 import { toFilter } from '../narrowing/verdicts';
 import type { Dictionary, Filter } from '../values';
 import { type Cleaner, Deletion, type Selection, type SelectionOptions, withClause } from './deletion';
@@ -54,7 +55,7 @@ async function deleteMany(deletion: Deletion, selection: Selection, send: Send):
 export function cascadeQuery(cleaners: readonly Cleaner[], query: AnyQuery): void {
   const { model } = query;
   // A time series takes no condition on `_id` in a delete.
-  if (model.schema.get('timeseries')) return;
+  if (model.schema.get('timeseries') || isNamesake(model)) return;
   const collection = model.collection as unknown as Record<(typeof DELETE_OPERATIONS)[number], Send>;
   const watched = Object.create(collection) as Record<string, Send>;
   for (const operation of DELETE_OPERATIONS) {

@@ -3,7 +3,14 @@ import { BATCH_SIZE } from '../batches';
 import type { Context } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyDocument, AnyModel } from '../mongoose/any-types';
-import { type DocumentOptions, type LeanOption, loadByIds, loadDocuments } from '../subjects/load-documents';
+import {
+  type DocumentOptions,
+  type LeanOption,
+  loadByIds,
+  loadDocuments,
+  type LoadOptions,
+  ONLY_ID,
+} from '../subjects/load-documents';
 import { type Identity, subjectKey } from '../subjects/refs';
 import { checkOptions } from '../validation/check-options';
 import { anything } from '../validation/expectations';
@@ -72,7 +79,7 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
   /** How many documents the whole Listing would yield. */
   async count(): Promise<number> {
     let count = 0;
-    for await (const batch of this.#read({ where: this.#source.options.where, select: '_id', lean: true })) {
+    for await (const batch of this.#read({ ...this.#source.options, ...ONLY_ID })) {
       count += batch.length;
     }
     return count;
@@ -115,7 +122,7 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
   }
 
   /** Each step is a query of its own, so that a slow reader holds no cursor open on the server. */
-  async *#read(options: DocumentOptions, after?: Position, size = BATCH_SIZE): AsyncGenerator<Positioned<Item>[]> {
+  async *#read(options: LoadOptions, after?: Position, size = BATCH_SIZE): AsyncGenerator<Positioned<Item>[]> {
     const { model } = this.#source;
     const context = this.#source.context();
     for (;;) {

@@ -5,6 +5,7 @@ import { TiesError } from '../errors';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
 import { cancelPopulate, compileUnlisted, populateOptionsOf, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
+import { NO_COLLATION } from '../narrowing/collation';
 import { applyNarrowings, narrow } from '../narrowing/narrow';
 import { loadDocuments } from '../subjects/load-documents';
 import type { Ref } from '../subjects/refs';
@@ -84,6 +85,7 @@ export class RecordQueries<Record> {
       autoCreate: false,
       strictQuery: false,
       read: 'primary',
+      collation: NO_COLLATION,
       readConcern: { level: 'local' },
     });
     const before = (query: AnyQuery): void => {

@@ -1,8 +1,40 @@
 // Every use of something that Mongoose or its driver does not document. Look here first when a new release of Mongoose
 // fails the tests. ESLint refuses the names that it can recognise in any other file.
-import type { ClientSession, Connection, PopulateOptions, SchemaType } from 'mongoose';
+import mongoose, { type ClientSession, type Connection, type PopulateOptions, type SchemaType } from 'mongoose';
+import { TiesError } from '../errors';
 import type { Dictionary } from '../values';
 import type { AnyDocument, AnyModel, AnyQuery, AnySchema } from './any-types';
+
+const BUILT_IN_HOOK = Symbol.for('mongoose:built-in-middleware');
+
+/** For an internal whose loss would go unnoticed, and could then allow too much or lose data. */
+function unsupported(problem: string): TiesError {
+  return new TiesError(
+    'INVALID_SETUP',
+    `mongoose-ties cannot work safely with Mongoose ${mongoose.version}: ${problem}. ` +
+      'Upgrade mongoose-ties, or go back to the Mongoose that worked.',
+  );
+}
+
+/** Makes a check that tries an internal out, and that runs only until it has passed once. */
+function checkOnce(problem: string, works: () => boolean): () => void {
+  let passed = false;
+  return () => {
+    passed ||= works();
+    if (!passed) throw unsupported(problem);
+  };
+}
+
+const assertHiddenPathsAreMarked = checkOnce('a path with select: false no longer has "selected"', () => {
+  const { paths } = new mongoose.Schema({ secret: { type: String, select: false } });
+  return (paths.secret as { selected?: boolean }).selected === false;
+});
+
+/** The hook that sets timestamps is one that Mongoose marks as its own. */
+export const assertHooksCanBeUnskippable = checkOnce('it no longer marks the hooks that cannot be skipped', () => {
+  const { s } = new mongoose.Schema({}, { timestamps: true }) as unknown as { s: { hooks: Hooks } };
+  return s.hooks._pres.get('updateMany')?.some(({ fn }) => BUILT_IN_HOOK in fn) ?? false;
+});
 
 interface DocumentInternals {
   _doc: Dictionary;
@@ -24,9 +56,17 @@ export function discriminatorValueOf(schema: AnySchema): unknown {
   return mapping && !mapping.isRoot ? mapping.value : undefined;
 }
 
-/** The name of the operation that a query will run, such as `updateOne`. */
-export function operationOf(query: AnyQuery): string | undefined {
-  return (query as { op?: string }).op;
+/** Without its value, a discriminator's documents would be taken for its base's. */
+export function assertDiscriminatorIsMapped(child: AnyModel): void {
+  if (discriminatorValueOf(child.schema) !== undefined) return;
+  throw unsupported('the schema of a discriminator no longer has "discriminatorMapping"');
+}
+
+/** The name of a running query's operation, such as `updateOne`. */
+export function operationOf(query: AnyQuery): string {
+  const { op } = query as { op?: unknown };
+  if (typeof op !== 'string') throw unsupported('a query no longer has "op"');
+  return op;
 }
 
 /** What `populate()` has asked of a query. */
@@ -68,7 +108,10 @@ export function baseWhileCompiling(model: AnyModel): AnyModel | undefined {
 
 /** Whether a path is declared with `select: false`. */
 export function isHiddenPath(type: SchemaType): boolean {
-  return (type as { selected?: boolean }).selected === false;
+  assertHiddenPathsAreMarked();
+  const { selected } = type as { selected?: boolean };
+  if (selected === undefined && type.options.select === false) throw unsupported('a hidden path has lost "selected"');
+  return selected === false;
 }
 
 /** A value as a query on this path would send it, after setters such as `lowercase`. */
@@ -108,6 +151,14 @@ export function queryPrototypeOf(model: AnyModel): object {
 
 interface Hooks {
   pre(operation: string, options: object, hook: object, error?: undefined, first?: boolean): void;
+  _pres: Map<string, { fn: object }[]>;
+  _posts: Map<string, { fn: object }[]>;
+}
+
+/** Whether the application, or another plugin, has a hook on a model's `find`. */
+export function hasFindHooks(model: AnyModel): boolean {
+  const { _pres, _posts } = (queryPrototypeOf(model) as { _queryMiddleware: Hooks })._queryMiddleware;
+  return [_pres, _posts].some((hooks) => hooks.get('find')?.some(({ fn }) => !(BUILT_IN_HOOK in fn)));
 }
 
 /** Adds a query hook before all those that a schema has so far. */
@@ -137,12 +188,14 @@ export function addFirstTransform(query: AnyQuery, look: (result: unknown) => vo
 
 /** Has one query send its command through another collection object, which sees it after every hook and cast. */
 export function sendThrough(query: AnyQuery, collection: object): void {
-  (query as unknown as { mongooseCollection: object }).mongooseCollection = collection;
+  const internals = query as { mongooseCollection?: object };
+  if (!internals.mongooseCollection) throw unsupported('a query no longer has "mongooseCollection"');
+  internals.mongooseCollection = collection;
 }
 
 /** Marks a hook so that Mongoose 9 runs it even under `middleware: false`. */
 export function unskippable<Hook extends object>(hook: Hook): Hook {
-  return Object.assign(hook, { [Symbol.for('mongoose:built-in-middleware')]: true });
+  return Object.assign(hook, { [BUILT_IN_HOOK]: true });
 }
 
 /** A model that gets no global plugin and is not listed on its connection, where `syncIndexes()` would find it. */
@@ -153,10 +206,31 @@ export function compileUnlisted(connection: Connection, name: string, schema: An
 
 /** The session of the surrounding `connection.transaction()`, under `transactionAsyncLocalStorage`. */
 export function ambientSession(connection: Connection): ClientSession | undefined {
-  const base = connection.base as {
+  if (!connection.base.get('transactionAsyncLocalStorage')) return undefined;
+  const { transactionAsyncLocalStorage: storage } = connection.base as {
     transactionAsyncLocalStorage?: { getStore(): { session?: ClientSession } | undefined };
   };
-  return base.transactionAsyncLocalStorage?.getStore()?.session;
+  const store = storage?.getStore();
+  if (!storage || (store && !('session' in store))) throw unsupported('it keeps the surrounding transaction elsewhere');
+  return store?.session;
+}
+
+/** The connection that `useDb()` made this one from. */
+export function parentOf(connection: Connection): Connection | undefined {
+  return (connection as { _parent?: Connection })._parent;
+}
+
+/** A model that was compiled from this very schema, on any connection. */
+export function compiledFrom(schema: AnySchema): AnyModel | undefined {
+  // Compiling leaves this mark, which spares the search for every other schema.
+  if (!('$globalPluginsApplied' in schema)) return undefined;
+  const connections = new Set(mongoose.connections);
+  for (const connection of connections) {
+    const model = Object.values(connection.models).find((candidate) => candidate.schema === schema);
+    if (model) return model;
+    for (const other of (connection as { otherDbs?: Connection[] }).otherDbs ?? []) connections.add(other);
+  }
+  return undefined;
 }
 
 /**
@@ -174,6 +248,20 @@ export function watchTransactions(session: ClientSession, listener: { started():
     await commit(...options);
     listener.committed();
   };
+}
+
+let commitsAreSeen = false;
+
+/** Tries {@link watchTransactions} once, on an empty transaction, which sends no command. */
+export async function assertCommitsAreSeen(connection: Connection): Promise<void> {
+  if (commitsAreSeen) return;
+  const seen = new Set<string>();
+  await connection.getClient().withSession((session) => {
+    watchTransactions(session, { started: () => seen.add('start'), committed: () => seen.add('commit') });
+    return session.withTransaction(() => Promise.resolve());
+  });
+  if (seen.size < 2) throw unsupported("its driver no longer calls a session's own commitTransaction()");
+  commitsAreSeen = true;
 }
 
 /** How long Mongoose lets a command wait for this connection to open. */

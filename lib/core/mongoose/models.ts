@@ -2,9 +2,10 @@ import mongoose, { type Connection } from 'mongoose';
 import { TiesError } from '../errors';
 import { checkArgument } from '../validation/check-options';
 import { aConnection } from '../validation/expectations';
-import { describeValue, type Dictionary, type Filter } from '../values';
+import { describeValue, type Dictionary, type Filter, groupBy, unique } from '../values';
+import { warn } from '../warnings';
 import type { AnyModel } from './any-types';
-import { discriminatorValueOf } from './internals';
+import { assertDiscriminatorIsMapped, discriminatorValueOf, parentOf } from './internals';
 
 export function isModel(value: unknown): value is AnyModel {
   return typeof value === 'function' && value.prototype instanceof mongoose.Model;
@@ -14,15 +15,60 @@ export function assertModel(value: unknown, caller: string): asserts value is An
   if (!isModel(value)) {
     throw new TiesError('INVALID_SETUP', `${caller} needs a Mongoose model, but got ${describeValue(value)}.`);
   }
+  assertOwnName(value);
+}
+
+/**
+ * Whether a model has the name of another that is on a different collection, as `model('Ticket', schema, 'snapshots')`
+ * has. Ties name a model and an id, so its documents would be taken for the other's.
+ */
+export function isNamesake(model: AnyModel): boolean {
+  const named = findModel(model.db, storedTypeOf(model));
+  return named !== undefined && named !== model && named.collection.name !== model.collection.name;
+}
+
+export function assertOwnName(model: AnyModel): void {
+  if (!isNamesake(model)) return;
+  throw new TiesError(
+    'INVALID_SETUP',
+    `The model on the collection ${describeValue(model.collection.name)} shares the name ${storedTypeOf(model)} with ` +
+      'another, and so would share its ties. Give it its own name.',
+  );
 }
 
 /** The name under which a model's documents are recorded: discriminators share their base model's. */
 export function storedTypeOf(model: AnyModel): string {
-  return model.baseModelName ?? model.modelName;
+  if (model.baseModelName === undefined) return model.modelName;
+  assertDiscriminatorIsMapped(model);
+  return model.baseModelName;
 }
 
 export function findModel(connection: Connection, name: string): AnyModel | undefined {
   return Object.hasOwn(connection.models, name) ? connection.models[name] : undefined;
+}
+
+const warnedOfMissing = new WeakMap<Connection, Set<string>>();
+
+/** The model of a type that a stored tie names. If the connection has none, it warns, once for each type. */
+export function findModelOrWarn(connection: Connection, type: string): AnyModel | undefined {
+  const model = findModel(connection, type);
+  const warned = warnedOfMissing.get(connection);
+  if (model || warned?.has(type)) return model;
+  warnedOfMissing.set(connection, new Set(warned).add(type));
+  warn(
+    `A tie names the model ${describeValue(type)}, which the connection to ${describeValue(connection.name)} does not ` +
+      'have, so its documents count as gone and their counters are not updated. Define the model on that connection.',
+  );
+  return undefined;
+}
+
+/**
+ * The base models that ties on a connection may name. Those of the default connection, and of the one that `useDb()`
+ * was called on, count too: a tenant's connection may not have defined them all yet.
+ */
+export function expectedModelsOf(connection: Connection): AnyModel[] {
+  const connections = unique([connection, parentOf(connection) ?? connection, connection.base.connection]);
+  return [...groupBy(connections.flatMap(baseModelsOf), storedTypeOf).values()].map(([model]) => model);
 }
 
 export function baseModelOf(model: AnyModel): AnyModel {
@@ -34,7 +80,9 @@ export function baseModelsOf(connection: Connection): AnyModel[] {
 }
 
 export function childrenOf(model: AnyModel): AnyModel[] {
-  return Object.values(model.discriminators ?? {});
+  const children: AnyModel[] = Object.values(model.discriminators ?? {});
+  for (const child of children) assertDiscriminatorIsMapped(child);
+  return children;
 }
 
 export function discriminatorKeyOf(model: AnyModel): string {
@@ -64,6 +112,7 @@ export function resolveModel(connection: Connection, model: unknown): AnyModel {
     );
   }
   assertSameDatabase(connection, found.db);
+  assertOwnName(found);
   return found;
 }
 

@@ -8,6 +8,9 @@ const STRINGS_PER_PATTERN = 25;
 
 const isText = (value: unknown): value is string => typeof value === 'string';
 
+/** Compares text byte by byte. A command that names no collation gets its collection's, which may ignore case. */
+export const NO_COLLATION = { locale: 'simple' };
+
 export function isCollated(collation: unknown): boolean {
   return isObject(collation) && collation.locale !== 'simple';
 }
@@ -22,6 +25,16 @@ function asPatterns(values: readonly unknown[]): unknown[] {
     (texts) => new RegExp(`^(?:${texts.map(escapePattern).join('|')})(?![\\s\\S])`),
   );
   return [...values.filter((value) => !isText(value)), ...patterns];
+}
+
+/**
+ * Matches a path against ids, or clients, so that `'ada'` is never `'ADA'`, even under a collation that only the
+ * collection or an aggregation has. The plain `$in` stays for the index. An ObjectId's text needs no such care.
+ */
+export function matchIdsExactly(path: string, ids: readonly unknown[]): Filter {
+  const plain = { [path]: { $in: ids } };
+  const isAtRisk = ids.some((id) => isText(id) && !/^[\da-f]{24}$/.test(id));
+  return isAtRisk ? { ...plain, $and: [{ [path]: { $in: asPatterns(ids) } }] } : plain;
 }
 
 function exactClause(path: string, operator: string, operand: unknown): Filter {

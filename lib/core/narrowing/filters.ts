@@ -20,6 +20,18 @@ export function trustedCopy(filter: Filter): Filter {
   return copyWith(filter, (operators) => mongoose.trusted(operators)) as Filter;
 }
 
+/**
+ * Makes a promise of a filter fail where it is used as one. Without its `await`, it would be taken for `{}` and match
+ * every record. The server refuses both keys by name. `$expr` is there since `strictQuery` drops a key that it does not
+ * know.
+ */
+export function failingUnlessAwaited(filter: Promise<Filter>): Promise<Filter> {
+  const mistake = { $missing_await_before_this_filter: true };
+  // Some of Mongoose's methods, such as `countDocuments`, ignore a filter that does not call itself an Object.
+  void Object.defineProperty(filter, Symbol.toStringTag, { value: 'Object' });
+  return Object.assign(filter, mistake, { $expr: mongoose.trusted({ ...mistake }) });
+}
+
 /** Whether any value, at any depth of lists and plain objects, passes the test. */
 export function containsValue(value: unknown, test: (leaf: unknown) => boolean): boolean {
   if (isList(value) || isPlainObject(value)) return Object.values(value).some((item) => containsValue(item, test));

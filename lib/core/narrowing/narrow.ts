@@ -5,17 +5,20 @@
 // runs, its first hook runs each lookup and replaces the placeholder with the result. Its last hook puts those results
 // back, in case one of the application's hooks has changed the filter. A copy of the filter that never passes these
 // hooks still has the placeholder, and so matches nothing.
+import { randomUUID } from 'node:crypto';
 import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { addNote, notesOn, operationOf, unskippable } from '../mongoose/internals';
+import { assertOwnName } from '../mongoose/models';
 import { TRACKED } from '../mongoose/schema-settings';
 import type { Ref } from '../subjects/refs';
 import { type Filter, isList, isPlainObject, toList } from '../values';
 import { ignoringCollation, isCollated } from './collation';
 import { castStrictly, trustedCopy } from './filters';
 import { toFilter, type Verdict } from './verdicts';
+import { usesPositionalOperator } from './written-paths';
 
 /**
  * Finds, when the query runs, which documents it may touch. A filter must be returned already cast, because a cursor
@@ -24,7 +27,10 @@ import { toFilter, type Verdict } from './verdicts';
 export type Lookup = (context: Context, model: AnyModel) => Promise<Verdict>;
 
 /** What a helper notes on a query. Each has a key of its own, so that `merge()` joins the marks of two queries. */
-type Mark = (query: AnyQuery) => Promise<Verdict>;
+interface Mark {
+  resolve: (query: AnyQuery) => Promise<Verdict>;
+  vet?: (query: AnyQuery, verdict: Verdict) => void;
+}
 
 export const FILTERED_OPERATIONS = [
   'find',
@@ -41,8 +47,6 @@ export const FILTERED_OPERATIONS = [
   'deleteMany',
   'findOneAndDelete',
 ] as const;
-
-let serial = 0;
 
 /** The verdicts of a running query, by mark. */
 const lookedUp = new WeakMap<AnyQuery, Map<string, Verdict>>();
@@ -62,13 +66,26 @@ function isPlaceholder(clause: unknown, depth = 3): boolean {
   return isList(clause.$and) && clause.$and.length === 1 && isPlaceholder(clause.$and[0], depth - 1);
 }
 
-/** Narrows a query by a condition that `lookup` finds when the query runs. */
+/**
+ * Matches nothing, and differs for every call of a helper. A query cache reads the filter before any hook has run, so
+ * without the key it would take two users' queries for the same one.
+ */
+function unresolved(key: string): Filter {
+  return { ...toFilter(false), $expr: { $literal: key } };
+}
+
+/**
+ * Narrows a query by a condition that `lookup` finds when the query runs.
+ * @param vet May throw to refuse the query. It is called before and after the application's hooks.
+ */
 export function narrow(
   query: AnyQuery,
   subjects: readonly (Ref | null)[],
   options: SessionOptions,
   lookup: Lookup,
+  vet?: Mark['vet'],
 ): void {
+  assertOwnName(query.model);
   if (!TRACKED.ofModel(query.model)) {
     throw new TiesError(
       'INVALID_SETUP',
@@ -77,12 +94,13 @@ export function narrow(
   }
   contextOf(subjects, options, query.model.db);
   if (options.session !== undefined) query.session(options.session);
-  const mark: Mark = (running) => {
+  const resolve: Mark['resolve'] = (running) => {
     const { session } = running.getOptions() as { session?: ClientSession | null };
     return lookup(contextOf(subjects, { session }, running.model.db), running.model);
   };
-  addNote(query, `narrowing${String(++serial)}`, mark);
-  query.and([placeholder(false)]);
+  const key = randomUUID();
+  addNote(query, key, { resolve, vet });
+  query.and([placeholder(unresolved(key))]);
 }
 
 function assertNarrowable(query: AnyQuery): void {
@@ -107,19 +125,34 @@ function withoutCollation(model: AnyModel, filter: Filter): Filter {
   return exact;
 }
 
+/**
+ * A positional `$` means the array element that the filter matched last, which could be one that our condition matched.
+ * Inside an `$or` the condition sets no position. The second branch never matches, since no `_id` is an array, but it
+ * keeps the server from simplifying the `$or` away, as MongoDB 8 does with a double `$nor`.
+ */
+function keepingPosition(filter: Filter): Filter {
+  return { $or: [filter, { _id: { $type: 'array' } }] };
+}
+
+/** Rewrites a verdict so that the query's collation does not change it, and it does not change the query's `$`. */
+function fittedTo(query: AnyQuery, verdict: Verdict): Verdict {
+  if (typeof verdict === 'boolean') return verdict;
+  const collated = isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
+  const exact = collated ? withoutCollation(query.model, verdict) : verdict;
+  return usesPositionalOperator(query) ? keepingPosition(exact) : exact;
+}
+
 async function fillPlaceholders(query: AnyQuery, verdicts = new Map<string, Verdict>()): Promise<void> {
   const marks = notesOn(query) as Record<string, Mark> | undefined;
   if (!marks) return;
   assertNarrowable(query);
   lookedUp.set(query, verdicts);
-  const collated = isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
   const filled: Filter[] = [];
-  for (const [mark, resolve] of Object.entries(marks)) {
-    const verdict = verdicts.get(mark) ?? (await resolve(query));
-    verdicts.set(mark, verdict);
-    filled.push(
-      placeholder(collated && typeof verdict !== 'boolean' ? withoutCollation(query.model, verdict) : verdict),
-    );
+  for (const [key, { resolve, vet }] of Object.entries(marks)) {
+    const verdict = verdicts.get(key) ?? (await resolve(query));
+    verdicts.set(key, verdict);
+    vet?.(query, verdict);
+    filled.push(placeholder(fittedTo(query, verdict)));
   }
   // Replace the last placeholders, one for each mark. Any earlier one was copied from another query without its mark,
   // and must stay so that it goes on matching nothing.

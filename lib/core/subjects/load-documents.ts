@@ -6,14 +6,14 @@ import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/contex
 import { readOptions } from '../db/driver';
 import { runEach } from '../db/steps';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
-import { keepIdSelected } from '../mongoose/internals';
-import { findModel, storedTypeOf } from '../mongoose/models';
+import { hasFindHooks, keepIdSelected } from '../mongoose/internals';
+import { findModelOrWarn, storedTypeOf } from '../mongoose/models';
 import { trustedCopy } from '../narrowing/filters';
 import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../validation/expectations';
-import { type Filter, groupBy, isObject } from '../values';
+import { type Dictionary, type Filter, groupBy, isObject } from '../values';
 import { type Id, parseId } from './ids';
 import { distinctSubjects, type Identity, recognise, subjectKey } from './refs';
-import { tagRows } from './tag-query-results';
+import { tagAsFound, tagRows } from './tag-query-results';
 
 /** `true` for plain objects in place of documents, or Mongoose's lean options, such as `{ virtuals: true }`. */
 export type LeanOption = boolean | Record<string, unknown>;
@@ -38,6 +38,17 @@ export const DOCUMENT_OPTIONS: Expectations<DocumentOptions> = {
   lean: eitherOf(aBoolean, anObject),
 };
 
+export interface LoadOptions extends DocumentOptions {
+  /**
+   * The only paths that the library reads, when the documents do not go to the application. Just these are then loaded,
+   * as lean rows, unless the model has find hooks: those must see what they see in the application's own `find()`.
+   */
+  needs?: readonly string[];
+}
+
+/** For a call that only asks whether the application finds a document. */
+export const ONLY_ID: LoadOptions = { needs: ['_id'] };
+
 /** An explicit limit that is never reached. It keeps a hook that adds a default limit from cutting a lookup short. */
 const NO_LIMIT = 2 ** 31 - 1;
 
@@ -51,17 +62,34 @@ export function findDocuments(context: Context, model: AnyModel, filter: Filter,
   return query.lean(options.lean ?? false) as AnyQuery;
 }
 
+/**
+ * Runs a lean query and gives its rows as the server sent them. The application's post hooks get no rows, so that none
+ * can shorten a page. The caller must load what it shows with {@link loadByIds}, where they do apply.
+ */
+export async function rowsBeforeHooks(query: AnyQuery): Promise<Dictionary[]> {
+  let rows: Dictionary[] | undefined;
+  const result: unknown = await query.transform((found: Dictionary[]) => {
+    rows = found;
+    return [];
+  });
+  // A cache may have answered without running the query.
+  return rows ?? (result as Dictionary[]);
+}
+
 /** Loads documents of one model, by subject key. Those that are gone or hidden are not in the result. */
 export async function loadByIds(
   context: Context,
   model: AnyModel,
   ids: readonly Id[],
-  options: DocumentOptions = {},
+  { needs, ...asked }: LoadOptions = {},
 ): Promise<Map<string, AnyDocument>> {
+  const options = needs && !hasFindHooks(model) ? { where: asked.where, select: needs, lean: true } : asked;
   const found = new Map<string, AnyDocument>();
   for (const batch of batches(ids, IDS_PER_QUERY)) {
     const query = findDocuments(context, model, { _id: { $in: batch } }, options).limit(NO_LIMIT);
+    if (options.lean) tagAsFound(query);
     const documents = (await query) as unknown[];
+    // A post hook may have replaced rows with copies.
     if (options.lean) tagRows(model, documents);
     for (const document of documents.filter(isObject)) {
       const subject = recognise(document);
@@ -74,7 +102,7 @@ export async function loadByIds(
 /** The distinct ids of subjects for each of their models. A type with no model on the connection counts as gone. */
 export function idsByModel({ connection }: Context, subjects: readonly Identity[]): [AnyModel, Id[]][] {
   return [...groupBy(distinctSubjects(subjects), ({ type }) => type)].flatMap(([type, group]): [AnyModel, Id[]][] => {
-    const model = findModel(connection, type);
+    const model = findModelOrWarn(connection, type);
     return model ? [[model, group.map(({ id }) => id)]] : [];
   });
 }
@@ -83,7 +111,7 @@ export function idsByModel({ connection }: Context, subjects: readonly Identity[
 export async function loadDocuments(
   context: Context,
   subjects: readonly Identity[],
-  options?: DocumentOptions,
+  options?: LoadOptions,
 ): Promise<Map<string, AnyDocument>> {
   const found = await runEach(context, idsByModel(context, subjects), ([model, ids]) =>
     loadByIds(context, model, ids, options),
@@ -99,7 +127,7 @@ export async function loadById(
   context: Context,
   model: AnyModel,
   value: unknown,
-  options?: DocumentOptions,
+  options?: LoadOptions,
 ): Promise<AnyDocument | undefined> {
   const id = parseId(model, value);
   return id === undefined

@@ -154,7 +154,7 @@ export function summarise(document: unknown, fields = config().ownerFields): Sum
   return subject ? summaryOf(subject, fields) : null;
 }
 
-/** Loads summaries by subject key, with one query for each model, which reads no more than they show. */
+/** Loads summaries by subject key, with one query for each model, which reads no more than it has to. */
 export async function loadSummaries(
   context: Context,
   subjects: readonly Identity[],
@@ -166,8 +166,8 @@ export async function loadSummaries(
     const names = family.flatMap((member) => fieldsFor(member, fields));
     // A virtual may be computed from any field, and only by a whole document.
     const whole = family.some((member) => names.some((name) => isVirtual(member, name)));
-    const select = ['_id', ...names.map((name) => name.replace(/\..*/, ''))];
-    const documents = await loadByIds(context, model, ids, whole ? {} : { select, lean: true });
+    const needs = ['_id', ...names.map((name) => name.replace(/\..*/, ''))];
+    const documents = await loadByIds(context, model, ids, whole ? {} : { needs });
     for (const [key, document] of documents) summaries.set(key, summarise(document, fields));
   });
   return summaries;

@@ -1,10 +1,10 @@
 // Turns the arguments of a call into Refs, and explains what is wrong with one that is no subject.
 import { TiesError } from '../errors';
 import { isDocument } from '../mongoose/any-types';
-import { isModel } from '../mongoose/models';
+import { assertOwnName, isModel } from '../mongoose/models';
 import { assertWithin } from '../validation/limits';
 import { describeValue, isList, isObject, toList } from '../values';
-import { recognise, Ref } from './refs';
+import { identify, Ref } from './refs';
 
 function whyNoSubject(value: unknown): string {
   if (isDocument(value)) {
@@ -29,8 +29,9 @@ function whyNoSubject(value: unknown): string {
  */
 export function readSubject(value: unknown, part: string): Ref {
   if (value instanceof Ref) return value;
-  const subject = isObject(value) ? recognise(value) : undefined;
+  const subject = isObject(value) ? identify(value) : undefined;
   if (!subject) throw new TiesError('INVALID_SUBJECT', `The ${part} ${whyNoSubject(value)}.`);
+  assertOwnName(subject.model);
   return subject;
 }
 

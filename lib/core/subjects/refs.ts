@@ -1,7 +1,7 @@
 import { TiesError } from '../errors';
 import { type AnyModel, isDocument } from '../mongoose/any-types';
 import { contentOf } from '../mongoose/internals';
-import { assertModel, isModel, modelOfRow, storedTypeOf } from '../mongoose/models';
+import { assertModel, isModel, isNamesake, modelOfRow, storedTypeOf } from '../mongoose/models';
 import { describeValue, type Dictionary, isObject, toList } from '../values';
 import { castId, comparableId, type Id, storedId } from './ids';
 import { setTag, tagOf } from './tags';
@@ -78,8 +78,14 @@ export function refOfRow(model: AnyModel, row: Dictionary): Ref | undefined {
   return id === undefined ? undefined : new Ref(modelOfRow(model, row), id);
 }
 
-/** The identity of a saved document or of a plain object that stands for one. */
+/** The subject that a saved document, or a plain object that stands for one, is. A namesake's document is none. */
 export function recognise(value: object): Ref | undefined {
+  const subject = identify(value);
+  return subject && !isNamesake(subject.model) ? subject : undefined;
+}
+
+/** The model and the id of a saved document, or of a plain object that stands for one. */
+export function identify(value: object): Ref | undefined {
   if (isDocument(value)) {
     const model = value.constructor;
     if (!isModel(model) || value.isNew) return undefined;

@@ -1,7 +1,11 @@
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
-import { addFirstTransform, unskippable } from '../mongoose/internals';
+import { addFirstTransform, hasFindHooks, unskippable } from '../mongoose/internals';
+import { TRACKED } from '../mongoose/schema-settings';
 import { type Dictionary, isObject, isPlainObject, toList } from '../values';
 import { setTag, tagOf } from './tags';
+
+/** The `_id` of each row before the query's lean transform ran, which may drop it. */
+const idsBeforeLeanTransform = new WeakMap<object, unknown>();
 
 export const DOCUMENT_OPERATIONS = [
   'find',
@@ -19,7 +23,7 @@ const foundIds = new WeakMap<AnyQuery, Set<unknown>>();
  * own.
  */
 function idOfRow(model: AnyModel, row: Dictionary): unknown {
-  return row._id ?? (model.schema.paths.id ? undefined : row.id);
+  return row._id ?? idsBeforeLeanTransform.get(row) ?? (model.schema.paths.id ? undefined : row.id);
 }
 
 /** Lets plain rows be recognised as documents of their model. */
@@ -31,6 +35,18 @@ export function tagRows(model: AnyModel, rows: unknown): void {
   }
 }
 
+/** Has a query's lean transform, if it has one, note each row's `_id` first. */
+export function rememberIds(query: AnyQuery): void {
+  const { lean } = query.mongooseOptions();
+  if (!isPlainObject(lean) || typeof lean.transform !== 'function') return;
+  const own = lean.transform as (row: unknown) => unknown;
+  const transform = (row: unknown): unknown => {
+    if (isObject(row) && row._id != null) idsBeforeLeanTransform.set(row, row._id);
+    return own(row);
+  };
+  query.lean({ ...lean, transform });
+}
+
 function rowsIn(query: AnyQuery, result: unknown): unknown {
   return query.getOptions().includeResultMetadata && isObject(result) ? result.value : result;
 }
@@ -40,6 +56,7 @@ function rowsIn(query: AnyQuery, result: unknown): unknown {
  * look.
  */
 export const tagBeforeTransforms = unskippable(function (this: AnyQuery): void {
+  rememberIds(this);
   addFirstTransform(this, (result) => {
     if (!this.mongooseOptions().lean) return;
     const rows = toList(rowsIn(this, result)).filter(isPlainObject);
@@ -63,4 +80,16 @@ export async function tagInserted(model: AnyModel, inserting: unknown): Promise<
   const result = await inserting;
   if (Array.isArray(result)) tagRows(model, result);
   return result;
+}
+
+/**
+ * Tags the rows of one of our own lean queries before any hook can drop their `_id`, also on a model with no plugin.
+ */
+export function tagAsFound(query: AnyQuery): void {
+  if (!TRACKED.ofModel(query.model)) rememberIds(query);
+  if (!hasFindHooks(query.model)) return;
+  query.transform((rows: unknown) => {
+    tagRows(query.model, rows);
+    return rows;
+  });
 }

@@ -2,7 +2,7 @@ import { isDocument } from '../mongoose/any-types';
 import { contentOf, populatedVirtualsOf } from '../mongoose/internals';
 import { type Dictionary, isList, isObject, isPlainObject } from '../values';
 import { type Id, isSameId, storedId } from './ids';
-import { recognise, type Ref, subjectKey } from './refs';
+import { identify, recognise, type Ref, subjectKey } from './refs';
 import { setTag, tagOf } from './tags';
 
 function childOf(source: object, key: string): unknown {
@@ -81,7 +81,7 @@ function tagChild(source: unknown, copy: unknown): void {
  */
 export function tagCopy(document: object, copy: unknown): void {
   if (!isPlainObject(copy) || tagOf(copy)) return;
-  const subject = recognise(document);
+  const subject = identify(document);
   if (subject) setTag(copy, { model: subject.model, id: subject.id });
   tagChildren(document, copy);
 }

@@ -37,6 +37,18 @@ export function checkOptions<Options extends object>(
   return options;
 }
 
+/**
+ * Refuses arguments past those that a call takes, which would be dropped in silence. The index and the list that
+ * `list.map(call)` passes are no mistake.
+ */
+export function checkNoMore(caller: string, takes: number, given: readonly unknown[], advice = ''): void {
+  const [first, index, list] = given;
+  const isFromMap = typeof index === 'number' && isList(list) && list[index] === first;
+  if (isFromMap || given.slice(takes).every((extra) => extra === undefined)) return;
+  const count = `${takes === 1 ? 'one argument' : `${String(takes)} arguments`}, but got ${String(given.length)}`;
+  throw new TiesError('INVALID_SETUP', `${caller} takes ${count}. ${advice}`.trimEnd());
+}
+
 export function checkArgument(caller: string, name: string, value: unknown, expectation: Expectation): void {
   if (expectation.test(value)) return;
   const { item } = expectation;

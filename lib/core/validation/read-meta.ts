@@ -12,10 +12,13 @@ export type Meta = any;
 const META_DEPTH = 64;
 
 /** Copies a `meta` value. Throws for anything that the driver would silently drop or alter. */
-function storable(value: unknown, depth: number): unknown {
-  if (depth > META_DEPTH)
+function storable(value: unknown, ancestors: readonly unknown[], copied: { values: number }): unknown {
+  if (ancestors.length > META_DEPTH || ancestors.includes(value))
     throw fieldError('meta', `"meta" is circular, or more than ${String(META_DEPTH)} levels deep.`);
-  if (isList(value)) return Array.from(value, (item) => storable(item ?? null, depth + 1));
+  // Each value takes at least a byte, so one that is far too large is refused before it has been copied.
+  assertWithin('metaBytes', ++copied.values, '"meta"', 'meta');
+  const inside = (item: unknown): unknown => storable(item, [...ancestors, value], copied);
+  if (isList(value)) return Array.from(value, (item) => inside(item ?? null));
   if (isPlainObject(value)) {
     if (typeof value.$ref === 'string' && value.$id != null) {
       throw fieldError(
@@ -27,7 +30,7 @@ function storable(value: unknown, depth: number): unknown {
     for (const [key, item] of Object.entries(value)) {
       if (key.includes('\0') || key === '_bsontype')
         throw fieldError('meta', `"meta" cannot have the key ${describeValue(key)}.`);
-      if (item !== undefined) setOwn(copy, key, storable(item, depth + 1));
+      if (item !== undefined) setOwn(copy, key, inside(item));
     }
     return copy;
   }
@@ -43,7 +46,7 @@ function storable(value: unknown, depth: number): unknown {
 
 export function readMeta(value: unknown): unknown {
   if (value == null) return null;
-  const meta = storable(value, 0);
+  const meta = storable(value, [], { values: 0 });
   assertWithin('metaBytes', mongo.BSON.calculateObjectSize(isPlainObject(meta) ? meta : { meta }), '"meta"', 'meta');
   return meta;
 }

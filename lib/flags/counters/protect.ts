@@ -146,7 +146,7 @@ export const protectInUpdate = unskippable(function (this: AnyQuery): void {
   const update = this.getUpdate();
   const paths = pathsFor(this.model, this.getFilter(), update);
   if (!paths) return;
-  const replaces = /replace/i.test(operationOf(this) ?? '');
+  const replaces = /replace/i.test(operationOf(this));
   const safe = replaces ? zeroed(paths, update) : protectedUpdate(paths, update, this.getOptions().upsert);
   this.setUpdate(safe as Dictionary);
 });

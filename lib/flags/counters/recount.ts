@@ -3,7 +3,7 @@ import { BATCH_SIZE, batchesFrom } from '../../core/batches';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { driverCollectionOf, readOptions } from '../../core/db/driver';
 import type { AnyModel } from '../../core/mongoose/any-types';
-import { baseModelOf } from '../../core/mongoose/models';
+import { assertOwnName, baseModelOf } from '../../core/mongoose/models';
 import { refOfRow } from '../../core/subjects/refs';
 import { type Dictionary, type Filter, valueAt } from '../../core/values';
 import { weightsOf } from '../flag-types/lookup';
@@ -74,6 +74,7 @@ export async function correctCounters(context: Context, model: AnyModel, correct
 }
 
 export async function recountFlags(model: AnyModel, options?: SessionOptions): Promise<number> {
+  assertOwnName(model);
   const context = sessionOnlyContext('recountFlags()', [], options, model.db);
   let corrected = 0;
   for await (const { corrections } of checkCounters(context, model)) {

@@ -3,7 +3,7 @@ import type { Context } from '../../core/db/context';
 import { driverCollectionOf } from '../../core/db/driver';
 import { followUp } from '../../core/db/steps';
 import type { AnyModel } from '../../core/mongoose/any-types';
-import { findModel } from '../../core/mongoose/models';
+import { findModelOrWarn } from '../../core/mongoose/models';
 import { comparableId } from '../../core/subjects/ids';
 import { type Filter, groupBy } from '../../core/values';
 import { weightsOf } from '../flag-types/lookup';
@@ -56,7 +56,7 @@ export async function updateCounters(context: Context, changes: readonly FlagCha
     if (added) steps.push({ row: added, by: 1 });
   }
   for (const [type, ofModel] of groupBy(steps, ({ row }) => row.target_type)) {
-    const model = findModel(context.connection, type);
+    const model = findModelOrWarn(context.connection, type);
     if (model) await followUp(context, () => incrementCounters(context, model, ofModel));
   }
 }

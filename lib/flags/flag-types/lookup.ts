@@ -1,5 +1,6 @@
+import { config } from '../../core/config';
 import type { Context } from '../../core/db/context';
-import { fieldError } from '../../core/errors';
+import { fieldError, type TiesError } from '../../core/errors';
 import { describeValue, unique } from '../../core/values';
 import { DEFAULT_TYPES, type FlagType, makeFlagType, readTypeName } from './definition';
 import { typesInCode } from './in-code';
@@ -23,19 +24,28 @@ export async function findFlagType(context: Context, name: string): Promise<Flag
   return makeFlagType(name, row);
 }
 
-export async function requireFlagType(context: Context, value: unknown): Promise<FlagType> {
-  const name = readTypeName(value);
-  const type = await findFlagType(context, name);
-  if (type) return type;
-  throw fieldError(
+function unknownFlagType(name: string): TiesError {
+  return fieldError(
     'type',
     `There is no flag type ${describeValue(name)}. Declare it in flagable's "types", or add it with Flag.addFlagType().`,
     'UNKNOWN_FLAG_TYPE',
   );
 }
 
+export async function requireFlagType(context: Context, value: unknown): Promise<FlagType> {
+  const name = readTypeName(value);
+  const type = await findFlagType(context, name);
+  if (!type) throw unknownFlagType(name);
+  return type;
+}
+
 export async function weightsOf(context: Context, types: readonly string[]): Promise<Map<string, number>> {
   const weights = new Map<string, number>();
   for (const type of unique(types)) weights.set(type, (await findFlagType(context, type))?.weight ?? 0);
   return weights;
+}
+
+/** Under strict mode, refuses a read of a type that does not exist. A typo would otherwise read as "no flags". */
+export async function assertReadableType(context: Context, name: unknown): Promise<void> {
+  if (config().strict && typeof name === 'string' && !(await findFlagType(context, name))) throw unknownFlagType(name);
 }

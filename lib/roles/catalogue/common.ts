@@ -1,4 +1,5 @@
 // What roles and permissions have in common: an id and a name, and how they are inserted and deleted.
+import type { Connection } from 'mongoose';
 import type { Context } from '../../core/db/context';
 import type { Table } from '../../core/db/table';
 import { fieldError } from '../../core/errors';
@@ -7,10 +8,22 @@ import { readName } from '../../core/validation/read-input';
 import { describeValue } from '../../core/values';
 import { idFromName, readNewId } from '../names';
 import { removeGrants } from '../removal';
-import { granting, type GrantKind, type PermissionRow, permissions, ROLE_LIST, roles } from '../rows';
+import { BUILT_IN, granting, type GrantKind, type PermissionRow, permissions, ROLE_LIST, roles } from '../rows';
 import type { PermissionFields } from './permissions';
 
 export const NAMED_FIELDS = { id: anything, name: anything };
+
+/** The roles and permissions that were seen to exist, until this process deletes one. */
+let seen = new WeakMap<Connection, Set<string>>();
+
+/** Whether a role or a permission exists. One that does is asked for only once. */
+export async function isKnownToExist(context: Context, kind: GrantKind, id: string): Promise<boolean> {
+  const key = `${kind} ${id}`;
+  if ((kind === 'role' && BUILT_IN.has(id)) || seen.get(context.connection)?.has(key)) return true;
+  if (!(await (kind === 'role' ? roles : permissions).exists(context, { _id: id }))) return false;
+  seen.set(context.connection, new Set(seen.get(context.connection)).add(key));
+  return true;
+}
 
 export function readNamed(fields: Partial<PermissionFields>): PermissionRow {
   const name = readName('name', fields.name).trim();
@@ -57,5 +70,6 @@ export async function deleteWithUses(context: Context, kind: GrantKind, id: stri
   await removeUses();
   const removed = await (kind === 'role' ? roles : permissions).remove(context, { _id: id });
   await removeUses();
+  seen = new WeakMap();
   return removed !== undefined;
 }

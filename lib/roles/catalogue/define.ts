@@ -5,7 +5,7 @@ import { checkArgument, checkOptions } from '../../core/validation/check-options
 import { aConnection, aListOf, aName, anObject, type Expectations } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue, unique } from '../../core/values';
-import { idFromName, readNewId } from '../names';
+import { idFromName, machineName, readNewId } from '../names';
 import { assertInheritable, loadGraph, toGraph } from '../resolution/inheritance';
 import { type PermissionRow, type RoleRow, roles } from '../rows';
 import { ensurePermissions } from './permissions';
@@ -39,6 +39,8 @@ function readIdOrName(field: string, text: string): PermissionRow {
   const name = readName(field, text).trim();
   return { _id: /\s/.test(name) ? idFromName(field, name) : readNewId(field, name), name };
 }
+
+export const LIBRARY_PERMISSIONS = SEEDED.map(machineName);
 
 export async function defineRoles(context: Context, definitions: Record<string, RoleDefinition>): Promise<RoleRow[]> {
   checkArgument('Role.define()', 'the roles', definitions, anObject);

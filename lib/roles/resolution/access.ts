@@ -50,12 +50,12 @@ export class Access {
 
   /** Whether any of the roles is held, directly or by inheritance. */
   hasRole(roles: Ids, options?: RoleCheckOptions): boolean {
-    return readIds('role', roles).some(this.#holdsRole(options));
+    return readIds('role', roles).some(this.#holdsRole('hasRole()', options));
   }
 
   /** Whether all of the roles are held. */
   hasAllRoles(roles: Ids, options?: RoleCheckOptions): boolean {
-    return holdsAll('role', roles, this.#holdsRole(options));
+    return holdsAll('role', roles, this.#holdsRole('hasAllRoles()', options));
   }
 
   /** Whether any of the permissions is held. */
@@ -66,22 +66,22 @@ export class Access {
       if (held.permissions.has(permissions)) return true;
       if (!held.roles.has(ADMINISTRATOR) && !NEEDS_PARSING.test(permissions)) return false;
     }
-    return readIds('permission', permissions).some(this.#holdsPermission(options));
+    return readIds('permission', permissions).some(this.#holdsPermission('hasPermission()', options));
   }
 
   /** Whether all of the permissions are held. */
   hasAllPermissions(permissions: Ids, options?: PermissionCheckOptions): boolean {
-    return holdsAll('permission', permissions, this.#holdsPermission(options));
+    return holdsAll('permission', permissions, this.#holdsPermission('hasAllPermissions()', options));
   }
 
   /** The ids of all roles in effect, sorted. */
   roleIds(options?: RoleCheckOptions): string[] {
-    return [...this.#effectiveGrants.resolveIn(this.#scope(options, ROLE_CHECK)).roles].sort();
+    return [...this.#effectiveGrants.resolveIn(this.#scope('roleIds()', options, ROLE_CHECK)).roles].sort();
   }
 
   /** The ids of all permissions in effect, sorted. For an administrator, all that exist. */
   permissionIds(options?: RoleCheckOptions): string[] {
-    const held = this.#effectiveGrants.resolveIn(this.#scope(options, ROLE_CHECK)).permissions;
+    const held = this.#effectiveGrants.resolveIn(this.#scope('permissionIds()', options, ROLE_CHECK)).permissions;
     const others = this.#effectiveGrants.isAdministrator
       ? this.#effectiveGrants.permissionRows.map(({ _id }) => _id)
       : [];
@@ -89,22 +89,23 @@ export class Access {
   }
 
   #scope<Options extends RoleCheckOptions>(
+    caller: string,
     options: Options | undefined,
     expectations: Expectations<Options>,
   ): Ref | null {
-    const scope = readUser(checkOptions('An access check', options, expectations).in, 'option "in"');
+    const scope = readUser(checkOptions(caller, options, expectations).in, 'option "in"');
     if (scope) assertSameDatabase(this.#connection, scope.model.db);
     return scope;
   }
 
-  #holdsRole(options?: RoleCheckOptions): (id: string) => boolean {
-    const { roles } = this.#effectiveGrants.resolveIn(this.#scope(options, ROLE_CHECK));
+  #holdsRole(caller: string, options?: RoleCheckOptions): (id: string) => boolean {
+    const { roles } = this.#effectiveGrants.resolveIn(this.#scope(caller, options, ROLE_CHECK));
     return (id) => roles.has(id);
   }
 
-  #holdsPermission(options?: PermissionCheckOptions): (id: string) => boolean {
+  #holdsPermission(caller: string, options?: PermissionCheckOptions): (id: string) => boolean {
     const effectiveGrants = this.#effectiveGrants;
-    const scope = this.#scope(options, PERMISSION_CHECK);
+    const scope = this.#scope(caller, options, PERMISSION_CHECK);
     if (options?.by !== 'name' || effectiveGrants.isAdministrator)
       return (id) => effectiveGrants.hasPermission(id, scope);
     const held = effectiveGrants.permissionRows.filter(({ _id }) => effectiveGrants.hasPermission(_id, scope));
@@ -121,13 +122,14 @@ export async function access(who: unknown, options?: SessionOptions): Promise<Ac
 
 /** Loads a holder's grants for one question. Names are loaded only for a question that needs them. */
 export async function checkGrants<Answer>(
+  caller: string,
   who: unknown,
   options: (PermissionCheckOptions & SessionOptions) | undefined,
   question: (access: Access, options: PermissionCheckOptions) => Answer,
   withNames = false,
 ): Promise<Answer> {
   const user = readSubject(who, 'holder');
-  const { session, ...rest } = checkOptions('An access check', options, { ...SESSION_OPTIONS, ...PERMISSION_CHECK });
+  const { session, ...rest } = checkOptions(caller, options, { ...SESSION_OPTIONS, ...PERMISSION_CHECK });
   const context = contextOf([user, readUser(rest.in, 'option "in"')], { session });
   const effectiveGrants = await loadEffectiveGrants(context, user, withNames || rest.by === 'name');
   return question(new Access(context.connection, effectiveGrants), rest);

@@ -1,4 +1,7 @@
-// Checks what the application's functions return: those of `rule.where()`, of `as` and of an owner authorizer.
+// What the application's functions are given, and the checks of what they return: those of `rule.where()`, of `as` and
+// of an owner authorizer.
+import type { CheckDetails } from '../core/config-types';
+import type { Context } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import { readUsers } from '../core/subjects/read-subjects';
 import type { Ref } from '../core/subjects/refs';
@@ -21,4 +24,8 @@ export function readReturnedFilter(what: string, value: unknown): Filter {
 export function readReturnedSubjects(what: string, value: unknown): Ref[] {
   if (value == null) throw wrongReturnError(what, 'a list of subjects', value);
   return readUsers(value, 'owner');
+}
+
+export function detailsOf({ session }: Pick<Context, 'session'>): CheckDetails {
+  return { context: {}, session: session ?? null };
 }

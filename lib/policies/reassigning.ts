@@ -1,0 +1,42 @@
+// A user who may update a record because she is its author, or because it is in her team, must not be able to hand it
+// to someone else or move it to another team with that same update.
+import { SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import { TiesError } from '../core/errors';
+import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
+import type { Verdict } from '../core/narrowing/verdicts';
+import { writtenAmong } from '../core/narrowing/written-paths';
+import { refuseOrWarn } from '../core/strict';
+import { aBoolean, type Expectations } from '../core/validation/expectations';
+import { unique } from '../core/values';
+import { leavesOf, type Rule } from './rules';
+import { referenceOf } from './schema-paths';
+import { containsKey } from './where-filters';
+
+/** The options of a helper that narrows by access. */
+export interface AccessibleOptions extends SessionOptions {
+  /** Under strict mode, lets an update write the paths on which the user's access rests, such as the author. */
+  reassign?: boolean;
+}
+
+export const ACCESSIBLE_OPTIONS: Expectations<AccessibleOptions> = { ...SESSION_OPTIONS, reassign: aBoolean };
+
+/** The paths by which a rule ties a record to a user: its author, its client and its scope. */
+export function tyingPathsOf(model: AnyModel, rule: Rule): string[] {
+  return leavesOf(rule).flatMap((leaf) => {
+    if (leaf.kind === 'sameClient') return leaf.path;
+    const path = leaf.kind === 'author' ? leaf.path : leaf.kind === 'permission' ? leaf.scopePath : undefined;
+    return path === undefined ? [] : [path, referenceOf(model, path).refPath ?? path];
+  });
+}
+
+/** Only the paths in the user's own verdict count. One who may update every record may write them all. */
+export function checkReassigning(query: AnyQuery, verdict: Verdict, tyingPaths: readonly string[]): void {
+  const inVerdict = unique(tyingPaths).filter((path) => containsKey(verdict, (key) => key === path));
+  const written = writtenAmong(query, inVerdict);
+  if (written.length === 0) return;
+  const message =
+    `This update of ${query.model.modelName} writes ${written.join(' and ')}, on which the user's access rests. ` +
+    'Leave that out, or allow it with the option { reassign: true }.';
+  const errors = Object.fromEntries(written.map((path) => [path, ['You are not allowed to change this.']]));
+  refuseOrWarn('write that reassigns', query.model, new TiesError('FORBIDDEN', message, { errors }));
+}
