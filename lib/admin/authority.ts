@@ -1,5 +1,6 @@
 import type { Context } from '../core/db/context';
-import { fieldError, TiesError } from '../core/errors';
+import { fieldError, refusal, TiesError } from '../core/errors';
+import { loadByIds, ONLY_ID } from '../core/subjects/load-documents';
 import type { Ref } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
 import { type Granted, loadGraph, resolveGrants, resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
@@ -12,7 +13,6 @@ import {
   type GrantRow,
   grants,
   type PermissionRow,
-  placedIn,
   ROLE_LIST,
   type RoleRow,
   unexpired,
@@ -25,27 +25,38 @@ export type Section = 'users' | 'roles' | 'permissions';
 /** Why a change is not allowed, or `undefined` if it is. A page shows it in place of the form that would be refused. */
 export type Objection = string | undefined;
 
-type Held = Granted & Pick<GrantRow, 'expires_at'>;
+type Held = Granted & Pick<GrantRow, 'expires_at' | 'scope_type'>;
 
-/** What one user may change on the admin pages, given the roles as they were when the request began. */
+const LASTING_ADMINISTRATOR = 'an administrator whose role does not expire';
+
+/**
+ * What one user may change on the admin pages, given the roles as they were when the request began.
+ *
+ * A lasting administrator, whose role has no expiry, may change nearly anything. Anyone else must not be able to hand
+ * out more than she holds, or for longer, nor to arrange things so that she keeps it after it is revoked.
+ */
 export class Authority {
   readonly user: Ref;
   readonly graph: RoleGraph;
   /** For each role and permission that the user holds globally, when her longest grant of it expires. */
   readonly #ends = { role: new Map<string, number>(), permission: new Map<string, number>() };
+  /** Also those that she holds only in some place. */
+  readonly #rolesAnywhere: ReadonlySet<string>;
 
-  constructor(user: Ref, graph: RoleGraph, held: readonly Held[]) {
+  constructor(user: Ref, graph: RoleGraph, granted: readonly Held[]) {
     this.user = user;
     this.graph = graph;
-    for (const grant of [{ role: AUTHENTICATED, expires_at: null }, ...held]) {
+    const held = [{ role: AUTHENTICATED, expires_at: null, scope_type: null }, ...granted];
+    this.#rolesAnywhere = resolveGrants(graph, held).roles;
+    for (const grant of held.filter(({ scope_type }) => scope_type === null)) {
       const { roles, permissions } = resolveGrants(graph, [grant]);
       this.#hold('role', roles, endOfGrant(grant));
       this.#hold('permission', permissions, endOfGrant(grant));
     }
   }
 
-  get isAdministrator(): boolean {
-    return this.#ends.role.has(ADMINISTRATOR);
+  get isLastingAdministrator(): boolean {
+    return this.#ends.role.get(ADMINISTRATOR) === Infinity;
   }
 
   opens(section: Section): boolean {
@@ -56,7 +67,7 @@ export class Authority {
     return holder.key === this.user.key ? 'You cannot change your own grants. Ask someone else.' : undefined;
   }
 
-  /** Objects unless the user holds the role or permission herself, which every change to one needs. */
+  /** Objects unless the user holds the role or permission herself, which she must to give it or take it away. */
   objectionUnlessHeld(kind: GrantKind, { _id, name }: PermissionRow): Objection {
     return this.#endOf(kind, _id) === undefined ? `You do not hold the ${kind} “${name}” yourself.` : undefined;
   }
@@ -71,13 +82,30 @@ export class Authority {
     return `You hold “${row.name}” until ${writeTime(new Date(end))}, and cannot hand it out for longer.`;
   }
 
+  /** To removing or shortening the role of an administrator who has it for good. */
+  objectionToEndLastingAdministrator(): Objection {
+    return this.isLastingAdministrator ? undefined : `Only ${LASTING_ADMINISTRATOR} can end that of another.`;
+  }
+
+  /** To renaming an item, or taking a permission from a role. Every other change to a role needs this too. */
   objectionToEdit(kind: GrantKind, row: PermissionRow): Objection {
-    if (kind === 'permission') return this.objectionUnlessHeld(kind, row);
-    if (this.graph.get(row._id)?.defined)
+    if (kind === 'role' && this.graph.get(row._id)?.defined)
       return `“${row.name}” is defined in the application’s code, and is read-only here.`;
-    if (this.isAdministrator) return undefined;
-    if (BUILT_IN.has(row._id)) return `“${row.name}” is built in, so only an administrator can change it.`;
-    return this.#objectionToChangeBuiltIn(kind, row) ?? this.objectionUnlessHeld(kind, row);
+    if (this.isLastingAdministrator) return undefined;
+    // A new name could make it pass a check `by: 'name'`.
+    if (kind === 'permission') return `Only ${LASTING_ADMINISTRATOR} can rename a permission.`;
+    if (BUILT_IN.has(row._id)) return `“${row.name}” is built in, so only ${LASTING_ADMINISTRATOR} can change it.`;
+    return this.#objectionToChangeBuiltIn(kind, row) ?? this.#objectionUnlessCovered(row);
+  }
+
+  /**
+   * To adding to a role, changing its parents or deleting it. If she holds the role, each would change what she holds
+   * herself: she could copy a permission out of a role that is about to be revoked, or shed `banned`.
+   */
+  objectionToReshape(role: PermissionRow): Objection {
+    const isOwn = !this.isLastingAdministrator && this.#rolesAnywhere.has(role._id);
+    const own = `You hold “${role.name}” yourself, so only ${LASTING_ADMINISTRATOR} can make that change to it.`;
+    return this.objectionToEdit('role', role) ?? (isOwn ? own : undefined);
   }
 
   objectionToDelete(kind: GrantKind, row: PermissionRow): Objection {
@@ -85,18 +113,40 @@ export class Authority {
     const uses = (role: RoleRow): boolean => role[ROLE_LIST[kind]].includes(row._id);
     const defined = [...this.graph.values()].find((role) => role.defined && uses(role));
     const needed = defined && `“${row.name}” is part of “${defined.name}”, which is defined in the application’s code.`;
-    return this.objectionToEdit(kind, row) ?? needed ?? this.#objectionToChangeBuiltIn(kind, row);
+    const first = kind === 'role' ? this.objectionToReshape(row) : this.objectionUnlessHeld(kind, row);
+    return first ?? needed ?? this.#objectionToChangeBuiltIn(kind, row) ?? this.#objectionToTakeFromAllRoles(kind, row);
   }
 
-  /** Only an administrator may change what a built-in role has, even through a role that it inherits. */
+  /** Deleting an item takes it from every role that has it. */
+  #objectionToTakeFromAllRoles(kind: GrantKind, { _id, name }: PermissionRow): Objection {
+    if (this.isLastingAdministrator) return undefined;
+    const locked = [...this.graph.values()].find(
+      (role) => resolveRoles(this.graph, [role._id])[`${kind}s`].has(_id) && this.objectionToEdit('role', role),
+    );
+    return locked && `“${name}” is part of “${locked.name}”, which you cannot change.`;
+  }
+
+  /** Objects unless the user holds the role, or holds for good every permission and every other role that it gives. */
+  #objectionUnlessCovered({ _id, name }: PermissionRow): Objection {
+    if (this.#ends.role.has(_id)) return undefined;
+    const { roles, permissions } = resolveRoles(this.graph, [_id]);
+    const isCovered =
+      [...roles].every((id) => id === _id || this.#endOf('role', id) === Infinity) &&
+      [...permissions].every((id) => this.#endOf('permission', id) === Infinity);
+    return isCovered ? undefined : `“${name}” gives more than you hold for good yourself.`;
+  }
+
+  /** What a built-in role has, even through a role that it inherits, reaches every user or every guest. */
   #objectionToChangeBuiltIn(kind: GrantKind, { _id, name }: PermissionRow): Objection {
-    if (this.isAdministrator) return undefined;
+    if (this.isLastingAdministrator) return undefined;
     const isPart = [...BUILT_IN.keys()].some((role) => resolveRoles(this.graph, [role])[`${kind}s`].has(_id));
-    return isPart ? `“${name}” is part of a built-in role, which only an administrator can change.` : undefined;
+    return isPart ? `“${name}” is part of a built-in role, which only ${LASTING_ADMINISTRATOR} can change.` : undefined;
   }
 
+  /** Until when the user holds something. An administrator holds everything, for as long as she is one. */
   #endOf(kind: GrantKind, id: string): number | undefined {
-    return this.isAdministrator ? Infinity : this.#ends[kind].get(id);
+    const ends = [this.#ends[kind].get(id), this.#ends.role.get(ADMINISTRATOR)].filter((end) => end !== undefined);
+    return ends.length > 0 ? Math.max(...ends) : undefined;
   }
 
   #hold(kind: GrantKind, ids: Iterable<string>, end: number): void {
@@ -112,8 +162,12 @@ export interface Visit {
   userFields: readonly string[];
 }
 
+/**
+ * A user whom the application's hooks hide, such as a deactivated one who is still signed in as a `ref()`, is refused.
+ */
 export async function loadAuthority(context: Context, user: Ref): Promise<Authority> {
-  const held = await grants.find(context, { ...typeAndId('holder', user), ...placedIn(null), ...unexpired() });
+  if ((await loadByIds(context, user.model, [user.id], ONLY_ID)).size === 0) throw refusal(user);
+  const held = await grants.find(context, { ...typeAndId('holder', user), ...unexpired() });
   return new Authority(user, await loadGraph(context), held);
 }
 

@@ -1,7 +1,7 @@
 // The routes that roles and permissions have in common.
 import type { Router } from 'express';
 import type { Objection } from '../../lib/admin/authority';
-import { createItem, deleteItem, renameItem, requireItem } from '../../lib/admin/catalogue/edit';
+import { createItem, deleteItem, objectionToDeleteItem, renameItem, requireItem } from '../../lib/admin/catalogue/edit';
 import { listHolders, lossOf, rolesWith } from '../../lib/admin/catalogue/holders';
 import { listPermissions, listRoles } from '../../lib/admin/catalogue/overviews';
 import type { Label } from '../../lib/admin/labels';
@@ -25,7 +25,7 @@ export async function itemDetails(call: AdminCall, kind: GrantKind): Promise<Ite
   return {
     kind,
     item,
-    objections: { edit: authority.objectionToEdit(kind, item), delete: authority.objectionToDelete(kind, item) },
+    objections: { edit: authority.objectionToEdit(kind, item), delete: await objectionToDeleteItem(call, kind, item) },
     roles: rolesWith(call, kind, id),
     holders: authority.opens('users') ? await listHolders(call, kind, id, query.page('holder_page')) : undefined,
   };
@@ -45,7 +45,7 @@ export function addCatalogueRoutes(
 
   async function showConfirmation(call: AdminCall): Promise<View> {
     const item = await requireItem(call, kind, call.id);
-    const objection = call.authority.objectionToDelete(kind, item);
+    const objection = await objectionToDeleteItem(call, kind, item);
     return ['delete', { kind, item, objection, loss: objection ? undefined : await lossOf(call, kind, call.id) }];
   }
 

@@ -1,7 +1,8 @@
 import type { Router } from 'express';
 import { userDetails } from '../../lib/admin/users/details';
 import { giveRole, takeGrant } from '../../lib/admin/users/give-and-take';
-import { findUser, listUsers } from '../../lib/admin/users/list';
+import { findUser, findUserOrHolder, listUsers } from '../../lib/admin/users/list';
+import { hasCode } from '../../lib/core/errors';
 import type { GrantKind } from '../../lib/roles/rows';
 import type { AdminCall, Outcome, Pages } from './pages';
 import type { View } from './render';
@@ -13,7 +14,7 @@ async function showUsers(call: AdminCall): Promise<View> {
 
 async function showUser(call: AdminCall): Promise<View> {
   const query = { ...call.query.list(), grantPage: call.query.page('grant_page') };
-  return ['user', { search: query.search, ...(await userDetails(call, await findUser(call, call.id), query)) }];
+  return ['user', { search: query.search, ...(await userDetails(call, await findUserOrHolder(call, call.id), query)) }];
 }
 
 async function give(call: AdminCall): Promise<Outcome> {
@@ -25,8 +26,12 @@ async function give(call: AdminCall): Promise<Outcome> {
 async function take(call: AdminCall, kind: GrantKind): Promise<Outcome> {
   const { id, form, links } = call;
   const place = { type: form.text('in_type'), id: form.text('in_id') };
-  const { name } = await takeGrant(call, await findUser(call, id), kind, form.text(kind), place);
-  return { to: links.user(id), notice: `Removed the ${kind} “${name}”.` };
+  const { name } = await takeGrant(call, await findUserOrHolder(call, id), kind, form.text(kind), place);
+  // A hidden user has no page once her last grant is gone.
+  const hasPage = await findUserOrHolder(call, id).catch((error: unknown) => {
+    if (!hasCode(error, 'NOT_FOUND')) throw error;
+  });
+  return { to: hasPage ? links.user(id) : links.users, notice: `Removed the ${kind} “${name}”.` };
 }
 
 export function addUserRoutes(router: Router, pages: Pages): void {

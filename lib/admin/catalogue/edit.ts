@@ -5,9 +5,19 @@ import { deleteWithUses, readNamed } from '../../roles/catalogue/common';
 import { createPermission, updatePermission } from '../../roles/catalogue/permissions';
 import { changeRole, createRole } from '../../roles/catalogue/roles';
 import { comparableName } from '../../roles/names';
-import { type GrantKind, type PermissionRow, permissions, type RoleRow } from '../../roles/rows';
-import { assertNoObjection, type Visit } from '../authority';
+import { resolveRoles } from '../../roles/resolution/inheritance';
+import {
+  granting,
+  type GrantKind,
+  grants,
+  type PermissionRow,
+  permissions,
+  type RoleRow,
+  unexpired,
+} from '../../roles/rows';
+import { assertNoObjection, type Objection, type Visit } from '../authority';
 import { byName } from '../pagination';
+import { rolesWith } from './holders';
 
 export async function loadPermissions(context: Context): Promise<PermissionRow[]> {
   return byName(await permissions.find(context, {}));
@@ -79,7 +89,21 @@ export async function renameItem(visit: Visit, kind: GrantKind, item: Permission
   return name;
 }
 
-export async function deleteItem({ context, authority }: Visit, kind: GrantKind, item: PermissionRow): Promise<void> {
-  assertNoObjection(authority.objectionToDelete(kind, item));
-  await deleteWithUses(context, kind, item._id);
+/**
+ * A role with no permission, such as `banned`, means whatever the application's code makes of it, so holding all that
+ * it gives proves nothing. Only a lasting administrator can delete one that somebody has.
+ */
+export async function objectionToDeleteItem(visit: Visit, kind: GrantKind, item: PermissionRow): Promise<Objection> {
+  const { context, authority } = visit;
+  const objection = authority.objectionToDelete(kind, item);
+  if (objection !== undefined || kind === 'permission' || authority.isLastingAdministrator) return objection;
+  if (resolveRoles(authority.graph, [item._id]).permissions.size > 0) return undefined;
+  const ids = [item, ...rolesWith(visit, kind, item._id)].map(({ _id }) => _id);
+  const isGranted = await grants.exists(context, { ...granting(kind, { $in: ids }), ...unexpired() });
+  return isGranted ? `Someone holds “${item.name}”, and you cannot take it away.` : undefined;
+}
+
+export async function deleteItem(visit: Visit, kind: GrantKind, item: PermissionRow): Promise<void> {
+  assertNoObjection(await objectionToDeleteItem(visit, kind, item));
+  await deleteWithUses(visit.context, kind, item._id);
 }

@@ -1,3 +1,4 @@
+import { storedTypeOf } from '../../core/mongoose/models';
 import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
 import type { Dictionary, Filter } from '../../core/values';
 import {
@@ -11,7 +12,7 @@ import {
   unexpired,
 } from '../../roles/rows';
 import type { Visit } from '../authority';
-import { type Label, loadLabels } from '../labels';
+import { bareLabel, type Label, loadLabels, userModelOf } from '../labels';
 import { byName, loadNumberedPage, type NumberedPage, PAGE_SIZE } from '../pagination';
 
 /** Who would lose a role or a permission if it were deleted. */
@@ -36,9 +37,13 @@ function inEffect(filter: Filter): Dictionary {
   return { $match: { ...filter, ...unexpired() } };
 }
 
+/** A holder that the application hides, or that is gone, is listed by its id: its grant still stands. */
 async function labelled(visit: Visit, holders: readonly Identity[]): Promise<Label[]> {
   const labels = await loadLabels(visit, holders);
-  return distinctSubjects(holders).flatMap((holder) => labels.get(subjectKey(holder)) ?? []);
+  const userType = storedTypeOf(userModelOf(visit));
+  return distinctSubjects(holders).map(
+    (holder) => labels.get(subjectKey(holder)) ?? { ...bareLabel(holder), isUser: holder.type === userType },
+  );
 }
 
 /** The other roles that have a role or a permission, themselves or by inheritance. */

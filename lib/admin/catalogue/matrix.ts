@@ -59,13 +59,16 @@ export async function loadMatrix({ context, authority }: Visit, query: MatrixQue
   const heads = columns.items.map((role) => ({
     ...role,
     objection: authority.objectionToEdit('role', role),
+    objectionToAdd: authority.objectionToReshape(role),
     fromParents: resolveRoles(authority.graph, role.inherits).permissions,
   }));
   const cellsOf = (permission: PermissionRow): Cell[] =>
     heads.map((role) => {
       const value = `${role._id}|${permission._id}`;
       const stored = role.permissions.includes(permission._id);
-      const objection = role.objection ?? (stored ? undefined : authority.objectionToHandOut('permission', permission));
+      const objection = stored
+        ? role.objection
+        : (role.objectionToAdd ?? authority.objectionToHandOut('permission', permission));
       const ticked = objection ? stored : isTicked(value, stored);
       return { value, stored, ticked, inherited: role.fromParents.has(permission._id), objection };
     });
@@ -90,7 +93,8 @@ export async function saveMatrix(visit: Visit, ticks: Ticks): Promise<number> {
   const known = new Map((await loadPermissions(context)).map((row) => [row._id, row]));
   for (const { role, permission, adds } of cells) {
     // Removing a permission needs no further check: whoever may edit a role holds all its permissions.
-    assertNoObjection(authority.objectionToEdit('role', postedRole(visit, 'grant', role)));
+    const edited = postedRole(visit, 'grant', role);
+    assertNoObjection(adds ? authority.objectionToReshape(edited) : authority.objectionToEdit('role', edited));
     if (!adds) continue;
     const row = known.get(permission);
     if (!row) throw deletedMeanwhile('permission', 'grant', permission);

@@ -22,9 +22,9 @@ export function parentChoices(visit: Visit, id: string, refused: Ticks): ParentC
     const { _id, name } = parent;
     const stored = role.inherits.includes(_id);
     if (!stored && !isOffered(parent)) return [];
-    const objection = stored
-      ? authority.objectionUnlessHeld('role', parent)
-      : objectionToInherit(authority, role, parent);
+    const objection =
+      authority.objectionToReshape(role) ??
+      (stored ? authority.objectionUnlessHeld('role', parent) : objectionToInherit(authority, role, parent));
     return { _id, name, stored, objection, ticked: objection ? stored : isTicked(_id, stored) };
   });
 }
@@ -38,7 +38,7 @@ function objectionToInherit(authority: Authority, role: RoleRow, parent: RoleRow
 export async function changeParents(visit: Visit, role: PermissionRow, ticks: Ticks): Promise<boolean> {
   const { authority, context } = visit;
   const inherits = differenceOf(ticks);
-  assertNoObjection(authority.objectionToEdit('role', role));
+  assertNoObjection(authority.objectionToReshape(role));
   for (const id of inherits.add)
     assertNoObjection(authority.objectionToHandOut('role', postedRole(visit, 'inherits', id)), 'inherits');
   for (const parent of inherits.remove.flatMap((id) => authority.graph.get(id) ?? [])) {

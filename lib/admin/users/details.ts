@@ -12,11 +12,13 @@ import {
   type PermissionRow,
   placeOfGrant,
 } from '../../roles/rows';
-import type { Objection, Visit } from '../authority';
+import type { Authority, Objection, Visit } from '../authority';
 import { loadPermissions } from '../catalogue/edit';
 import { bareLabel, type Label, loadLabels } from '../labels';
 import { byName, type ListQuery, type NumberedPage, pageOfList } from '../pagination';
 import { abilitiesOf, type Ability, type Source } from '../permission-sources';
+
+const HIDDEN = 'The application hides this user, or has deleted them. Their grants can only be removed.';
 
 interface ListedGrant extends PermissionRow {
   kind: GrantKind;
@@ -28,7 +30,7 @@ interface ListedGrant extends PermissionRow {
 export interface UserDetails {
   user: Label;
   isAdministrator: boolean;
-  /** Why none of this user's grants can be changed. */
+  /** Why this user cannot be given a role. */
   objection: Objection;
   grants: NumberedPage<ListedGrant & { place?: string; canTake: boolean }>;
   /** The roles that the visitor can hand out. */
@@ -48,6 +50,12 @@ function listed({ authority }: Visit, rows: readonly GrantRow[], all: readonly P
   });
   const rank = ({ kind, scope }: ListedGrant): number => (scope ? 2 : 0) + (kind === 'role' ? 0 : 1);
   return byName(named).sort((one, other) => rank(one) - rank(other));
+}
+
+function objectionToTake(authority: Authority, grant: ListedGrant): Objection {
+  const isLastingAdministrator = grant.kind === 'role' && grant._id === ADMINISTRATOR && grant.expiresAt === null;
+  if (isLastingAdministrator) return authority.objectionToEndLastingAdministrator();
+  return authority.objectionUnlessHeld(grant.kind, grant);
 }
 
 export async function userDetails(
@@ -73,13 +81,13 @@ export async function userDetails(
   const items = slice.items.map((grant) => ({
     ...grant,
     place: grant.scope ? labelOf(grant.scope).title : undefined,
-    canTake: !objection && !authority.objectionUnlessHeld(grant.kind, grant),
+    canTake: !objection && !objectionToTake(authority, grant),
   }));
   const grantable = [...authority.graph.values()].filter(({ _id }) => _id === ADMINISTRATOR || !BUILT_IN.has(_id));
   return {
     user: labelOf(user),
     isAdministrator: sources.some(({ role }) => role === ADMINISTRATOR),
-    objection,
+    objection: objection ?? (labels.has(user.key) ? undefined : HIDDEN),
     grants: { ...slice, items },
     grantable: byName(grantable.filter((role) => !authority.objectionUnlessHeld('role', role))),
     abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED }], query),

@@ -1,7 +1,7 @@
 // Ends an administrator's grant without ever leaving none that lasts: with no transaction, no lock and no undoing.
 //
 // 1. Stamp the grant with a token. It holds as before.
-// 2. Find another lasting grant, the successor, and wipe any stamp from it. That cancels an ending of the successor that has begun.
+// 2. Find another lasting grant, the successor, and wipe any stamp from it. That cancels any ending of it under way.
 // 3. End the grant, provided that it still has the token.
 //
 // Of all endings that succeed, take the one whose step 2 came last. Its successor could only be ended under a newer
@@ -14,13 +14,13 @@ import type { Context } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
 import { announce } from '../../core/events';
 import { storedTypeOf } from '../../core/mongoose/models';
-import { loadById } from '../../core/subjects/load-documents';
+import { loadById, ONLY_ID } from '../../core/subjects/load-documents';
 import type { Ref } from '../../core/subjects/refs';
 import { subjectInRow, typeAndId } from '../../core/subjects/row-fields';
 import type { Filter } from '../../core/values';
 import { removeGrant } from '../../roles/removal';
 import { ADMINISTRATOR, granting, type GrantRow, grants, placedIn, toGrantRecord } from '../../roles/rows';
-import type { Visit } from '../authority';
+import { assertNoObjection, type Visit } from '../authority';
 import { userModelOf } from '../labels';
 
 const ATTEMPTS = 20;
@@ -38,7 +38,7 @@ async function secureSuccessor(visit: Visit, leaving: GrantRow): Promise<boolean
   const lasting = { ...ADMINISTRATORS, expires_at: null };
   for (const row of await grants.find(context, { ...lasting, _id: { $ne: leaving._id } })) {
     const model = models.get(row.holder_type);
-    if (!model || !(await loadById(context, model, row.holder_id, { select: '_id', lean: true }))) continue;
+    if (!model || !(await loadById(context, model, row.holder_id, ONLY_ID))) continue;
     const filter = { ...typeAndId('holder', subjectInRow('holder', row)), ...lasting };
     if (await grants.change(context, { filter, update: WIPE }, 'after')) return true;
   }
@@ -76,9 +76,11 @@ async function tryToEnd(visit: Visit, user: Ref, end: Date | 'now'): Promise<boo
   if (!row) return end === 'now' || grantUntil(context, filter, end);
   // The expiry is part of the condition, since a grant that is made lasting meanwhile may become someone's successor.
   const stamped = { ...filter, ending, expires_at: row.expires_at };
-  if (row.expires_at !== null || (await secureSuccessor(visit, row)))
+  const objection = visit.authority.objectionToEndLastingAdministrator();
+  if (row.expires_at !== null || (objection === undefined && (await secureSuccessor(visit, row))))
     return endStampedGrant(context, stamped, row, end);
   await grants.change(context, { filter: stamped, update: WIPE }, 'after');
+  assertNoObjection(objection);
   throw new TiesError(
     'IN_USE',
     'This is the last administrator whose role does not expire. Appoint another one first.',

@@ -1,8 +1,9 @@
 import { notFound } from '../../core/errors';
-import { findDocuments, loadById } from '../../core/subjects/load-documents';
+import { parseId } from '../../core/subjects/ids';
+import { findDocuments, loadById, ONLY_ID, rowsBeforeHooks } from '../../core/subjects/load-documents';
 import { readSubject } from '../../core/subjects/read-subjects';
-import { type Ref, refOfRow } from '../../core/subjects/refs';
-import { matchSubjects, subjectKeyInRow } from '../../core/subjects/row-fields';
+import { Ref, refOfRow } from '../../core/subjects/refs';
+import { matchSubjects, subjectKeyInRow, typeAndId } from '../../core/subjects/row-fields';
 import { type Dictionary, groupBy } from '../../core/values';
 import { type GrantRow, grants, placedIn, type RoleRow, unexpired } from '../../roles/rows';
 import type { Visit } from '../authority';
@@ -17,9 +18,22 @@ export interface ListedUser extends Label {
 }
 
 export async function findUser(visit: Visit, id: string): Promise<Ref> {
-  const document = await loadById(visit.context, userModelOf(visit), id, { select: '_id', lean: true });
+  const document = await loadById(visit.context, userModelOf(visit), id, ONLY_ID);
   if (!document) throw notFound('user');
   return readSubject(document, 'user');
+}
+
+/** The user with this id, if she has any grant. It does not matter whether the application's hooks hide her. */
+async function holderWithId(visit: Visit, text: string): Promise<Ref | undefined> {
+  const model = userModelOf(visit);
+  const id = parseId(model, text);
+  const user = id === undefined ? undefined : new Ref(model, id);
+  return user && (await grants.exists(visit.context, typeAndId('holder', user))) ? user : undefined;
+}
+
+/** As {@link findUser}, but a hidden user is found too while she has a grant, so that it can be removed. */
+export async function findUserOrHolder(visit: Visit, id: string): Promise<Ref> {
+  return (await holderWithId(visit, id)) ?? findUser(visit, id);
 }
 
 /** One page of users, ordered by id, which is the only order that is sure to have an index. */
@@ -31,10 +45,13 @@ export async function listUsers(visit: Visit, { search, page }: ListQuery): Prom
     lean: true,
   });
   const slice = await loadNumberedPage<Dictionary>(page, (skip, limit) =>
-    query.sort({ _id: 1 }).skip(skip).limit(limit),
+    rowsBeforeHooks(query.sort({ _id: 1 }).skip(skip).limit(limit)),
   );
-  const users = slice.items.flatMap((row) => refOfRow(model, row) ?? []);
-  const labels = await loadLabels(visit, users);
+  const found = slice.items.flatMap((row) => refOfRow(model, row) ?? []);
+  const labels = await loadLabels(visit, found);
+  const users = found.filter(({ key }) => labels.has(key));
+  const hidden = users.length === 0 && page === 1 && search !== '' ? await holderWithId(visit, search) : undefined;
+  if (hidden) users.push(hidden);
   const held = await grants.find(context, { ...matchSubjects('holder', users), ...placedIn(null), ...unexpired() });
   const byHolder = groupBy(held, (row) => subjectKeyInRow('holder', row));
   const roleOf = ({ role }: GrantRow): RoleRow | [] => authority.graph.get(role ?? '') ?? [];

@@ -14,11 +14,11 @@ const ROUTES: Route[] = [
   ['roles', '/roles', { name: 'Fresh' }],
   ['roles', '/roles/editor'],
   ['roles', '/roles/editor', { name: 'Renamed' }],
-  ['roles', '/roles/editor/inherits', { inherits: 'writer' }],
-  ['roles', '/roles/editor/delete'],
-  ['roles', '/roles/editor/delete', {}],
+  ['roles', '/roles/guest/inherits', { inherits: 'writer' }],
+  ['roles', '/roles/guest/delete'],
+  ['roles', '/roles/guest/delete', {}],
   ['roles', '/roles/matrix'],
-  ['roles', '/roles/matrix', { grant: 'writer|edit' }],
+  ['roles', '/roles/matrix', { grant: 'guest|edit' }],
   ['permissions', '/permissions'],
   ['permissions', '/permissions', { name: 'Fresh' }],
   ['permissions', '/permissions/edit'],
@@ -42,6 +42,7 @@ describe('admin pages: who gets in', () => {
     await store.reset();
     await store.role('editor', ['edit']);
     await store.role('writer');
+    await store.role('guest');
     target = await store.user('Tess', 'editor');
     await target.addPermission('edit');
     manager = await store.user('Max', 'editor', 'writer');
@@ -65,10 +66,15 @@ describe('admin pages: who gets in', () => {
       expect((await send(undefined, token)).status).to.equal(401);
       const refused = await send(manager, token);
       expect(refused.status).to.equal(403);
-      expect(refused.html).not.to.match(/Tess|editor/);
+      expect(refused.html).not.to.match(/Tess|editor|guest/);
       expect(await store.dump()).to.deep.equal(before);
 
       await manager.addPermission(needed);
+      if (fields && route === '/permissions/edit') {
+        // The section's permission is not enough to rename a permission.
+        expect((await send(manager, token)).status).to.equal(403);
+        await manager.addRole('administrator');
+      }
       before = await store.dump();
       if (fields) {
         for (const wrong of ['', othersToken]) expect((await send(manager, wrong)).status).to.equal(403);

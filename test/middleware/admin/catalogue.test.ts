@@ -147,8 +147,9 @@ describe('admin pages: roles and permissions', () => {
     });
 
     it('shows only names to someone who may not see the users', async () => {
-      const max = await store.user('Max', 'author');
-      await max.addPermission('administer_roles');
+      const max = await store.user('Max');
+      for (const { id } of await store.permissions.all()) if (id !== 'administer_users') await max.addPermission(id);
+      await store.roles.update('editor', { inherits: [] });
       expect((await site.as(max).get('/roles/author/delete')).text)
         .to.include('Bob')
         .and.not.include('bob@');

@@ -89,9 +89,10 @@ describe('admin pages: a manager who is no administrator', () => {
     const open = (await manager.get('/roles/matrix'))
       .tags('input')
       .filter((box) => box.name === 'grant' && !('disabled' in box));
-    expect(open).to.have.length(8);
-    for (const { value } of open)
-      expect(value).to.match(/^(author|manager)\|(write|administer_(users|roles|permissions))$/);
+    expect(open.map(({ value }) => value)).to.have.members([
+      'author|write',
+      ...['users', 'roles', 'permissions'].map((section) => `manager|administer_${section}`),
+    ]);
   });
 
   it('cannot change a built-in role, nor anything that one has', async () => {
@@ -121,6 +122,8 @@ describe('admin pages: a manager who is no administrator', () => {
 
   it('cannot pass a check by name through renaming her own permission', async () => {
     await store.permissions.update('pay', { name: 'Pay invoices' });
+    await refused('/permissions/write', { name: 'PAY  Invoices' });
+    await mia.addRole('administrator');
     await refused('/permissions/write', { name: 'PAY  Invoices' }, 409);
   });
 
@@ -150,15 +153,19 @@ describe('admin pages: a manager who is no administrator', () => {
     });
 
     it('cannot make it last by putting it into a role', async () => {
-      await refused('/roles/matrix', { grant: 'author|pay' });
-      await refused('/roles/author/inherits', { inherits: 'treasurer' });
+      await store.role('clerk');
+      for (const role of ['author', 'clerk']) {
+        await refused('/roles/matrix', { grant: `${role}|pay` });
+        await refused(`/roles/${role}/inherits`, { inherits: 'treasurer' });
+      }
     });
 
     it('is judged by the grant that lasts longest', async () => {
       await store.role('board', [], ['treasurer']);
       await mia.addRole('board');
       await manager.change(`/${bob.id}/roles`, { role: 'treasurer' });
-      await manager.change('/roles/matrix', { grant: 'author|pay' });
+      await store.role('clerk');
+      await manager.change('/roles/matrix', { grant: 'clerk|pay' });
     });
   });
 });

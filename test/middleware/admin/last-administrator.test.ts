@@ -1,6 +1,7 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
-import { events } from 'mongoose-ties';
+import { events, hasRoles } from 'mongoose-ties';
 import { commandsDuring, defer, failCommand } from '../../support';
 import { openStore, serve, type Site, type Store } from './site';
 import type { Visitor } from './visitor';
@@ -12,13 +13,15 @@ describe('admin pages: the last lasting administrator', () => {
   let store: Store;
   let site: Site;
   let ada: any;
-  /** An administrator whose own role expires, and so does not count. */
+  /** A lasting administrator who is deactivated as soon as each request has let her in, and so does not count. */
   let deputy: Visitor;
+  let Deputy: any;
+  const request = new AsyncLocalStorage<{ lookups: number }>();
   /** Runs when a user is looked up, so that a test can act in the middle of a request. */
   let onLookup: ((filter: string) => Promise<void>) | undefined;
 
   const grants = () => store.connection.collection('ties_grants');
-  const lasting = () => grants().countDocuments({ ...ROLE, expires_at: null });
+  const lasting = () => grants().countDocuments({ ...ROLE, holder_type: 'User', expires_at: null });
   const remove = (by: Visitor, user: any) => by.post(`/${user.id}/roles/remove`, ROLE);
   const limit = (by: Visitor, user: any) => by.post(`/${user.id}/roles`, LATER);
 
@@ -28,15 +31,19 @@ describe('admin pages: the last lasting administrator', () => {
       this.where({ deleted: { $ne: true } });
     });
     store = await openStore(schema);
-    site = await serve(store);
+    const deactivated = new Schema({}).plugin(hasRoles).pre('find', function () {
+      if (request.getStore()!.lookups++ > 0) this.where({ _id: null });
+    });
+    Deputy = store.connection.model('Deputy', deactivated);
+    site = await serve(store, { prepare: (app) => app.use((_req, _res, next) => request.run({ lookups: 0 }, next)) });
   });
 
   beforeEach(async () => {
     onLookup = undefined;
     await store.reset();
     ada = await store.user('Ada', 'administrator');
-    const user = await store.user('Deputy');
-    await user.addRole('administrator', { expiresAt: '2040-01-01' });
+    const user = await Deputy.create({});
+    await user.addRole('administrator');
     deputy = site.as(user);
     await deputy.token();
   });
@@ -56,7 +63,8 @@ describe('admin pages: the last lasting administrator', () => {
     expect(await ada.hasRole('administrator')).to.equal(false);
   });
 
-  it('is not replaced by a holder who is gone, hidden or no user', async () => {
+  it('is not replaced by a holder who is gone, hidden, no user or an administrator for a time', async () => {
+    await (await store.user('Temp')).addRole('administrator', { expiresAt: '2040-01-01' });
     await store.User.collection.deleteOne({ _id: (await store.user('Gone', 'administrator'))._id });
     await (await store.user('Hidden', 'administrator')).updateOne({ deleted: true });
     await (await store.Team.create({})).addRole('administrator');
@@ -86,7 +94,7 @@ describe('admin pages: the last lasting administrator', () => {
   it('survives when all are ended at once', async () => {
     for (let round = 0; round < 6; round++) {
       const all = [ada, await store.user('Bob'), await store.user('Cy')];
-      await grants().deleteMany({ expires_at: null });
+      await grants().deleteMany({ holder_type: 'User', expires_at: null });
       for (const user of all) await user.addRole('administrator');
       const pages = await Promise.all(all.map((user, index) => ((round + index) % 2 ? remove : limit)(deputy, user)));
       expect(pages.map(({ status }) => status).sort()).to.deep.equal([303, 303, 409]);
