@@ -7,7 +7,7 @@ Commands:
   seed                         Add the permissions that the routers and the admin pages use
   grant <role> <Model> <id>    Give a role, such as the first "administrator"
   revoke <role> <Model> <id>   Take a role away
-  doctor                       Report missing indexes, orphan rows, unfinished history and wrong counters
+  doctor                       Report damage, such as missing indexes, orphan rows and wrong counters
 
 Options:
   --uri <uri>          The database. MONGODB_URI by default
@@ -28,11 +28,17 @@ export const EXIT = { done: 0, failed: 1, usage: 2, unreachable: 3 } as const;
 
 /** A failure that needs no stack trace. */
 export class CommandError extends Error {
+  /**
+   * The message, line by line. A line break within one of them came from the user's text, and is not printed as one.
+   */
+  readonly lines: string[];
+
   constructor(
-    message: string,
+    message: string | string[],
     readonly exitCode: number = EXIT.failed,
   ) {
-    super(message);
+    super([message].flat().join('\n'));
+    this.lines = [message].flat();
   }
 }
 
@@ -67,7 +73,7 @@ export interface Invocation {
 }
 
 function usage(problem: string): CommandError {
-  return new CommandError(`${problem}\nRun "mongoose-ties --help" for the commands and options.`, EXIT.usage);
+  return new CommandError([problem, 'Run "mongoose-ties --help" for the commands and options.'], EXIT.usage);
 }
 
 function parse(args: string[]): ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true }>> {

@@ -58,7 +58,7 @@ async function connect(uri: string): Promise<void> {
 async function run(args: string[], output: Output): Promise<number> {
   const invocation = readArguments(args);
   if (!invocation) {
-    output.line(HELP.trimEnd());
+    output.line(...HELP.trimEnd().split('\n'));
     return EXIT.done;
   }
   await connect(invocation.uri);
@@ -76,7 +76,7 @@ function exit(code: number): void {
 function main(args: string[]): void {
   const output = new Output([...args, process.env.MONGODB_URI]);
   const fail = (error: unknown): void => {
-    output.error(messageOf(error));
+    output.error(...(error instanceof CommandError ? error.lines : [messageOf(error)]));
     exit(error instanceof CommandError ? error.exitCode : EXIT.failed);
   };
   // Node's own report of what the application's module throws later could quote the URI.

@@ -1,8 +1,12 @@
+import { printable } from '../lib/core/values';
 import { passwordHider } from './passwords';
 
 const CLEAR_LINE = '\r\x1b[K';
 
-/** What the command prints. An error may quote the connection string, so its password is taken out. */
+/**
+ * What the command prints. Each text is one line, with any control character shown as an escape, since it may quote
+ * what a user has stored. An error may also quote the connection string, so its password is taken out.
+ */
 export class Output {
   readonly #hide: (text: string) => string;
 
@@ -11,19 +15,19 @@ export class Output {
     this.#hide = passwordHider(inputs);
   }
 
-  line(text: string): void {
+  line(...texts: string[]): void {
     this.#clear();
-    process.stdout.write(`${text}\n`);
+    for (const text of texts) process.stdout.write(`${printable(text)}\n`);
   }
 
-  error(text: string): void {
+  error(...texts: string[]): void {
     this.#clear();
-    process.stderr.write(`${this.#hide(text)}\n`);
+    for (const text of texts) process.stderr.write(`${printable(this.#hide(text))}\n`);
   }
 
   /** A line that the next one replaces. Only on a terminal. */
   progress(text: string): void {
-    if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + text);
+    if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + printable(text));
   }
 
   #clear(): void {
