@@ -7,6 +7,7 @@ import { defer, freshDatabaseUri } from '../support';
 import { ties, tiesOnTerminal } from './run';
 
 const MODELS = ['--require', 'test/bin/modules/models.cjs'];
+const ACCOUNTS = ['--require', 'test/bin/modules/accounts.cjs'];
 
 async function openDatabase() {
   // The command's own wait is too short for a busy machine.
@@ -62,6 +63,45 @@ describe('the mongoose-ties command', function () {
     const names = (await first.connection.listCollections()).map(({ name }) => name);
     expect(names).to.include.members(['ties_flags', 'ties_ownerships', 'ties_grants']).and.not.include('users');
     expect(await Permission.using(second.connection).find('administer_users')).not.to.equal(null);
+  });
+
+  it('revokes the role of a user whom a hook hides, and grants him none', async () => {
+    const { User, run } = await openDatabase();
+    const gus = await User.create({ name: 'Deactivated', email: 'gus@example.com' });
+    for (const naming of [[gus.id], ['gus@example.com', '--by', 'email']]) {
+      await gus.addRole('administrator');
+      expect(await run('revoke', 'administrator', 'User', ...naming, ...ACCOUNTS)).to.include({ code: 0, stderr: '' });
+      expect(await gus.hasRole('administrator')).to.equal(false);
+    }
+    expect(await run('grant', 'administrator', 'User', gus.id, ...ACCOUNTS)).to.include({ code: 1, stdout: '' });
+  });
+
+  it('shows terminal escapes as text, whether they were stored or typed', async () => {
+    const { connection, run } = await openDatabase();
+    const text = 'x\x1b[2J\x9b\u202e\nMended.';
+    await migrate({ connection });
+    await connection.collection('ties_grants').insertOne({ holder_type: text, holder_id: 1, role: 'administrator' });
+    await connection.collection<{ _id: string }>('accounts').insertOne({ _id: text });
+    const outcomes = await Promise.all([
+      run('doctor', '--fix', ...ACCOUNTS),
+      run('doctor', '--json', ...ACCOUNTS),
+      run('grant', 'administrator', 'Account', text, ...ACCOUNTS),
+      run('grant', 'administrator', 'User', text, ...ACCOUNTS),
+      run(text),
+    ]);
+    for (const { stdout, stderr } of outcomes) {
+      expect(stdout + stderr).to.include('x\\u001b[2J\\u009b\\u202e');
+      expect((stdout + stderr).replace(/\n(?!Mended)/g, '')).to.match(/^[ -~]*$/);
+    }
+    expect(JSON.parse(outcomes[1].stdout).unchecked).to.eql([text]);
+  });
+
+  it('does not claim to have mended a collation', async () => {
+    const { connection, run } = await openDatabase();
+    await connection.createCollection('ties_grants', { collation: { locale: 'en', strength: 2 } });
+    const { code, stdout } = await run('doctor', '--fix', ...ACCOUNTS);
+    expect(code).to.equal(1);
+    expect(stdout).to.include('wrong collation: ties_grants\n').and.include('--fix cannot change a collation');
   });
 
   it('makes the first administrator by another path, and revokes the role by id', async () => {
