@@ -1,132 +1,24 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import type { Connection } from 'mongoose';
-import { accessFilter, can, explain, Owner, Permission, permitted, ref, Role, type Rule, rule } from 'mongoose-ties';
+import {
+  accessFilter,
+  can,
+  explain,
+  hasPolicy,
+  isOwnable,
+  Owner,
+  Permission,
+  permitted,
+  policy,
+  ref,
+  Role,
+  type Rule,
+  rule,
+} from 'mongoose-ties';
 import { openConnection } from '../support';
-import { guarded, namesOf, schemaOf, usersOn } from './fixtures';
-
-// Users, teams and posts all have small numbers for ids, so that a rule which ignores a type is caught.
-const USERS = [1, 2, 3];
-const TEAMS = [1, 2];
-const PERMISSIONS = ['read', 'write'];
-const ROLES: Record<string, { permissions: string[]; inherits: string[] }> = {
-  reader: { permissions: ['read'], inherits: [] },
-  writer: { permissions: ['write'], inherits: ['reader'] },
-};
-
-type Tree =
-  | { kind: 'permission' | 'scoped' | 'role'; id: string }
-  | { kind: 'owner'; chain: boolean; asTeam: boolean }
-  | { kind: 'author' | 'sameClient' | 'draft' | 'popular' | 'myLevel' }
-  | { kind: 'anyOf' | 'allOf'; parts: Tree[] }
-  | { kind: 'not'; part: Tree };
-
-const maybe = <Value>(...values: Value[]) =>
-  fc.constantFrom<Value | null | undefined>(...values, ...values, null, undefined);
-const clients = maybe('a', 'A', 'b', '');
-
-const { tree: trees } = fc.letrec<{ tree: Tree; leaf: Tree }>((tie) => ({
-  leaf: fc.oneof(
-    fc.record({ kind: fc.constantFrom('permission', 'scoped', 'scoped'), id: fc.constantFrom(...PERMISSIONS) }),
-    fc.record({ kind: fc.constant('role'), id: fc.constantFrom('reader', 'writer', 'authenticated', 'anonymous') }),
-    fc.record({ kind: fc.constant('owner'), chain: fc.boolean(), asTeam: fc.boolean() }),
-    {
-      weight: 4,
-      arbitrary: fc.record({ kind: fc.constantFrom('author', 'sameClient', 'draft', 'popular', 'myLevel') }),
-    },
-  ),
-  tree: fc.oneof(
-    { maxDepth: 3, depthIdentifier: 'tree' },
-    tie('leaf'),
-    fc.record({ kind: fc.constant('anyOf'), parts: fc.array(tie('tree'), { maxLength: 3 }) }),
-    fc.record({ kind: fc.constant('allOf'), parts: fc.array(tie('tree'), { minLength: 1, maxLength: 3 }) }),
-    fc.record({ kind: fc.constant('not'), part: tie('tree') }),
-  ),
-}));
-
-const grants = fc.oneof(
-  {
-    weight: 20,
-    arbitrary: fc.record({ id: fc.constantFrom(...PERMISSIONS, ...Object.keys(ROLES)), team: maybe(...TEAMS) }),
-  },
-  { weight: 1, arbitrary: fc.constant({ id: 'administrator', team: null }) },
-);
-
-const worlds = fc.record({
-  rules: fc.array(trees, { minLength: 4, maxLength: 4 }),
-  signedIn: fc.constantFrom(true, true, true, true, true, false),
-  me: fc.record({ client_id: clients, level: maybe(0, 1), team: maybe(...TEAMS) }),
-  grants: fc.array(grants, { maxLength: 3 }),
-  teamOwners: fc.tuple(maybe(...USERS), maybe(...USERS)),
-  posts: fc.array(
-    fc.record({
-      author_id: maybe(...USERS),
-      client_id: clients,
-      team_id: maybe(...TEAMS),
-      draft: maybe(true, false),
-      level: maybe(0, 1, 2),
-      owner: maybe('User 1', 'User 2', 'Team 1', 'Team 2'),
-    }),
-    { minLength: 5, maxLength: 5 },
-  ),
-});
-
-type World = typeof worlds extends fc.Arbitrary<infer Value> ? Value : never;
-type Post = World['posts'][number];
-
-const ME = 1;
-
-function heldIn({ signedIn, grants }: World, team?: number): string[] {
-  if (!signedIn) return ['anonymous'];
-  const expand = (id: string): string[] => [
-    id,
-    ...(ROLES[id]?.permissions ?? []),
-    ...(ROLES[id]?.inherits ?? []).flatMap(expand),
-  ];
-  return [
-    'authenticated',
-    ...grants.filter((grant) => grant.team == null || grant.team === team).flatMap(({ id }) => expand(id)),
-  ];
-}
-
-/** The rule in plain JavaScript, where `undefined` stands for a missing value. */
-function evaluate(tree: Tree, world: World, post: Post): boolean | undefined {
-  const me = world.signedIn ? world.me : undefined;
-  switch (tree.kind) {
-    case 'permission':
-    case 'role':
-      return heldIn(world).includes(tree.id);
-    case 'scoped':
-      if (heldIn(world).includes(tree.id)) return true;
-      return post.team_id == null ? undefined : heldIn(world, post.team_id).includes(tree.id);
-    case 'author':
-      return me && post.author_id != null ? post.author_id === ME : undefined;
-    case 'sameClient':
-      return me?.client_id && post.client_id ? me.client_id === post.client_id : undefined;
-    case 'draft':
-      return post.draft === true;
-    case 'popular':
-      return post.level != null && post.level >= 1;
-    case 'myLevel':
-      return me?.level == null ? undefined : post.level === me.level;
-    case 'owner': {
-      if (!me || (tree.asTeam && me.team == null)) return undefined;
-      const above = post.owner?.startsWith('Team') ? world.teamOwners[Number(post.owner.at(-1)) - 1] : undefined;
-      const owners = tree.chain ? [post.owner, `User ${above}`] : [post.owner];
-      return owners.includes(tree.asTeam ? `Team ${me.team}` : `User ${ME}`);
-    }
-    case 'not': {
-      const inner = evaluate(tree.part, world, post);
-      return inner === undefined ? undefined : !inner;
-    }
-    default: {
-      const answers = tree.parts.map((part) => evaluate(part, world, post));
-      const deciding = tree.kind === 'anyOf';
-      if (answers.includes(deciding)) return deciding;
-      return answers.includes(undefined) ? undefined : !deciding;
-    }
-  }
-}
+import { namesOf, nextName, schemaOf, usersOn } from './fixtures';
+import { evaluate, heldIn, ME, PERMISSIONS, ROLES, type Tree, type World, worlds } from './random-worlds';
 
 describe('random policies', () => {
   let connection: Connection, User: any, Team: any;
@@ -149,6 +41,12 @@ describe('random policies', () => {
       case 'author':
       case 'sameClient':
         return rule[tree.kind]();
+      case 'editor':
+        return rule.author('editors');
+      case 'commenter':
+        return rule.author('comments.by');
+      case 'tagged':
+        return rule.where({ tags: 'open' });
       case 'draft':
         return rule.where({ draft: true });
       case 'popular':
@@ -166,7 +64,7 @@ describe('random policies', () => {
     }
   }
 
-  async function store(world: World): Promise<{ user: any; Post: any; posts: any[] }> {
+  async function store(world: World, hook?: (this: any) => void): Promise<{ user: any; Post: any; posts: any[] }> {
     const collections = ['users', 'posts', 'ties_grants', 'ties_ownerships'];
     await Promise.all(collections.map((name) => connection.collection(name).deleteMany({})));
     const fields = {
@@ -176,10 +74,24 @@ describe('random policies', () => {
       team_id: { type: Number, ref: 'Team' },
       draft: Boolean,
       level: Number,
+      editors: { type: [Number], default: undefined },
+      comments: [{ _id: Number, by: Number, text: String }],
+      tags: [String],
+      archived: Boolean,
     };
-    const Post = guarded(connection, fields, { ...world.rules.map(build) } as any, { collection: 'posts' });
+    const rules: any = { ...world.rules.map(build) };
+    const schema = schemaOf(fields, { collection: 'posts' }).plugin(isOwnable).plugin(hasPolicy, policy({ rules }));
+    if (hook) schema.pre(/^(find|count|update|delete)/, { query: true, document: false }, hook);
+    const Post: any = connection.model(nextName(), schema);
     const user = await User.create({ _id: ME, ...world.me });
-    const posts = await Post.insertMany(world.posts.map((post, _id) => ({ ...post, _id, name: `post ${_id}` })));
+    const posts = await Post.insertMany(
+      world.posts.map((post, _id) => ({
+        ...post,
+        _id,
+        name: `post ${_id}`,
+        comments: post.commenters.map((by, _id) => ({ _id, by })),
+      })),
+    );
     for (const { id, team } of world.grants) {
       await user[PERMISSIONS.includes(id) ? 'addPermission' : 'addRole'](id, team ? { in: ref(Team, team) } : {});
     }
@@ -217,5 +129,62 @@ describe('random policies', () => {
     });
     await fc.assert(property, { seed: 20_240_607, numRuns: 60 });
     for (const [outcome, times] of Object.entries(seen)) expect(times, `rules that allow ${outcome}`).to.be.above(25);
+  });
+
+  const HOOKS: Record<World['hook'], ((this: any) => void) | undefined> = {
+    none: undefined,
+    'adds a condition'() {
+      this.where({ archived: false });
+    },
+    'replaces the filter'() {
+      const own = Object.entries(this.getFilter()).filter(([key]) => key !== '$and');
+      this.setQuery({ ...Object.fromEntries(own), archived: false });
+    },
+    'sets a collation'() {
+      this.where({ archived: false }).collation({ locale: 'en', strength: 2 });
+    },
+  };
+
+  it("update and delete just what a plain evaluation allows, beside the application's hooks", async function () {
+    this.timeout(300_000);
+    const seen = { written: 0, spared: 0 };
+    const stored = (): Promise<any[]> => connection.collection('posts').find().sort({ _id: 1 }).toArray();
+    const property = fc.asyncProperty(worlds, async (world) => {
+      const { user, Post, posts } = await store(world, HOOKS[world.hook]);
+      const isAdministrator = heldIn(world).includes('administrator');
+      const send = async (operation: string, action: string, filter: object, ...update: object[]): Promise<void> => {
+        const filters = operation.endsWith('Many') ? [filter] : posts.map(({ _id }) => ({ _id, ...filter }));
+        for (const each of filters)
+          await Post[operation](each, ...update).accessibleBy(user, action, { reassign: true });
+      };
+
+      let reached: boolean[] = [];
+      for (const [action, tree] of Object.entries(world.rules)) {
+        reached = world.posts.map(
+          (post) =>
+            (isAdministrator || evaluate(tree, world, post) === true) && (world.hook === 'none' || !post.archived),
+        );
+        expect(await Post.countDocuments().accessibleBy(user, action), 'counted').to.equal(
+          reached.filter(Boolean).length,
+        );
+        const comment = Number(action) % 2;
+        await send(world.write, action, { 'comments._id': comment }, { $set: { 'comments.$.text': action } });
+        const changed = (await stored()).map(({ comments }) =>
+          comments.flatMap(({ _id, text }: any) => (text === action ? _id : [])),
+        );
+        expect(changed, 'comments changed').to.eql(reached.map((isReached) => (isReached ? [comment] : [])));
+        for (const isReached of reached) seen[isReached ? 'written' : 'spared']++;
+      }
+
+      await send(world.remove, String(world.rules.length - 1), {});
+      const kept = posts.filter((_, index) => !reached[index]);
+      expect(namesOf(await stored()), 'not deleted').to.eql(namesOf(kept));
+      const owned = await connection
+        .collection('ties_ownerships')
+        .distinct('ownable_id', { ownable_type: Post.modelName });
+      expect(owned, 'still owned').to.have.members(kept.flatMap(({ _id }) => (world.posts[_id]?.owner ? _id : [])));
+    });
+    await fc.assert(property, { seed: 20_240_608, numRuns: 60 });
+    for (const [outcome, times] of Object.entries(seen)) expect(times, `posts ${outcome}`).to.be.above(200);
   });
 });
