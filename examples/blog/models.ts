@@ -1,6 +1,7 @@
 import { type Connection, Schema } from 'mongoose';
 import {
   canFlag,
+  configure,
   flagable,
   hasOwnables,
   hasPolicy,
@@ -10,6 +11,8 @@ import {
   standardAuthorPolicy,
   withPlugins,
 } from 'mongoose-ties';
+
+configure({ strict: true });
 
 export const ROLES = {
   writer: { name: 'Writer', permissions: ['create_posts'] },

@@ -1,5 +1,17 @@
 import { type Connection, Schema } from 'mongoose';
-import { hasOwnables, hasPolicy, hasRoles, isOwnable, policy, rule, tracked, withPlugins } from 'mongoose-ties';
+import {
+  configure,
+  hasOwnables,
+  hasPolicy,
+  hasRoles,
+  isOwnable,
+  policy,
+  rule,
+  tracked,
+  withPlugins,
+} from 'mongoose-ties';
+
+configure({ strict: true });
 
 /** Both are granted `in` a team, and mean nothing outside it. */
 export const ROLES = {
