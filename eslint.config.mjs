@@ -14,7 +14,7 @@ const LIB_IMPORTS = {
   ownership: ['core'],
   roles: ['core'],
   policies: ['core', 'ownership', 'roles'],
-  admin: ['core', 'roles'],
+  admin: ['core', 'roles', 'policies'],
   maintenance: ['core', 'flags', 'ownership', 'roles'],
   responses: ['core', 'flags', 'ownership', 'roles'],
   routers: ['core', 'flags', 'ownership', 'roles', 'policies'],

@@ -3,6 +3,7 @@ import { fieldError, refusal, TiesError } from '../core/errors';
 import { loadByIds, ONLY_ID } from '../core/subjects/load-documents';
 import type { Ref } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
+import { restrictingPermissions } from '../policies/negated-ids';
 import { type Granted, loadGraph, resolveGrants, resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
 import {
   ADMINISTRATOR,
@@ -42,6 +43,7 @@ export class Authority {
   readonly #ends = { role: new Map<string, number>(), permission: new Map<string, number>() };
   /** Also those that she holds only in some place. */
   readonly #rolesAnywhere: ReadonlySet<string>;
+  #restricting: ReadonlySet<string> | undefined;
 
   constructor(user: Ref, graph: RoleGraph, granted: readonly Held[]) {
     this.user = user;
@@ -108,13 +110,28 @@ export class Authority {
     return this.objectionToEdit('role', role) ?? (isOwn ? own : undefined);
   }
 
+  objectionToTakeFrom(role: PermissionRow, permission: string): Objection {
+    return this.#restricts(permission) ? this.objectionToReshape(role) : this.objectionToEdit('role', role);
+  }
+
   objectionToDelete(kind: GrantKind, row: PermissionRow): Objection {
     if (kind === 'role' && BUILT_IN.has(row._id)) return `“${row.name}” is built in, and cannot be deleted.`;
     const uses = (role: RoleRow): boolean => role[ROLE_LIST[kind]].includes(row._id);
     const defined = [...this.graph.values()].find((role) => role.defined && uses(role));
     const needed = defined && `“${row.name}” is part of “${defined.name}”, which is defined in the application’s code.`;
-    const first = kind === 'role' ? this.objectionToReshape(row) : this.objectionUnlessHeld(kind, row);
+    const first = kind === 'role' ? this.objectionToReshape(row) : this.#objectionToDeletePermission(row);
     return first ?? needed ?? this.#objectionToChangeBuiltIn(kind, row) ?? this.#objectionToTakeFromAllRoles(kind, row);
+  }
+
+  #objectionToDeletePermission(row: PermissionRow): Objection {
+    return this.#restricts(row._id) && !this.isLastingAdministrator
+      ? `“${row.name}” restricts those who have it, so only ${LASTING_ADMINISTRATOR} can delete it.`
+      : this.objectionUnlessHeld('permission', row);
+  }
+
+  /** Whether a policy has this permission under a `not`, so that to lose it is to gain something. */
+  #restricts(permission: string): boolean {
+    return (this.#restricting ??= restrictingPermissions(this.user.model.db)).has(permission);
   }
 
   /** Deleting an item takes it from every role that has it. */

@@ -1,8 +1,7 @@
 import { sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { assertModel, assertOwnName, isModel } from '../core/mongoose/models';
-import { failingUnlessAwaited, trustedCopy } from '../core/narrowing/filters';
-import { toFilter } from '../core/narrowing/verdicts';
+import { failingUnlessAwaited, filterToHandOut } from '../core/narrowing/filters';
 import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
 import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { type Filter, groupBy } from '../core/values';
@@ -71,7 +70,7 @@ export async function permitted<Item extends Subject>(
 async function filterFor(user: MaybeUser, action: string, model: AnyModel, options?: SessionOptions): Promise<Filter> {
   assertModel(model, 'accessFilter()');
   const [asker] = readCheckCall('accessFilter()', user, model, options);
-  return trustedCopy(toFilter(withoutSchemaCollation(model, await verdictForList(asker, action, model))));
+  return filterToHandOut(withoutSchemaCollation(model, await verdictForList(asker, action, model)));
 }
 
 /** The cast filter for the records on which the action is allowed, for an aggregation's `$match`. Await it. */

@@ -5,9 +5,9 @@ import { type Context, sessionOnlyContext, type SessionOptions } from '../core/d
 import { refusal } from '../core/errors';
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { matchIdsExactly } from '../core/narrowing/collation';
-import { failingUnlessAwaited, trustedCopy } from '../core/narrowing/filters';
+import { failingUnlessAwaited, filterToHandOut } from '../core/narrowing/filters';
 import { type Lookup, narrow } from '../core/narrowing/narrow';
-import { matchAny, toFilter } from '../core/narrowing/verdicts';
+import { matchAny } from '../core/narrowing/verdicts';
 import { isWrite } from '../core/narrowing/written-paths';
 import { isSameId, parseId } from '../core/subjects/ids';
 import { readSubject } from '../core/subjects/read-subjects';
@@ -37,7 +37,7 @@ function ownedByAny(owners: readonly Ref[], { typePath, idPath }: OwnerPaths): F
     [typePath]: type,
     [idPath]: { $in: idsAndTexts(ofType) },
   }));
-  return trustedCopy(toFilter(matchAny(branches)));
+  return filterToHandOut(matchAny(branches));
 }
 
 /** An authorizer that allows exactly the owners in a user's list, such as herself and her teams. A guest has none. */
@@ -125,12 +125,14 @@ export async function authorizeAccessTo(
  * and casting them would throw.
  */
 function withStorableIds(model: AnyModel, idPath: string, filter: Filter): Filter {
-  const { $or: branches, [idPath]: ids } = filter;
-  const isBranching = isList(branches) && branches.every(isPlainObject);
-  const storable = {
-    ...filter,
-    ...(isBranching && { $or: branches.map((branch) => withStorableIds(model, idPath, branch)) }),
-  };
+  const ids = filter[idPath];
+  const storable = { ...filter };
+  for (const operator of ['$or', '$and']) {
+    const parts = filter[operator];
+    if (isList(parts) && parts.every(isPlainObject)) {
+      storable[operator] = parts.map((part) => withStorableIds(model, idPath, part));
+    }
+  }
   if (!isPlainObject(ids) || !isList(ids.$in)) return storable;
   const $in = asStored(model, idPath, ids.$in);
   return { $and: [{ ...storable, [idPath]: { ...ids, $in } }, matchIdsExactly(idPath, $in)] };

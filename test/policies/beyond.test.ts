@@ -32,6 +32,24 @@ describe('what a policy does not cover', () => {
     });
   }
 
+  it('an access filter still holds beside another condition on the same path', async () => {
+    const his = await Note.findOne({ name: 'his' });
+    for (const user of [ada, null]) {
+      const visible = await accessFilter(user, 'view', Note);
+      expect(await Note.find({ ...visible, _id: his._id })).to.eql([]);
+      expect(await Note.find(visible).where('_id').in([his._id])).to.eql([]);
+    }
+  });
+
+  it("an access filter holds in a virtual's populate, which sets the foreign field", async () => {
+    const schema = schemaOf({ ids: [ObjectId] });
+    schema.virtual('notes', { ref: Note.modelName, localField: 'ids', foreignField: '_id' });
+    const Shelf = connection.model(nextName(), schema);
+    await Shelf.create({ ids: await Note.distinct('_id') });
+    const shelf = await Shelf.findOne().populate({ path: 'notes', match: await accessFilter(bob, 'view', Note) });
+    expect(namesOf(shelf.notes)).to.eql(['his']);
+  });
+
   it('select keeps the other fields of flaggers and owners out of a response', async () => {
     const post = await connection.model('Post').createOwnedBy(ada, {});
     await ada.flag(post, 'like');
@@ -41,12 +59,19 @@ describe('what a policy does not cover', () => {
   });
 
   it("a document's own ownership key hides the author of an anonymous post", async () => {
-    const toJSON = { transform: (_: unknown, json: any) => (json.anonymous ? { ...json, ownership: null } : json) };
-    const Post: any = connection.model(nextName(), postSchema({ anonymous: Boolean }, { toJSON }));
+    const hiding = {
+      transform: (_: any, json: any) => (json.anonymous === false ? json : { ...json, ownership: null }),
+    };
+    const Post: any = connection.model(
+      nextName(),
+      postSchema({ anonymous: Boolean }, { toJSON: hiding, toObject: hiding }),
+    );
     for (const anonymous of [true, false]) await Post.createOwnedBy(ada, { anonymous });
     const posts = await Post.find().sort('_id');
+    posts.push(posts[0].toObject(), await Post.findById(posts[0]._id).select('-anonymous'));
     const send = serve((app) => app.get('/', attachOwnership(), (_, res) => void res.json(posts)));
     const { body } = await send(bob, 'get', '/');
     expect([body[0].ownership, body[1].ownership.owner.name]).to.eql([null, 'Ada']);
+    expect([body[2].ownership, body[3].ownership]).to.eql([null, null]);
   });
 });

@@ -67,7 +67,7 @@ export async function loadMatrix({ context, authority }: Visit, query: MatrixQue
       const value = `${role._id}|${permission._id}`;
       const stored = role.permissions.includes(permission._id);
       const objection = stored
-        ? role.objection
+        ? (role.objection ?? authority.objectionToTakeFrom(role, permission._id))
         : (role.objectionToAdd ?? authority.objectionToHandOut('permission', permission));
       const ticked = objection ? stored : isTicked(value, stored);
       return { value, stored, ticked, inherited: role.fromParents.has(permission._id), objection };
@@ -92,9 +92,9 @@ export async function saveMatrix(visit: Visit, ticks: Ticks): Promise<number> {
   const cells = [...add.map((value) => readCell(value, true)), ...remove.map((value) => readCell(value, false))];
   const known = new Map((await loadPermissions(context)).map((row) => [row._id, row]));
   for (const { role, permission, adds } of cells) {
-    // Removing a permission needs no further check: whoever may edit a role holds all its permissions.
     const edited = postedRole(visit, 'grant', role);
-    assertNoObjection(adds ? authority.objectionToReshape(edited) : authority.objectionToEdit('role', edited));
+    assertNoObjection(adds ? authority.objectionToReshape(edited) : authority.objectionToTakeFrom(edited, permission));
+    // Whoever may edit a role holds all its permissions, so only one that is added has to be checked.
     if (!adds) continue;
     const row = known.get(permission);
     if (!row) throw deletedMeanwhile('permission', 'grant', permission);

@@ -2,6 +2,7 @@ import mongoose from 'mongoose';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
 import { type Dictionary, type Filter, isList, isPlainObject, setOwn } from '../values';
+import { toFilter, type Verdict } from './verdicts';
 
 function copyWith(value: unknown, finish: (operators: Dictionary) => Dictionary): unknown {
   if (isList(value)) return value.map((item) => copyWith(item, finish));
@@ -18,6 +19,14 @@ export function copyFilter(filter: Filter): Filter {
 /** Copies a filter and marks its operators as trusted, so that `sanitizeFilter` leaves them alone. */
 export function trustedCopy(filter: Filter): Filter {
   return copyWith(filter, (operators) => mongoose.trusted(operators)) as Filter;
+}
+
+/**
+ * A verdict as a filter for the application to use. It lies under `$and`, so that a condition which is added on one of
+ * the same paths, as by a spread, `where()` or a virtual's `populate`, does not replace it.
+ */
+export function filterToHandOut(verdict: Verdict): Filter {
+  return verdict === true ? {} : { $and: [trustedCopy(toFilter(verdict))] };
 }
 
 /**

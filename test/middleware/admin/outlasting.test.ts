@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
-import { ref } from 'mongoose-ties';
+import { hasPolicy, policy, ref, rule } from 'mongoose-ties';
 import { configureForTest } from '../../support';
 import { openStore, serve, type Site, type Store } from './site';
 import type { Visitor } from './visitor';
@@ -39,6 +39,16 @@ describe('admin pages: outlasting a revoke', () => {
     beforeEach(async () => {
       mia = await store.user('Mia', 'manager', 'member');
       manager = site.as(mia);
+    });
+
+    it('cannot shed a permission that a policy holds against her', async () => {
+      const rules = { post: rule.not(rule.permission('muted')) };
+      store.User.db.model('Thread', new Schema({}).plugin(hasPolicy, policy({ rules })));
+      for (const id of ['quiet', 'silent']) await store.role(id, ['muted']);
+      await mia.addRole('quiet');
+      await refused(manager, '/roles/matrix', { was: 'quiet|muted' });
+      await refused(manager, '/permissions/muted/delete');
+      expect((await manager.post('/roles/matrix', { was: 'silent|muted' })).status).to.equal(303);
     });
 
     it('cannot copy what she has into another role that she holds', async () => {
