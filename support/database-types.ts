@@ -1,8 +1,12 @@
 import type { Member } from './member';
 
+export type Series = '6.0' | '7.0' | '8.0';
+
 export interface DatabaseOptions {
   /** 0 starts a standalone server, and 1 or 3 a replica set of that size. `MONGODB_URI` takes precedence. */
   members?: 0 | 1 | 3;
+  /** The MongoDB to fetch if the machine has none of its own. 8.0 by default. */
+  series?: Series;
 }
 
 export interface Database {

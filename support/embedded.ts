@@ -1,8 +1,9 @@
 import { MongoMemoryReplSet, MongoMemoryServer } from 'mongodb-memory-server';
 import { mongo } from 'mongoose';
-import type { Database } from './database-types';
+import type { Database, DatabaseOptions } from './database-types';
 import { Member } from './member';
 import { findMongod } from './mongod';
+import { say, versionOf } from './programs';
 
 const LAUNCH_TIMEOUT_MS = 60_000;
 
@@ -17,21 +18,28 @@ const SERVER_OPTIONS = {
   ],
 };
 
+interface EmbeddedOptions extends DatabaseOptions {
+  /** Turns authentication on, with this user as the only one. */
+  root?: { user: string; password: string };
+}
+
 /** Starts servers on loopback with their data in a temporary folder. No members means one standalone server. */
-export async function startEmbedded(members: number): Promise<Database> {
+export async function startEmbedded({ members = 1, series, root }: EmbeddedOptions): Promise<Database> {
   // Any supported server will do, so a version other than mongodb-memory-server's default deserves no warning.
   process.env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK ??= 'false';
-  const binary = { systemBinary: await findMongod() };
+  const binary = { systemBinary: await findMongod(series) };
+  say(`Using MongoDB ${await versionOf(binary.systemBinary)} at ${binary.systemBinary}`);
+  const auth = root && { enable: true, customRootName: root.user, customRootPwd: root.password };
 
   if (members === 0) {
     const instance = { ...SERVER_OPTIONS, launchTimeout: LAUNCH_TIMEOUT_MS };
-    const server = await MongoMemoryServer.create({ binary, instance });
+    const server = await MongoMemoryServer.create({ binary, instance, auth });
     return asDatabase(server, [server]);
   }
 
   const replicaSet = await MongoMemoryReplSet.create({
     binary,
-    replSet: { ...SERVER_OPTIONS, count: members },
+    replSet: { ...SERVER_OPTIONS, count: members, ...(auth && { auth }) },
     instanceOpts: Array.from({ length: members }, () => ({ launchTimeout: LAUNCH_TIMEOUT_MS })),
   });
   try {

@@ -25,5 +25,7 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: ~/.cache/mongoose-ties
-          key: mongod-${{ hashFiles('support/wheel.ts') }}
+          key: mongod-${{ hashFiles('support/conda.ts', '.ci/run') }}
+      - name: Put the runner's conda on PATH
+        run: echo "$CONDA/condabin" >> "$GITHUB_PATH"
       - run: .ci/run

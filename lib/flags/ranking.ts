@@ -1,5 +1,6 @@
 import { BATCH_SIZE } from '../core/batches';
 import { type Context, contextOf } from '../core/db/context';
+import { reading } from '../core/db/retries';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { assertOwnName, childrenOf, storedTypeOf } from '../core/mongoose/models';
 import type { Id } from '../core/subjects/ids';
@@ -51,13 +52,15 @@ async function* fromCounters(
   where?: Filter,
 ): AsyncGenerator<Tally[]> {
   for (let skip = 0, size = limit; ; skip += size, size = Math.min(size * 4, BATCH_SIZE)) {
-    const query = findDocuments(context, model, { [path]: { $gte: min } }, { where, select: [path], lean: true });
-    const rows = await rowsBeforeHooks(
-      query
-        .sort({ [path]: -1, _id: -1 })
-        .skip(skip)
-        .limit(size),
-    );
+    const rows = await reading(context, () => {
+      const query = findDocuments(context, model, { [path]: { $gte: min } }, { where, select: [path], lean: true });
+      return rowsBeforeHooks(
+        query
+          .sort({ [path]: -1, _id: -1 })
+          .skip(skip)
+          .limit(size),
+      );
+    });
     yield rows.flatMap((row) => {
       const subject = refOfRow(model, row);
       return subject ? [{ _id: subject.id, count: Number(valueAt(row, path)) }] : [];
@@ -73,7 +76,7 @@ function fromFlags(context: Context, filter: Filter, min: number): AsyncGenerato
     { $match: { count: { $gte: min } } },
     { $sort: { count: -1, _id: -1 } },
   ];
-  return flags.stream<Tally>(context, pipeline, BATCH_SIZE);
+  return flags.stream<Tally>(context, pipeline);
 }
 
 export async function mostFlagged(model: AnyModel, name: unknown, options?: MostFlaggedOptions): Promise<Ranked[]> {

@@ -69,5 +69,8 @@ export function flagRecords(
   const subject = readSubject(value, end);
   const checked = checkOptions(caller, options, SESSION_OPTIONS);
   const filter = { ...typeAndId(end, subject), ...ofType(type) };
-  return flagRecordQueries.find(subject, filter, checked, (context) => assertReadableType(context, type));
+  return flagRecordQueries.find(subject, filter, checked, async (context) => {
+    await assertReadableType(context, type);
+    return [];
+  });
 }

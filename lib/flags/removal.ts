@@ -6,10 +6,11 @@ import type { Cleaner } from '../core/deletes/deletion';
 import { hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { expectedModelsOf } from '../core/mongoose/models';
-import type { Identity } from '../core/subjects/refs';
-import { matchSubjects } from '../core/subjects/row-fields';
+import { distinctSubjects, type Identity } from '../core/subjects/refs';
+import { matchSubjects, subjectInRow } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
 import { updateCountersAndAnnounce } from './after-change';
+import { recountingIfUnsure } from './counters/recount';
 import { countersInCollection } from './counters/schema-paths';
 import { ANY_TYPE, type FlagRow, flags } from './rows';
 
@@ -25,21 +26,41 @@ export const CLAIMED = { type: null };
  * rows it removed, so they are first claimed with a token, which hides them from reads and frees their slots. The
  * claimed rows are then read back, counted and deleted.
  */
-async function removeBatch(context: Context, filter: Filter, ids: mongo.ObjectId[]): Promise<number> {
+async function removeBatch(context: Context, filter: Filter, found: FlagRow[]): Promise<number> {
   const claim = new mongo.ObjectId();
-  const batch = { _id: { $in: ids } };
-  await flags.changeAll(context, { ...filter, ...batch }, [
-    { $set: { claim, removed_type: '$type', type: null, slot: { $concat: ['removed:', { $toString: '$_id' }] } } },
-  ]);
-  const rows = await flags.find<ClaimedRow>(context, { ...batch, claim });
+  const targets = distinctSubjects(found.map((row) => subjectInRow('target', row)));
+  // The targets lead to the right shards, and there the ids to the rows.
+  const batch = { _id: { $in: found.map(({ _id }) => _id) }, ...matchSubjects('target', targets) };
+  const hint = '_id_';
+  const $set = { claim, removed_type: '$type', type: null, slot: { $concat: ['removed:', { $toString: '$_id' }] } };
+  const rows = await recountingIfUnsure(context, targets, async () => {
+    await flags.changeAll(context, { $and: [filter, batch] }, [{ $set }], hint);
+    return flags.find<ClaimedRow>(context, { ...batch, claim }, { hint });
+  });
   const changes = rows.map((row) => ({ removed: { ...row, type: row.removed_type } }));
   await updateCountersAndAnnounce(context, changes);
-  await followUp(context, () => flags.removeAll(context, { ...batch, claim }));
+  await followUp(context, () => flags.removeAll(context, { ...batch, claim }, hint));
   return rows.length;
 }
 
+/** Whether a listener, or the counters of one of these base models, need to know which flags were removed. */
+export function mustReadRemovedFlags(targets: readonly AnyModel[]): boolean {
+  return hasListener('unflagged') || targets.some((model) => countersInCollection(model).length > 0);
+}
+
+/** Removes any number of flags, counts and announces each, and says how many. */
+export async function removeAndReadFlags(context: Context, filter: Filter): Promise<number> {
+  const options = { projection: { target_type: 1, target_id: 1 }, limit: BATCH_SIZE };
+  let removed = 0;
+  for (;;) {
+    const rows = await flags.find(context, filter, options);
+    if (rows.length > 0) removed += await removeBatch(context, filter, rows);
+    if (rows.length < BATCH_SIZE) return removed;
+  }
+}
+
 /**
- * Removes any number of flags, and says how many.
+ * Removes any number of flags.
  * @param filter Must name a type, or else hold `ANY_TYPE`.
  * @param targets The base models whose counters it may have to correct.
  */
@@ -47,17 +68,8 @@ export async function removeFlags(
   context: Context,
   filter: Filter,
   targets: readonly AnyModel[] = expectedModelsOf(context.connection),
-): Promise<number> {
-  if (!hasListener('unflagged') && targets.every((model) => countersInCollection(model).length === 0)) {
-    return flags.removeAll(context, filter);
-  }
-  let removed = 0;
-  for (;;) {
-    const rows = await flags.find(context, filter, { projection: { _id: 1 }, limit: BATCH_SIZE });
-    const ids = rows.map(({ _id }) => _id);
-    if (ids.length > 0) removed += await removeBatch(context, filter, ids);
-    if (ids.length < BATCH_SIZE) return removed;
-  }
+): Promise<void> {
+  await (mustReadRemovedFlags(targets) ? removeAndReadFlags(context, filter) : flags.removeAll(context, filter));
 }
 
 async function removeFlagsOf(context: Context, gone: readonly Identity[]): Promise<void> {

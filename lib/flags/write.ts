@@ -7,16 +7,17 @@ import { baseModelOf } from '../core/mongoose/models';
 import type { FlagRecord } from '../core/record-types';
 import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
 import { distinctSubjects, type Ref } from '../core/subjects/refs';
-import { matchSubjects, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
+import { matchSubjects, subjectInRow, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { anything, type Expectations } from '../core/validation/expectations';
 import { type Meta, readMeta } from '../core/validation/read-meta';
 import { describeValue, unique } from '../core/values';
 import { updateCountersAndAnnounce } from './after-change';
+import { recountingIfUnsure } from './counters/recount';
 import { type FlagType, slotOf } from './flag-types/definition';
 import { FLAGABLE } from './flag-types/in-code';
 import { requireFlagType } from './flag-types/lookup';
-import { removeFlags } from './removal';
+import { mustReadRemovedFlags, removeAndReadFlags } from './removal';
 import { type FlagRow, flags, toFlagRecord } from './rows';
 
 /** The data to keep with a flag, and the session to set it in. */
@@ -69,7 +70,10 @@ function replacement(row: FlagRow): RowUpdate {
 }
 
 async function setFlag(context: Context, type: FlagType, row: FlagRow): Promise<{ row: FlagRow; changed: boolean }> {
-  const before = await flags.change(context, type.group === null ? insertion(row) : replacement(row), 'before');
+  const change = type.group === null ? insertion(row) : replacement(row);
+  const before = await recountingIfUnsure(context, [subjectInRow('target', row)], () =>
+    flags.change(context, change, 'before'),
+  );
   if (before?.type === type.name) return { row: before, changed: false };
   const added = before ? { ...row, _id: before._id } : row;
   await updateCountersAndAnnounce(context, [{ added, removed: before }]);
@@ -77,11 +81,8 @@ async function setFlag(context: Context, type: FlagType, row: FlagRow): Promise<
 }
 
 async function clearFlag(context: Context, flagger: Ref, target: Ref, { name }: FlagType): Promise<boolean> {
-  const removed = await flags.remove(context, {
-    ...typeAndId('target', target),
-    ...typeAndId('flagger', flagger),
-    type: name,
-  });
+  const filter = { ...typeAndId('target', target), ...typeAndId('flagger', flagger), type: name };
+  const removed = await recountingIfUnsure(context, [target], () => flags.remove(context, filter));
   if (removed) await updateCountersAndAnnounce(context, [{ removed }]);
   return removed !== undefined;
 }
@@ -127,7 +128,7 @@ async function setBatch(
 ): Promise<number> {
   const rows = targets.map((target) => newRow(flagger, target, type, meta));
   const insertions = rows.map((added) => ({ ...insertion(added), added }));
-  const { inserted } = await flags.changeEach(context, insertions);
+  const { inserted } = await recountingIfUnsure(context, targets, () => flags.changeEach(context, insertions));
   await updateCountersAndAnnounce(context, inserted);
   let changed = inserted.length;
   if (type.group === null || changed === rows.length) return changed;
@@ -167,8 +168,14 @@ export async function unflagMany(
   const context = sessionOnlyContext('unflagMany()', [...targets, flagger], options);
   const theirs = { ...typeAndId('flagger', flagger), type: (await requireFlagType(context, name)).name };
   const models = unique(targets.map(({ model }) => baseModelOf(model)));
+  if (!mustReadRemovedFlags(models)) {
+    return flags.removeEach(
+      context,
+      distinctSubjects(targets).map((target) => ({ ...typeAndId('target', target), ...theirs })),
+    );
+  }
   let changed = 0;
   for (const batch of batches(targets))
-    changed += await removeFlags(context, matchSubjects('target', batch, theirs), models);
+    changed += await removeAndReadFlags(context, matchSubjects('target', batch, theirs));
   return changed;
 }

@@ -9,8 +9,8 @@ import { unique } from '../core/values';
 import { checkCounters, correctCounters } from '../flags/counters/recount';
 import { CLAIMED } from '../flags/removal';
 import { flags } from '../flags/rows';
-import { archiveWhere, UNFINISHED } from '../ownership/history';
-import { ownerships, STRAY } from '../ownership/rows';
+import { archiveWhere } from '../ownership/history';
+import { ownerships, STRAY, UNFINISHED } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { BUILT_IN, granting, type GrantKind, grants, permissions, ROLE_LIST, roles } from '../roles/rows';
 import { checkReference, ofKnownType, referencesIn } from './orphans';
@@ -114,7 +114,7 @@ class Examination {
     const filter = { ...granting(kind, gone), holder_type: ofKnownType(context) };
     const count = await grants.count(context, filter);
     await this.#found('orphan_rows', `${grants.name}.${kind}`, count, () => removeGrants(context, filter));
-    const pull = (): Promise<number> => roles.changeAll(context, { [list]: gone }, { $pull: { [list]: gone } });
+    const pull = (): Promise<void> => roles.changeAll(context, { [list]: gone }, { $pull: { [list]: gone } });
     await this.#found('orphan_rows', `${roles.name}.${list}`, await roles.count(context, { [list]: gone }), pull);
   }
 

@@ -131,7 +131,7 @@ export async function endAll(context: Context, filter: Filter): Promise<void> {
     await ownerships.changeAll(context, current, update);
     return;
   }
-  for await (const rows of ownerships.stream(context, [{ $match: current }], CONCURRENT_WRITES)) {
+  for await (const rows of ownerships.stream(context, [{ $match: current }], { batchSize: CONCURRENT_WRITES })) {
     await runEach(context, rows, async (row) => {
       const held = heldBy(subjectInRow('owner', row), subjectInRow('ownable', row));
       const ended = await ownerships.change(context, { filter: held, update }, 'after');

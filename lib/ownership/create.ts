@@ -2,9 +2,11 @@ import { mongo } from 'mongoose';
 import { reportFailure } from '../core/config';
 import { type Context, inTransaction } from '../core/db/context';
 import { driverCollectionOf } from '../core/db/driver';
-import { isDuplicateKey } from '../core/db/retries';
+import { repeating, writingOnce } from '../core/db/retries';
+import { isDuplicateKey } from '../core/db/server-errors';
 import { TiesError } from '../core/errors';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
+import { wrapInsert } from '../core/mongoose/internals';
 import { assertOwnName, assertSameDatabase } from '../core/mongoose/models';
 import { readSubject } from '../core/subjects/read-subjects';
 import { recognise, type Ref, ref } from '../core/subjects/refs';
@@ -32,8 +34,20 @@ function leftBehind(model: AnyModel, document: AnyDocument, freshId: unknown, er
 async function undo(context: Context, thing: Ref | undefined): Promise<void> {
   if (!thing) return;
   const filter: Filter = { _id: thing.id };
-  await (await driverCollectionOf(thing.model)).deleteOne(filter, { session: context.session });
+  const collection = await driverCollectionOf(thing.model);
+  await repeating(context, () => collection.deleteOne(filter, { session: context.session }));
   await ownerships.removeAll(context, typeAndId('ownable', thing));
+}
+
+/**
+ * Lets the document's insert get through a failover. Saving it again instead would run the application's hooks twice.
+ */
+function insertOnce(context: Context, document: AnyDocument): void {
+  wrapInsert(document, (insert) => (row, options) => {
+    const { w } = mongo.WriteConcern.fromOptions(options, context.connection.getClient().writeConcern) ?? {};
+    // The driver refuses a session for a write that the server does not answer.
+    return w === 0 ? insert(row, options) : writingOnce(context, (session) => insert(row, { ...options, session }));
+  });
 }
 
 export async function createOwnedBy(
@@ -56,6 +70,7 @@ export async function createOwnedBy(
   const session = context.session ?? null;
   const document = new model(fields) as AnyDocument;
   const freshId = freshIdOf(document);
+  insertOnce(context, document);
   try {
     await document.save({ session });
     await give(owner, document, { ...checked, session });

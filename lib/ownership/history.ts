@@ -4,18 +4,23 @@
 // the row's `outbox` list. Archiving then copies each tenure in the outbox to a row of its own, and only afterwards
 // removes it from the outbox. A crash can therefore leave a tenure in the outbox, or in both places, but never in
 // neither. The next change or read of that history finishes the archiving.
-import { BATCH_SIZE, batchesFrom } from '../core/batches';
 import { config } from '../core/config';
 import { type Context, inTransaction } from '../core/db/context';
+import { isUnauthorized } from '../core/db/server-errors';
 import { followUp } from '../core/db/steps';
-import { rowReadOptions } from '../core/db/table';
 import { distinctSubjects, type Identity } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
-import type { Filter } from '../core/values';
-import { LATEST, latestOf, latestRows, NOT_STRAY, type OwnershipRow, ownerships, type Tenure } from './rows';
-
-/** Matches the latest rows whose outbox is not empty. */
-export const UNFINISHED = { 'outbox.owner_id': { $exists: true } };
+import type { Dictionary, Filter } from '../core/values';
+import {
+  LATEST,
+  latestOf,
+  latestRows,
+  NOT_STRAY,
+  type OwnershipRow,
+  ownerships,
+  type Tenure,
+  UNFINISHED,
+} from './rows';
 
 /**
  * Copies each tenure in these rows' outboxes to a row of its own, then removes it from the outbox. Safe to repeat, and
@@ -50,21 +55,47 @@ export async function archiveIfPossible(context: Context, row: OwnershipRow): Pr
  */
 export async function archiveWhere(context: Context, filter: Filter): Promise<void> {
   const isDurable = config().writeConcern.w === 'majority' && !inTransaction(context);
-  const collection = await ownerships.forReading(context);
-  const cursor = collection.aggregate<OwnershipRow>([{ $match: filter }], {
-    ...rowReadOptions(context),
-    batchSize: BATCH_SIZE,
-    ...(isDurable && { readConcern: { level: 'majority' } }),
-  });
-  for await (const rows of batchesFrom(cursor)) await archiveOutboxes(context, rows);
+  const options = isDurable ? ({ readConcern: { level: 'majority' } } as const) : {};
+  for await (const rows of ownerships.stream(context, [{ $match: filter }], options))
+    await archiveOutboxes(context, rows);
 }
 
-export function finishHistoryOf(context: Context, thing: Identity): Promise<void> {
-  return archiveWhere(context, latestOf(thing));
+/** Stages that give each tenure once, as a row, whether it has a row of its own or still waits in an outbox. */
+const WITH_OUTBOXES = [
+  { $project: { tenure: { $concatArrays: [{ $ifNull: ['$outbox', []] }, ['$$ROOT']] } } },
+  { $unwind: '$tenure' },
+  { $group: { _id: '$tenure.id', tenure: { $first: '$tenure' } } },
+  { $replaceWith: { $mergeObjects: [{ _id: '$_id' }, '$tenure'] } },
+];
+
+/**
+ * Archives before a read, so that every tenure that it wants is a row. A database user who may only read cannot, and
+ * gets the stages with which her read has to begin instead. For anyone else there are none.
+ * @param unfinished Matches the latest rows whose outbox may hold such a tenure.
+ * @param archived Matches the rows of such tenures.
+ */
+async function finishForReading(context: Context, unfinished: Filter, archived: Filter): Promise<Dictionary[]> {
+  try {
+    await archiveWhere(context, unfinished);
+    return [];
+  } catch (error) {
+    if (!isUnauthorized(error)) throw error;
+    return [{ $match: { $or: [unfinished, archived] } }, ...WITH_OUTBOXES];
+  }
 }
 
-export function finishHistoryBy(context: Context, owner: Identity): Promise<void> {
-  return archiveWhere(context, { outbox: { $elemMatch: typeAndId('owner', owner) } });
+export function finishHistoryOf(context: Context, thing: Identity): Promise<Dictionary[]> {
+  return finishForReading(context, latestOf(thing), typeAndId('ownable', thing));
+}
+
+export function finishHistoryBy(context: Context, owner: Identity): Promise<Dictionary[]> {
+  const theirs = typeAndId('owner', owner);
+  // The server uses a partial index only for a filter that repeats its condition.
+  return finishForReading(context, { ...UNFINISHED, outbox: { $elemMatch: theirs } }, theirs);
+}
+
+export function finishAllHistory(context: Context): Promise<Dictionary[]> {
+  return finishForReading(context, UNFINISHED, {});
 }
 
 /**
@@ -102,7 +133,7 @@ export async function tenuresOf(
   );
   const unfinished = latest.filter(({ outbox }) => outbox?.length).map((row) => subjectInRow('ownable', row));
   if (unfinished.length > 0)
-    await followUp(context, () => archiveWhere(context, matchSubjects('ownable', unfinished, LATEST)));
+    await followUp(context, () => finishForReading(context, matchSubjects('ownable', unfinished, LATEST), {}));
   const older = await dropTenuresBegunSince(context, past, latest);
   const all = [...older, ...latest.flatMap((row) => [...(row.outbox ?? []), row])];
   const byId = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));

@@ -37,10 +37,11 @@ export function listOwners<Item>(what: unknown, options?: DocumentOptions): List
     options: checked,
     context: () => contextOf([thing], checked),
     async ties(context, after, limit) {
-      await finishHistoryOf(context, thing);
+      const firstStages = await finishHistoryOf(context, thing);
       const rows = await ownerships.aggregate<{ _id: TypeAndId<'owner'>; created_at: Date; id: mongo.ObjectId }>(
         context,
         [
+          ...firstStages,
           { $match: { ...typeAndId('ownable', thing), ...NOT_STRAY } },
           { $sort: { created_at: -1 } },
           { $group: { _id, created_at: { $first: '$created_at' }, id: { $first: '$id' } } },

@@ -5,9 +5,9 @@ import type { Id } from '../core/subjects/ids';
 import type { Identity } from '../core/subjects/refs';
 import { withoutUndefined } from '../core/validation/check-options';
 import { readPageSize } from '../core/validation/read-input';
-import { archiveWhere, finishHistoryBy, finishHistoryOf, UNFINISHED } from './history';
+import { finishAllHistory, finishHistoryBy, finishHistoryOf } from './history';
 import { toOwnershipRecord } from './records';
-import { findPageOfRows, NEWEST_TENURE_FIRST, ofAnyModel } from './rows';
+import { findPageOfRows, NEWEST_TENURE_FIRST, NOT_STRAY, ofAnyModel, type OwnershipRow, ownerships } from './rows';
 
 /** What the records must have. An id comes with its type. */
 export interface RecordFilter {
@@ -35,8 +35,11 @@ export async function pageOfRecords(
   const thing = identity(wanted.ownable_type, wanted.ownable_id);
   const owner = identity(wanted.owner_type, wanted.owner_id);
 
-  if (thing) await finishHistoryOf(context, thing);
-  else await (owner ? finishHistoryBy(context, owner) : archiveWhere(context, UNFINISHED));
+  const firstStages = await (thing
+    ? finishHistoryOf(context, thing)
+    : owner
+      ? finishHistoryBy(context, owner)
+      : finishAllHistory(context));
 
   // Each order is that of an index, so that a page costs the same however many records there are.
   const [range, sort] = thing
@@ -47,7 +50,15 @@ export async function pageOfRecords(
           NEWEST_TENURE_FIRST,
         ]
       : [after && { _id: { $lt: after.id } }, { _id: -1 } as const];
-  const rows = await findPageOfRows(context, { ...range, ...withoutUndefined(wanted) }, { sort, limit: limit + 1 });
+  const filter = { ...range, ...withoutUndefined(wanted) };
+  const rows = await (firstStages.length === 0
+    ? findPageOfRows(context, filter, { sort, limit: limit + 1 })
+    : ownerships.aggregate<OwnershipRow>(context, [
+        ...firstStages,
+        { $match: { ...filter, ...NOT_STRAY } },
+        { $sort: sort },
+        { $limit: limit + 1 },
+      ]));
   return toPage(
     rows,
     limit,

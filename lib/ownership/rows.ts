@@ -23,6 +23,9 @@ export interface OwnershipRow extends Tenure {
   outbox?: Tenure[];
 }
 
+/** Matches the latest rows whose outbox is not empty. */
+export const UNFINISHED = { 'outbox.owner_id': { $exists: true } };
+
 export const ownerships = new Table<OwnershipRow>('ownerships', [
   { name: 'latest', key: { ownable_type: 1, ownable_id: 1 }, unique: true, partialFilterExpression: { latest: true } },
   { name: 'history', key: { ownable_type: 1, ownable_id: 1, created_at: 1 } },
@@ -30,7 +33,8 @@ export const ownerships = new Table<OwnershipRow>('ownerships', [
     name: 'holdings',
     key: { owner_type: 1, owner_id: 1, is_current: 1, ownable_type: 1, created_at: 1, id: 1, ownable_id: 1 },
   },
-  { name: 'outbox', key: { 'outbox.owner_id': 1 }, sparse: true },
+  // Partial and not sparse, since the strict Stable API uses no sparse index.
+  { name: 'unfinished', key: { 'outbox.owner_id': 1 }, partialFilterExpression: UNFINISHED },
 ]);
 
 export const LATEST = { latest: true };

@@ -80,7 +80,7 @@ export async function ownedAmong<Thing extends Identity>(
 async function* ownershipsOf(context: Context, owners: readonly Identity[]): AsyncGenerator<CurrentOwnership[]> {
   for (const batch of batches(owners, IDS_PER_QUERY)) {
     const pipeline = [{ $match: matchSubjects('owner', batch, OWNED_NOW) }, { $project: OWNERSHIP_FIELDS }];
-    yield* ownerships.stream<CurrentOwnership>(context, pipeline, IDS_PER_QUERY);
+    yield* ownerships.stream<CurrentOwnership>(context, pipeline, { batchSize: IDS_PER_QUERY });
   }
 }
 

@@ -1,6 +1,6 @@
 // Turns a filter that the application wrote into one that is safe to decide access with.
 import type { AnyModel } from '../core/mongoose/any-types';
-import { castStrictly, containsValue } from '../core/narrowing/filters';
+import { castStrictly, containsKey, containsValue } from '../core/narrowing/filters';
 import { type Filter, isList, isPlainObject } from '../core/values';
 import { assertStableCast } from './schema-paths';
 import { type Truth, truthFrom, UNKNOWN } from './truth';
@@ -16,12 +16,6 @@ export function hasEmptyUserValue(model: AnyModel, filter: Filter): boolean {
     const isDate = model.schema.paths[path]?.instance === 'Date';
     return containsValue(condition, (value) => value === undefined || value === '' || (value === null && !isDate));
   });
-}
-
-/** Whether any key and its value, at any depth of a filter, pass the test. */
-export function containsKey(filter: unknown, test: (key: string, value: unknown) => boolean): boolean {
-  if (!isList(filter) && !isPlainObject(filter)) return false;
-  return Object.entries(filter).some(([key, value]) => test(key, value) || containsKey(value, test));
 }
 
 /**

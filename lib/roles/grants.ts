@@ -11,11 +11,12 @@ import { readDate } from '../core/validation/read-input';
 import { describeValue } from '../core/values';
 import { assertPermissions } from './catalogue/permissions';
 import { readId, readIdList } from './names';
-import { removeGrant, removeGrants } from './removal';
+import { removeGrant, removeGrantRow } from './removal';
 import { unknownRole } from './resolution/inheritance';
 import {
   ADMINISTRATOR,
   BUILT_IN,
+  endOfGrant,
   granting,
   type GrantKind,
   type GrantRow,
@@ -23,7 +24,6 @@ import {
   placedIn,
   roles,
   toGrantRecord,
-  unexpired,
 } from './rows';
 
 /** The place, such as a team, in which a grant holds. */
@@ -124,8 +124,12 @@ export async function syncRoles(who: unknown, what: unknown, options?: PlaceOpti
   const ids = readIdList('roles', what);
   await assertGrantable(call, 'role', ids);
   const here = { ...typeAndId('holder', call.holder), permission: null, ...placedIn(call.scope) };
-  let changed = (await removeGrants(call.context, { ...here, role: { $nin: ids } })) > 0;
-  const held = new Set((await grants.find(call.context, { ...here, ...unexpired() })).map(({ role }) => role));
+  const rows = await grants.find(call.context, here);
+  let changed = false;
+  for (const row of rows) {
+    if (!ids.some((id) => id === row.role) && (await removeGrantRow(call.context, row))) changed = true;
+  }
+  const held = new Set(rows.filter((row) => endOfGrant(row) > Date.now()).map(({ role }) => role));
   for (const id of ids) {
     if (!held.has(id) && (await storeGrant(call, 'role', id, null))) changed = true;
   }

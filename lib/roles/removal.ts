@@ -4,7 +4,7 @@ import { announce, hasListener } from '../core/events';
 import type { Identity } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, typeAndId } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
-import { grants, toGrantRecord } from './rows';
+import { type GrantRow, grants, toGrantRecord } from './rows';
 
 /** Removes one grant, and tells whether there was one. */
 export async function removeGrant(context: Context, filter: Filter): Promise<boolean> {
@@ -13,18 +13,16 @@ export async function removeGrant(context: Context, filter: Filter): Promise<boo
   return row !== undefined;
 }
 
-/**
- * Removes any number of grants, and says how many. For a listener they go one by one, so that each is announced once.
- */
-export async function removeGrants(context: Context, filter: Filter): Promise<number> {
+export function removeGrantRow(context: Context, row: GrantRow): Promise<boolean> {
+  return removeGrant(context, { ...typeAndId('holder', subjectInRow('holder', row)), _id: row._id });
+}
+
+/** Removes any number of grants. For a listener they go one by one, so that each is announced once. */
+export async function removeGrants(context: Context, filter: Filter): Promise<void> {
   if (!hasListener('roleRemoved', 'permissionRemoved')) return grants.removeAll(context, filter);
-  let removed = 0;
   for await (const rows of grants.stream(context, [{ $match: filter }])) {
-    for (const row of rows) {
-      if (await removeGrant(context, { ...typeAndId('holder', subjectInRow('holder', row)), _id: row._id })) removed++;
-    }
+    for (const row of rows) await removeGrantRow(context, row);
   }
-  return removed;
 }
 
 async function removeGrantsOf(context: Context, gone: readonly Identity[]): Promise<void> {

@@ -6,7 +6,7 @@ import { defineModels, ROLES } from '../../examples/blog/models';
 import type { Database } from '../../support/database-types';
 import type { Member } from '../../support/member';
 import { defer } from '../support';
-import { audit, isAcknowledged } from './audit';
+import { audit } from './audit';
 import { mixedCalls } from './calls';
 import { prepareWorld, race, startCrew } from './crew';
 import { connect, eventually, PATIENCE_MS, startOwnDatabase } from './processes';
@@ -124,7 +124,7 @@ describe('a replica set of three', function () {
   });
 
   for (const [name, title, settings] of [
-    ['plain', 'keeps every acknowledged change when its primary is killed under load', ''],
+    ['plain', 'rejects no call and lets nothing drift when its primary is killed under load', ''],
     ['careless', 'does so too when the connection asks for w=1 and secondaryPreferred', CARELESS],
   ] as const) {
     it(title, async () => {
@@ -146,7 +146,8 @@ describe('a replica set of three', function () {
       await settledMembers();
       const after = await race(workers, calls.slice(1000));
 
-      expect(after.some(isAcknowledged), 'the same workers go on').to.equal(true);
+      const failures = [...during, ...after].flatMap(({ receipt }) => receipt!.failure ?? receipt!.reported);
+      expect(failures, 'rejected calls, and errors that went to onError').to.eql([]);
       await settledMembers();
       await audit(world, [...during, ...after]);
     });

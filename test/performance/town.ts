@@ -26,12 +26,15 @@ export const CROWD = 600;
 
 /**
  * The busy subjects: `star` likes and owns a crowd of posts, `hit` is liked by a crowd of users and has had as many
- * owners, and a crowd holds one role in `team` and another everywhere. `star` has no tie with `hit`, so that neither end is a short way to it.
- * The others stay quiet: `ada` likes and owns the three `posts`, and `auditor` may list every ownership.
+ * owners, and a crowd holds one role in `team` and another everywhere. `star` has no tie with `hit`, so that neither
+ * end is a short way to it. The others stay quiet: `ada` likes and owns the three `posts`, and `auditor` may list every
+ * ownership.
  */
 export interface Town extends Record<string, any> {
   connection: Connection;
   get(user: any, path: string): Promise<any>;
+  /** Any other request. It gives the status and the body. */
+  send(user: any, method: string, path: string, body?: object): Promise<[number, string]>;
 }
 
 function defineModels(connection: Connection): Record<string, any> {
@@ -44,7 +47,7 @@ function defineModels(connection: Connection): Record<string, any> {
   };
 }
 
-async function serve({ User, Post }: Record<string, any>): Promise<Town['get']> {
+async function serve({ User, Post }: Record<string, any>): Promise<Pick<Town, 'get' | 'send'>> {
   const app = express().use((req, _res, next) => {
     Object.assign(req, { user: User.hydrate({ _id: req.get('x-user') }) });
     next();
@@ -56,16 +59,22 @@ async function serve({ User, Post }: Record<string, any>): Promise<Town['get']> 
   const server = app.listen(0, '127.0.0.1');
   defer(() => server.close().closeAllConnections());
   await once(server, 'listening');
-  return async (user, path) => {
+  const send: Town['send'] = async (user, method, path, body) => {
     const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}${path}`;
-    const response = await fetch(url, { headers: { 'x-user': user.id } });
-    if (!response.ok) throw new Error(`${path} answered ${response.status}: ${await response.text()}`);
-    return response.json();
+    const headers = { 'x-user': user.id, 'content-type': 'application/json' };
+    const response = await fetch(url, { method, headers, body: body && JSON.stringify(body) });
+    return [response.status, await response.text()];
   };
+  const get: Town['get'] = async (user, path) => {
+    const [status, text] = await send(user, 'GET', path);
+    if (status !== 200) throw new Error(`${path} answered ${status}: ${text}`);
+    return JSON.parse(text);
+  };
+  return { get, send };
 }
 
-export async function openTown(): Promise<Town> {
-  const connection = await openConnection();
+export async function openTown(given?: Connection): Promise<Town> {
+  const connection = given ?? (await openConnection());
   const models = defineModels(connection);
   const { User, Team, Post, Note } = models;
   await migrate({ connection });
@@ -85,7 +94,7 @@ export async function openTown(): Promise<Town> {
   await ada.addRole('editor');
   await bob.addRole('member', { in: team });
   await auditor.addPermission('view_ownerships');
-  return { ...models, connection, star, ada, bob, auditor, hit, posts, team, note, get: await serve(models) };
+  return { ...models, connection, star, ada, bob, auditor, hit, posts, team, note, ...(await serve(models)) };
 }
 
 /** Copies one stored row for each user, which is much quicker than as many calls. */

@@ -8,7 +8,7 @@ let running: { database: Database; client: mongo.MongoClient } | undefined;
 let databases = 0;
 
 export async function startServer(): Promise<void> {
-  const database = await startDatabase({ members: legacy ? 0 : 1 });
+  const database = await startDatabase(legacy ? { members: 0, series: '6.0' } : { members: 1 });
   defer(() => database.stop());
   const client = new mongo.MongoClient(database.uri());
   defer(() => client.close());

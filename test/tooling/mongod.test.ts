@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { expect } from 'chai';
+import { condaMongodPath } from '../../support/conda';
 import { findMongod } from '../../support/mongod';
 import { wheelMongodPath } from '../../support/wheel';
 import { defer } from '../support';
@@ -42,6 +43,29 @@ describe('findMongod', () => {
     expect(await findMongod()).to.equal(chosen);
   });
 
+  describe('with micromamba on PATH', () => {
+    const INSTALL = 'echo "$@" >> "${0%/*}/calls"; /bin/mkdir -p "$4/bin"; /bin/cp "${0%/*}/server" "$4/bin/mongod"';
+    beforeEach(() => script(path.join(folder, 'micromamba'), INSTALL));
+
+    it('fetches each series from conda-forge once, though a wheel is cached', async () => {
+      script(wheelMongodPath());
+      script(path.join(folder, 'server'));
+      for (const series of [undefined, '8.0', '6.0'] as const)
+        expect(await findMongod(series)).to.equal(condaMongodPath(series ?? '8.0'));
+      const calls = readFileSync(path.join(folder, 'calls'), 'utf8');
+      expect(calls.match(/--override-channels.*/g)).to.eql(
+        ['8.0', '6.0'].map((series) => `--override-channels --channel conda-forge mongodb=${series}`),
+      );
+    });
+
+    it('keeps nothing of a server that cannot start, and falls back to the wheel', async () => {
+      const wheel = script(wheelMongodPath());
+      script(path.join(folder, 'server'), 'exit 1');
+      expect(await findMongod()).to.equal(wheel);
+      expect(readdirSync(path.dirname(wheel))).to.eql([path.basename(wheel)]);
+    });
+  });
+
   it('does not fall back from a mistyped MONGOMS_SYSTEM_BINARY', async () => {
     script(path.join(folder, 'mongod'));
     setEnvironment({ MONGOMS_SYSTEM_BINARY: path.join(folder, 'typo') });
@@ -49,7 +73,10 @@ describe('findMongod', () => {
   });
 
   it('says what it tried when nothing works', async () => {
-    await assert.rejects(findMongod(), /not set.*PATH: .*earlier download: .*turned off.*wheel: .*MONGODB_URI/s);
+    await assert.rejects(
+      findMongod(),
+      /not set.*PATH: .*earlier download: .*turned off.*conda-forge: .*wheel: .*MONGODB_URI/s,
+    );
   });
 
   if (process.platform === 'linux' && process.arch === 'x64') {

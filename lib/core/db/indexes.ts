@@ -1,11 +1,15 @@
 import mongoose, { type Connection, type mongo } from 'mongoose';
 import { config } from '../config';
 import type { Collections } from '../config-types';
+import { TiesError } from '../errors';
 import { isCollated, NO_COLLATION } from '../narrowing/collation';
 import { checkOptions } from '../validation/check-options';
 import { aConnection } from '../validation/expectations';
 import { isObject } from '../values';
+import { withoutSession } from './context';
 import { collectionOf, databaseOf } from './driver';
+import { repeating } from './retries';
+import { isUnauthorized } from './server-errors';
 
 type CollectionKey = keyof Collections;
 
@@ -16,11 +20,30 @@ export interface ConnectionOptions {
 }
 
 const NO_SUCH_COLLECTION = 26;
+
+/** The hint for a unique index that is not there, which makes every upsert fail. */
+const NO_SUCH_INDEX = 'missing';
 /** The server's codes for an index that has the name or the keys of another, but not both and all its options. */
 const CONFLICTS: unknown[] = [85, 86];
 
 const declared = new Map<CollectionKey, mongo.IndexDescription[]>();
-const builds = new WeakMap<mongo.Db, { collections: Collections; done: Promise<unknown> }>();
+/** What was learnt about a database while its indexes were built. */
+export interface Prepared {
+  /** Whether it is reached through a `mongos`. */
+  isSharded: boolean;
+  /** The `hint` that names each collection's unique index. */
+  uniqueIndexes: Map<CollectionKey, mongo.Hint | undefined>;
+  /** The server's error, if this user may not build indexes. She then works with those that are there. */
+  refusal?: unknown;
+}
+
+interface Build {
+  collections: Collections;
+  done: Promise<Prepared>;
+  prepared?: Prepared;
+}
+
+const builds = new WeakMap<mongo.Db, Build>();
 
 export function declareIndexes(collection: CollectionKey, indexes: mongo.IndexDescription[]): void {
   declared.set(collection, indexes);
@@ -38,8 +61,11 @@ async function indexesOf(collection: mongo.Collection): Promise<mongo.IndexDescr
 
 /** Whether an index that exists does the work of one that we declare, whatever its name. */
 function serves(found: mongo.IndexDescriptionInfo, wanted: mongo.IndexDescription): boolean {
-  const essence = ({ key, unique = false, sparse = false, partialFilterExpression }: mongo.IndexDescription): string =>
-    JSON.stringify([key, unique, sparse, partialFilterExpression]);
+  // A sparse index holds the same rows as a partial one on the existence of its field.
+  const rowsOf = ({ key, sparse, partialFilterExpression }: mongo.IndexDescription): unknown =>
+    sparse ? { [Object.keys(key).join()]: { $exists: true } } : partialFilterExpression;
+  const essence = (index: mongo.IndexDescription): string =>
+    JSON.stringify([index.key, index.unique ?? false, rowsOf(index)]);
   return essence(found) === essence(wanted) && !isCollated(found.collation);
 }
 
@@ -64,30 +90,69 @@ async function buildOn(collection: mongo.Collection, wanted: mongo.IndexDescript
   }
 }
 
-function build(connection: Connection, database: mongo.Db): Promise<unknown> {
+/** Names the unique index as it is called in this database, or by its keys if the user may not list indexes. */
+async function hintFor(
+  collection: mongo.Collection,
+  wanted: mongo.IndexDescription[],
+): Promise<mongo.Hint | undefined> {
+  const index = wanted.find(({ unique }) => unique);
+  if (!index) return undefined;
+  try {
+    return (await indexesOf(collection))?.find((found) => serves(found, index))?.name ?? NO_SUCH_INDEX;
+  } catch (error) {
+    if (isUnauthorized(error)) return index.key;
+    throw error;
+  }
+}
+
+async function prepare(connection: Connection, database: mongo.Db, collections: Collections): Promise<Prepared> {
+  const prepared: Prepared = { isSharded: false, uniqueIndexes: new Map() };
+  const prepareOne = async (key: CollectionKey, indexes: mongo.IndexDescription[]): Promise<void> => {
+    const collection = await collectionOf(connection, collections[key]);
+    await buildOn(collection, indexes).catch((error: unknown) => {
+      if (!isUnauthorized(error)) throw error;
+      prepared.refusal = error;
+    });
+    prepared.uniqueIndexes.set(key, await hintFor(collection, indexes));
+  };
+  const context = withoutSession(connection);
+  await Promise.all([...declared].map(([key, indexes]) => repeating(context, () => prepareOne(key, indexes))));
+  prepared.isSharded = (await repeating(context, () => database.command({ hello: 1 }))).msg === 'isdbgrid';
+  return prepared;
+}
+
+function build(connection: Connection, database: mongo.Db): Promise<Prepared> {
   const { collections } = config();
-  const done = Promise.all(
-    [...declared].map(async ([key, indexes]) => buildOn(await collectionOf(connection, collections[key]), indexes)),
+  const started: Build = { collections, done: prepare(connection, database, collections) };
+  builds.set(database, started);
+  started.done.then(
+    (prepared) => (started.prepared = prepared),
+    () => builds.delete(database),
   );
-  builds.set(database, { collections, done });
-  done.catch(() => builds.delete(database));
-  return done;
+  return started.done;
 }
 
 /**
  * Builds all indexes, once for each database. After a failure the next call tries again. All collections are done at
  * once, because a build that a transaction asked for later on would wait for that same transaction.
+ * @param outdated What an earlier call gave, if an index has gone since. Calls that notice this share one new build.
  */
-export async function ensureIndexes(connection: Connection): Promise<void> {
+export async function ensureIndexes(connection: Connection, outdated?: Prepared): Promise<Prepared> {
   const database = connection.db ?? (await databaseOf(connection));
   const known = builds.get(database);
-  await (known?.collections === config().collections ? known.done : build(connection, database));
+  const isCurrent = known?.collections === config().collections && (!outdated || known.prepared !== outdated);
+  return isCurrent ? known.done : build(connection, database);
 }
 
 /** Builds the library's collections and indexes now. Otherwise the first write does. */
 export async function migrate(options?: ConnectionOptions): Promise<void> {
   const { connection = mongoose.connection } = checkOptions('migrate()', options, { connection: aConnection });
-  await build(connection, await databaseOf(connection));
+  const { refusal } = await build(connection, await databaseOf(connection));
+  if (refusal === undefined) return;
+  const missing = await missingIndexes(connection).catch(() => ['its indexes']);
+  if (missing.length === 0) return;
+  const message = `This database user may not create indexes, so migrate() cannot make sure of ${missing.join(', ')}.`;
+  throw new TiesError('INVALID_SETUP', message, { cause: refusal });
 }
 
 /** The declared indexes that a database lacks, as `collection.index`. */

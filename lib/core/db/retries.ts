@@ -1,22 +1,114 @@
-import { mongo } from 'mongoose';
+// How a call gets through a failover.
+//
+// The driver sends a command a second time at most, and after a crash not even that, except for the first write that
+// notices. So commands are repeated here, a few times and with pauses. A read, and a write that changes nothing the
+// second time, are simply sent again. Any other write is sent again under the number that its session gave it the
+// first time. The server remembers which numbers it has carried out, on the new primary too, and answers with the first
+// result. In a transaction nothing is repeated: the error has aborted it, and its caller must start it again.
+
+import { setTimeout } from 'node:timers/promises';
+import type { ClientSession, mongo } from 'mongoose';
+import { BATCH_SIZE, batchesFrom } from '../batches';
 import { TiesError } from '../errors';
-import { isObject } from '../values';
+import { lastWriteNumberOf, withWriteNumber } from '../mongoose/internals';
 import { type Context, inTransaction } from './context';
+import { isCursorLost, isDuplicateKey, isRetryable } from './server-errors';
 
-const DUPLICATE_KEY = 11000;
+/** The pause before each further attempt. The driver itself waits until there is a primary. */
+const PAUSES_MS = [200, 400, 800, 1600];
 
-const ATTEMPTS = 10;
+/** Each lost race means that another call has succeeded, so these attempts need no pause. */
+const ATTEMPTS_IN_A_RACE = 10;
 
-/** The server's codes for "this member is stopping, or is no longer the primary". */
-const FAILOVER_CODES = new Set<unknown>([91, 189, 10107, 11600, 11602, 13435, 13436]);
+/** Waits before another attempt, or throws the error if there is to be none. */
+async function pauseOrThrow(context: Context, error: unknown, failures: number): Promise<void> {
+  const pause = PAUSES_MS[failures];
+  if (pause === undefined || inTransaction(context)) throw error;
+  await setTimeout(pause);
+}
 
-export function isDuplicateKey(error: unknown): boolean {
-  return isObject(error) && error.code === DUPLICATE_KEY;
+function clientOptionsOf({ connection }: Context): Readonly<mongo.MongoOptions> {
+  return connection.getClient().options;
+}
+
+/** Sends a command that does no harm if it is carried out twice. */
+export async function repeating<Result>(
+  context: Context,
+  send: () => PromiseLike<Result>,
+  mayRepeat: (error: unknown) => boolean = isRetryable,
+): Promise<Result> {
+  for (let failures = 0; ; failures++) {
+    try {
+      return await send();
+    } catch (error) {
+      if (!mayRepeat(error)) throw error;
+      await pauseOrThrow(context, error, failures);
+    }
+  }
+}
+
+/** Sends a read. It is repeated unless the connection says `retryReads: false`. */
+export function reading<Result>(context: Context, read: () => PromiseLike<Result>): Promise<Result> {
+  return repeating(context, read, (error) => isRetryable(error) && clientOptionsOf(context).retryReads);
+}
+
+type CursorOptions = Pick<mongo.AbstractCursorOptions, 'batchSize' | 'timeoutMode'>;
+
+/**
+ * Reads a cursor in batches, for work of any size. After a failover it starts again from the beginning, so the work
+ * must be safe to repeat for a row.
+ * @param open Must pass its options on to the driver.
+ */
+export async function* readingInBatches<Row>(
+  context: Context,
+  open: (options: CursorOptions) => AsyncIterable<Row>,
+  batchSize = BATCH_SIZE,
+): AsyncGenerator<Row[]> {
+  const { timeoutMS, retryReads } = clientOptionsOf(context);
+  // By default `timeoutMS` would limit the life of the cursor, and with it the whole job.
+  const options: CursorOptions = timeoutMS === undefined ? { batchSize } : { batchSize, timeoutMode: 'iteration' };
+  for (let failures = 0; ; failures++) {
+    let isOpen = false;
+    try {
+      for await (const batch of batchesFrom(open(options), batchSize)) {
+        isOpen = true;
+        yield batch;
+      }
+      return;
+    } catch (error) {
+      if (!retryReads || !(isRetryable(error) || (isOpen && isCursorLost(error)))) throw error;
+      await pauseOrThrow(context, error, failures);
+    }
+  }
+}
+
+/**
+ * Sends one write command so that it is carried out once and gives its true result, through any failover. A standalone
+ * server, and a connection with `retryWrites: false`, give writes no number, so there a failure is thrown.
+ * @param write Must send a single command, in the session that it is given.
+ */
+export async function writingOnce<Result>(
+  context: Context,
+  write: (session: ClientSession) => Promise<Result>,
+): Promise<Result> {
+  const session = context.session ?? context.connection.getClient().startSession({ causalConsistency: false });
+  if (session.inTransaction()) return write(session);
+  const number = lastWriteNumberOf(session) + 1;
+  let attempts = 0;
+  try {
+    return await repeating(
+      context,
+      () => write(attempts++ === 0 ? session : withWriteNumber(session, number)),
+      (error) => isRetryable(error) && lastWriteNumberOf(session) === number,
+    );
+  } finally {
+    if (session !== context.session) await session.endSession();
+  }
 }
 
 /** A unique index with a collation refuses `'ADA'` beside `'ada'`, which no retry will change. */
 function assertNotCollated(error: unknown): void {
-  if (!isDuplicateKey(error) || !/ index: \S+ collation: /.test((error as Error).message)) return;
+  if (!/ index: \S+ collation: /.test((error as Error).message)) return;
   throw new TiesError(
     'INVALID_SETUP',
     "One of the library's collections has a collation, under which this id equals another. Run `mongoose-ties doctor`.",
@@ -24,25 +116,15 @@ function assertNotCollated(error: unknown): void {
   );
 }
 
-export function isFailover(error: unknown): boolean {
-  return error instanceof mongo.MongoNetworkError || (isObject(error) && FAILOVER_CODES.has(error.code));
-}
-
-/**
- * Repeats a write after a temporary error. Not in a transaction: the error has aborted it, and its caller must retry.
- */
-export async function retrying<Result>(
-  context: Context,
-  isRetryable: (error: unknown) => boolean,
-  write: () => Promise<Result>,
-): Promise<Result> {
-  const attempts = inTransaction(context) ? 1 : ATTEMPTS;
+/** Of two racing upserts, one may find no row and then lose the insert. Its next attempt finds the winner's row. */
+export async function repeatingLostRaces<Result>(context: Context, upsert: () => Promise<Result>): Promise<Result> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await write();
+      return await upsert();
     } catch (error) {
+      if (!isDuplicateKey(error)) throw error;
       assertNotCollated(error);
-      if (attempt === attempts || !isRetryable(error)) throw error;
+      if (attempt === ATTEMPTS_IN_A_RACE || inTransaction(context)) throw error;
     }
   }
 }

@@ -1,14 +1,15 @@
 import { mongo } from 'mongoose';
-import { BATCH_SIZE, batchesFrom } from '../batches';
 import { config } from '../config';
 import type { Collections } from '../config-types';
 import { assertCommitsAreSeen } from '../mongoose/internals';
 import { NO_COLLATION } from '../narrowing/collation';
 import { type Dictionary, type Filter, toList } from '../values';
+import { bulkWriteOnce, commandSizedParts, writeEach } from './bulk';
 import { type Context, inTransaction } from './context';
 import { collectionOf, readOptions } from './driver';
 import { declareIndexes, ensureIndexes } from './indexes';
-import { isDuplicateKey, isFailover, retrying } from './retries';
+import { reading, readingInBatches, repeating, repeatingLostRaces, writingOnce } from './retries';
+import { withUniqueIndex } from './unique-index';
 
 /** An update document or an update pipeline. */
 export type Update = Dictionary | Dictionary[];
@@ -19,15 +20,22 @@ export interface RowUpdate {
   upsert?: boolean;
 }
 
-export type FindOptions = Pick<mongo.FindOptions, 'projection' | 'sort' | 'limit'>;
+export type FindOptions = Pick<mongo.FindOptions, 'projection' | 'sort' | 'limit' | 'hint'>;
 
 /** The options of every command. Ids are compared exactly, even if the collection was created with a collation. */
-function commandOptions({ session }: Context): Pick<mongo.CommandOperationOptions, 'session' | 'collation'> {
+function commandOptions({
+  session,
+}: Pick<Context, 'session'>): Pick<mongo.CommandOperationOptions, 'session' | 'collation'> {
   return { session, collation: NO_COLLATION };
 }
 
-export function rowReadOptions(context: Context): ReturnType<typeof readOptions> & ReturnType<typeof commandOptions> {
+function rowReadOptions(context: Context): ReturnType<typeof readOptions> & ReturnType<typeof commandOptions> {
   return { ...readOptions(context), collation: NO_COLLATION };
+}
+
+/** Whether only the collection's unique index keeps this update from adding a second row. */
+function needsUniqueIndex({ upsert = false, filter }: RowUpdate): boolean {
+  return upsert && !('_id' in filter);
 }
 
 /** One of the library's collections. Every command on it gets its session, concerns, indexes and retries here. */
@@ -59,7 +67,7 @@ export class Table<Row extends object> {
 
   async find<Found extends object = Row>(context: Context, filter: Filter, options?: FindOptions): Promise<Found[]> {
     const collection = await this.forReading(context);
-    return collection.find<Found>(filter, { ...rowReadOptions(context), ...options }).toArray();
+    return reading(context, () => collection.find<Found>(filter, { ...rowReadOptions(context), ...options }).toArray());
   }
 
   async findOne(context: Context, filter: Filter, options?: FindOptions): Promise<Row | undefined> {
@@ -73,40 +81,47 @@ export class Table<Row extends object> {
 
   async count(context: Context, filter: Filter): Promise<number> {
     const collection = await this.forReading(context);
-    return collection.countDocuments(filter, rowReadOptions(context));
+    return reading(context, () => collection.countDocuments(filter, rowReadOptions(context)));
   }
 
   async aggregate<Found extends object>(context: Context, pipeline: Dictionary[]): Promise<Found[]> {
     const collection = await this.forReading(context);
-    return collection.aggregate<Found>(pipeline, rowReadOptions(context)).toArray();
+    return reading(context, () => collection.aggregate<Found>(pipeline, rowReadOptions(context)).toArray());
   }
 
-  /** The results of a pipeline in batches, for work of any size. */
+  /** The results of a pipeline in batches, for work of any size. After a failover, a row may come a second time. */
   async *stream<Found extends object = Row>(
     context: Context,
     pipeline: Dictionary[],
-    size = BATCH_SIZE,
+    { batchSize, readConcern }: Pick<mongo.AggregateOptions, 'batchSize' | 'readConcern'> = {},
   ): AsyncGenerator<Found[]> {
     const collection = await this.forReading(context);
-    const options = { ...rowReadOptions(context), batchSize: size, allowDiskUse: true };
-    yield* batchesFrom(collection.aggregate<Found>(pipeline, options), size);
+    const options = { ...rowReadOptions(context), allowDiskUse: true, ...(readConcern && { readConcern }) };
+    yield* readingInBatches(
+      context,
+      (more) => collection.aggregate<Found>(pipeline, { ...options, ...more }),
+      batchSize,
+    );
   }
 
+  /** For a rare write. An insert can name no index, so they are all built again first, in case one has gone. */
   async insert(context: Context, row: Row): Promise<void> {
     const collection = await this.#forWriting(context);
-    await collection.insertOne(row, { session: context.session });
+    if (!inTransaction(context)) await ensureIndexes(context.connection, await ensureIndexes(context.connection));
+    await writingOnce(context, (session) => collection.insertOne(row, { session }));
   }
 
   /** Changes one row atomically and gives it as it was before or is after. */
-  async change(
-    context: Context,
-    { filter, update, upsert = false }: RowUpdate,
-    state: 'before' | 'after',
-  ): Promise<Row | undefined> {
+  async change(context: Context, change: RowUpdate, returnDocument: 'before' | 'after'): Promise<Row | undefined> {
+    const { filter, update, upsert = false } = change;
     const collection = await this.#forWriting(context);
-    const options = { ...commandOptions(context), upsert, returnDocument: state };
-    // Of two racing upserts one may find no row and then lose the insert; its next try finds the winner's row.
-    const row = await retrying(context, isDuplicateKey, () => collection.findOneAndUpdate(filter, update, options));
+    const row = await this.#upserting(context, (unique) => {
+      // The driver's type leaves out a hint by name, which the server takes.
+      const options = { upsert, returnDocument, ...(needsUniqueIndex(change) && { hint: unique as Dictionary }) };
+      return writingOnce(context, (session) =>
+        collection.findOneAndUpdate(filter, update, { ...commandOptions({ session }), ...options }),
+      );
+    });
     return (row ?? undefined) as Row | undefined;
   }
 
@@ -116,47 +131,74 @@ export class Table<Row extends object> {
     changes: readonly Change[],
   ): Promise<{ inserted: Change[]; modified: number }> {
     const outcome = { inserted: [] as Change[], modified: 0 };
-    if (changes.length === 0) return outcome;
-    const collection = await this.#forWriting(context);
-    let pending = changes;
-    const tally = ({ upsertedIds, modifiedCount }: mongo.BulkWriteResult): void => {
-      outcome.inserted.push(...pending.filter((_, index) => index in upsertedIds));
-      outcome.modified += modifiedCount;
-    };
-    await retrying(context, isDuplicateKey, async () => {
-      const writes = pending.map(({ filter, update, upsert = false }) => ({
-        updateOne: { filter, update, upsert, collation: NO_COLLATION },
-      }));
-      try {
-        tally(await collection.bulkWrite(writes, { session: context.session, ordered: false }));
-      } catch (error) {
-        if (error instanceof mongo.MongoBulkWriteError && isDuplicateKey(error)) {
-          tally(error.result);
-          const failed = new Set(toList(error.writeErrors).map(({ index }) => index));
-          pending = pending.filter((_, index) => failed.has(index));
+    for (let pending of commandSizedParts(changes)) {
+      const collection = await this.#forWriting(context);
+      const tally = ({ upsertedIds, modifiedCount }: mongo.BulkWriteResult): void => {
+        outcome.inserted.push(...pending.filter((_, index) => index in upsertedIds));
+        outcome.modified += modifiedCount;
+      };
+      await this.#upserting(context, async (unique) => {
+        const writes = pending.map((change) => {
+          const { filter, update, upsert = false } = change;
+          const hint = needsUniqueIndex(change) ? unique : undefined;
+          return { updateOne: { filter, update, upsert, hint, collation: NO_COLLATION } };
+        });
+        try {
+          tally(await bulkWriteOnce(context, collection, writes));
+        } catch (error) {
+          if (error instanceof mongo.MongoBulkWriteError && toList(error.writeErrors).length > 0) {
+            tally(error.result);
+            const failed = new Set(toList(error.writeErrors).map(({ index }) => index));
+            pending = pending.filter((_, index) => failed.has(index));
+          }
+          throw error;
         }
-        throw error;
-      }
-    });
+      });
+    }
     return outcome;
   }
 
-  /** The driver does not retry this after a failover, so it is retried here and must be idempotent. */
-  async changeAll(context: Context, filter: Filter, update: Update): Promise<number> {
-    const collection = await this.#forWriting(context);
-    const write = (): Promise<mongo.UpdateResult> => collection.updateMany(filter, update, commandOptions(context));
-    return (await retrying(context, isFailover, write)).modifiedCount;
+  #upserting<Result>(context: Context, write: (unique: mongo.Hint | undefined) => Promise<Result>): Promise<Result> {
+    return withUniqueIndex(context, this.#key, (unique) => repeatingLostRaces(context, () => write(unique)));
+  }
+
+  /** Changes every row that matches. The update must make a row stop matching, since it may be sent again. */
+  async changeAll(context: Context, filter: Filter, update: Update, hint?: mongo.Hint): Promise<void> {
+    const options = { ...commandOptions(context), ...(hint && { hint }) };
+    await this.#writeToAll(context, filter, (collection) => collection.updateMany(filter, update, options), hint);
   }
 
   /** Deletes one row atomically and gives it. */
   async remove(context: Context, filter: Filter): Promise<Row | undefined> {
     const collection = await this.#forWriting(context);
-    return ((await collection.findOneAndDelete(filter, commandOptions(context))) ?? undefined) as Row | undefined;
+    const row = await writingOnce(context, (session) =>
+      collection.findOneAndDelete(filter, commandOptions({ session })),
+    );
+    return (row ?? undefined) as Row | undefined;
   }
 
-  async removeAll(context: Context, filter: Filter): Promise<number> {
+  /** Deletes at most one row for each filter, and tells how many. */
+  async removeEach(context: Context, filters: readonly Filter[]): Promise<number> {
+    const deletes = filters.map((filter) => ({ deleteOne: { filter, collation: NO_COLLATION } }));
+    return writeEach(context, await this.#forWriting(context), deletes);
+  }
+
+  /** It gives no count, since none would be true after a failover. Where one is needed, use `removeEach`. */
+  async removeAll(context: Context, filter: Filter, hint?: mongo.Hint): Promise<void> {
+    const options = { ...commandOptions(context), ...(hint && { hint }) };
+    await this.#writeToAll(context, filter, (collection) => collection.deleteMany(filter, options), hint);
+  }
+
+  /** A write to several shards can miss the rows of a range that is moving, so there it goes on until none is left. */
+  async #writeToAll(
+    context: Context,
+    filter: Filter,
+    write: (collection: mongo.Collection) => Promise<unknown>,
+    hint?: mongo.Hint,
+  ): Promise<void> {
     const collection = await this.#forWriting(context);
-    const write = (): Promise<mongo.DeleteResult> => collection.deleteMany(filter, commandOptions(context));
-    return (await retrying(context, isFailover, write)).deletedCount;
+    const canMissRows = (await ensureIndexes(context.connection)).isSharded && !inTransaction(context);
+    do await repeating(context, () => write(collection));
+    while (canMissRows && (await this.findOne(context, filter, { projection: { _id: 1 }, hint })));
   }
 }

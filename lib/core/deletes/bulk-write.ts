@@ -2,8 +2,8 @@ import { batches } from '../batches';
 import { contextOf } from '../db/context';
 import { type AnyModel, queryOn } from '../mongoose/any-types';
 import { isNamesake } from '../mongoose/models';
-import { copyFilter } from '../narrowing/filters';
-import { type Dictionary, type Filter, isList, isObject, isPlainObject } from '../values';
+import { copyFilter, namesOneId } from '../narrowing/filters';
+import { type Dictionary, type Filter, isList, isObject } from '../values';
 import { type Cleaner, Deletion, type Selection, type SelectionOptions } from './deletion';
 
 /** What the delete operations of a `bulkWrite` select. Those that name one `_id` are joined into few queries. */
@@ -25,8 +25,7 @@ function selectionsIn(model: AnyModel, operations: readonly unknown[], shared: S
       return [];
     }
   });
-  const namesOne = ({ filter, options }: Selection): boolean =>
-    filter._id !== undefined && !isPlainObject(filter._id) && !(filter._id instanceof RegExp) && !options.collation;
+  const namesOne = ({ filter, options }: Selection): boolean => namesOneId(filter) && !options.collation;
   const others = deletes.filter((selection) => !namesOne(selection));
   // An earlier `deleteOne` may remove the first match of a later one, so each reads as many matches as there are such
   // operations.

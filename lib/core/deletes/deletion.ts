@@ -5,9 +5,9 @@
 // Unless exactly those were deleted, a second read shows which are gone. Each kind of tie then removes its rows for
 // them through its `Cleaner`. Before anything is deleted, a cleaner may veto the whole call.
 import type { mongo } from 'mongoose';
-import { BATCH_SIZE, batchesFrom } from '../batches';
 import { type Context, inTransaction } from '../db/context';
 import { driverCollectionOf, readOptions } from '../db/driver';
+import { readingInBatches } from '../db/retries';
 import { followUp } from '../db/steps';
 import type { AnyModel } from '../mongoose/any-types';
 import { discriminatorKeyOf } from '../mongoose/models';
@@ -65,8 +65,8 @@ export class Deletion {
   }: Selection): AsyncGenerator<Dictionary[]> {
     const collection = await driverCollectionOf(this.#model);
     const projection = { _id: 1, [discriminatorKeyOf(this.#model)]: 1 };
-    const options = { ...readOptions(this.#context), batchSize: BATCH_SIZE, projection, collation, hint, sort, limit };
-    yield* batchesFrom(collection.find(filter, { ...options, maxTimeMS, let: variables }));
+    const options = { ...readOptions(this.#context), projection, collation, hint, sort, limit, maxTimeMS };
+    yield* readingInBatches(this.#context, (more) => collection.find(filter, { ...options, ...more, let: variables }));
   }
 
   async first(selection: Selection): Promise<Dictionary[]> {

@@ -2,6 +2,7 @@ import type { mongo } from 'mongoose';
 import type { AnyQuery } from '../mongoose/any-types';
 import { sendThrough } from '../mongoose/internals';
 import { isNamesake } from '../mongoose/models';
+import { namesOneId, opaque } from '../narrowing/filters';
 import { toFilter } from '../narrowing/verdicts';
 import type { Dictionary, Filter } from '../values';
 import { type Cleaner, Deletion, type Selection, type SelectionOptions, withClause } from './deletion';
@@ -20,12 +21,22 @@ function countOf(result: unknown, options: Dictionary, operation: string): numbe
   return (options.includeResultMetadata ? (result as { value: unknown }).value : result) ? 1 : 0;
 }
 
+/**
+ * Limits a filter to the document that it was seen to match, or to none. A filter that can match only that document
+ * stays as it is. Text can match others, under a collation.
+ */
+function limitedTo(filter: Filter, rows: readonly Dictionary[]): Filter {
+  if (rows.length === 0) return withClause(filter, opaque(toFilter(false)));
+  if (namesOneId(filter) && typeof filter._id !== 'string') return filter;
+  return withClause(filter, '_id' in filter ? opaque(idsOf(rows)) : idsOf(rows));
+}
+
 /** Finds one matching document and deletes exactly that one. If another delete took it first, it finds the next. */
 async function deleteOne(deletion: Deletion, selection: Selection, send: Send, operation: string): Promise<unknown> {
   const { filter, options } = selection;
   for (;;) {
     const rows = await deletion.first(selection);
-    const picked = withClause(filter, rows.length > 0 ? idsOf(rows) : toFilter(false));
+    const picked = limitedTo(filter, rows);
     await deletion.assertNoVeto([{ filter: picked, options }]);
     const result = await deletion.attempt([rows], () => send(picked, options));
     const deleted = countOf(result, options, operation);

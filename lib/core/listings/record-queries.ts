@@ -11,6 +11,7 @@ import { loadDocuments } from '../subjects/load-documents';
 import type { Ref } from '../subjects/refs';
 import { subjectInRow, subjectKeyInRow, type TypeAndId } from '../subjects/row-fields';
 import { describeValue, type Dictionary, type Filter, isPlainObject, toList } from '../values';
+import { readFromPipeline } from './derived-rows';
 import { castIdConditions, translateId } from './record-conditions';
 
 /** A read-only Mongoose query that gives plain records, newest first unless it is sorted otherwise. */
@@ -50,18 +51,21 @@ export class RecordQueries<Record> {
     this.#kind = kind;
   }
 
-  /** @param prepare Runs each time before the query does. */
+  /**
+   * @param prepare Runs each time before the query does. If it gives stages, the query reads the rows that they make.
+   */
   find(
     subject: Ref,
     filter: Filter,
     options: SessionOptions,
-    prepare?: (context: Context) => Promise<void>,
+    prepare: (context: Context) => Promise<Dictionary[]>,
   ): RecordQuery<Record> {
     const { connection, session } = contextOf([subject], options);
     const query = queryOn(this.#modelOn(connection));
-    narrow(query, [subject], session ? { session } : options, async (context) => {
-      await this.#kind.table.forReading(context);
-      await prepare?.(context);
+    narrow(query, [subject], session ? { session } : options, async (context, _model, running) => {
+      const collection = await this.#kind.table.forReading(context);
+      const stages = await prepare(context);
+      if (stages.length > 0) readFromPipeline(running, collection, stages);
       return filter;
     });
     return query as RecordQuery<Record>;

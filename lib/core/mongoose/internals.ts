@@ -1,6 +1,12 @@
 // Every use of something that Mongoose or its driver does not document. Look here first when a new release of Mongoose
 // fails the tests. ESLint refuses the names that it can recognise in any other file.
-import mongoose, { type ClientSession, type Connection, type PopulateOptions, type SchemaType } from 'mongoose';
+import mongoose, {
+  type ClientSession,
+  type Connection,
+  type mongo,
+  type PopulateOptions,
+  type SchemaType,
+} from 'mongoose';
 import { TiesError } from '../errors';
 import type { Dictionary } from '../values';
 import type { AnyDocument, AnyModel, AnyQuery, AnySchema } from './any-types';
@@ -193,6 +199,28 @@ export function sendThrough(query: AnyQuery, collection: object): void {
   internals.mongooseCollection = collection;
 }
 
+/** As {@link sendThrough}, for a read. A cursor takes the collection from the query's model. */
+export function readThrough(query: AnyQuery, collection: object): void {
+  sendThrough(query, collection);
+  query.model = Object.create(query.model, { collection: { value: collection } }) as AnyModel;
+}
+
+type InsertOne = (row: Dictionary, options: mongo.InsertOneOptions) => Promise<unknown>;
+
+/** Has `around` send the insert of a new document's `save()`. If Mongoose has changed, it is sent as usual. */
+export function wrapInsert(document: AnyDocument, around: (insert: InsertOne) => InsertOne): void {
+  const symbols = Object.getOwnPropertySymbols(Object.getPrototypeOf(document));
+  const key = symbols.find(({ description }) => description === 'mongoose#Model#collection');
+  if (!key) return;
+  const collection = Reflect.get(document, key) as { insertOne: InsertOne };
+  const insertOne: InsertOne = (row, options) => {
+    Reflect.deleteProperty(document, key);
+    return around(collection.insertOne.bind(collection))(row, options);
+  };
+  const value: unknown = Object.create(collection, { insertOne: { value: insertOne } });
+  Object.defineProperty(document, key, { value, configurable: true });
+}
+
 /** Marks a hook so that Mongoose 9 runs it even under `middleware: false`. */
 export function unskippable<Hook extends object>(hook: Hook): Hook {
   return Object.assign(hook, { [BUILT_IN_HOOK]: true });
@@ -248,6 +276,28 @@ export function watchTransactions(session: ClientSession, listener: { started():
     await commit(...options);
     listener.committed();
   };
+}
+
+/** The number of a session's last retryable write. `NaN` if the driver has changed, and then no write is repeated. */
+export function lastWriteNumberOf(session: ClientSession): number {
+  // The driver counts a write here at once, and adds that to the number only when the command is sent.
+  const counting = session as unknown as { txnNumberIncrement?: number };
+  if (counting.txnNumberIncrement === undefined) return NaN;
+  session.serverSession.txnNumber += counting.txnNumberIncrement;
+  counting.txnNumberIncrement = 0;
+  return session.serverSession.txnNumber;
+}
+
+/** A view of a session in which every write has this number. The session itself goes on counting as before. */
+export function withWriteNumber(session: ClientSession, txnNumber: number): ClientSession {
+  return Object.create(session, {
+    serverSession: {
+      value: Object.create(session.serverSession, { txnNumber: { value: txnNumber, writable: true } }) as unknown,
+    },
+    txnNumberIncrement: { get: () => 0, set: () => undefined },
+    advanceOperationTime: { value: session.advanceOperationTime.bind(session) },
+    advanceClusterTime: { value: session.advanceClusterTime.bind(session) },
+  }) as ClientSession;
 }
 
 let commitsAreSeen = false;

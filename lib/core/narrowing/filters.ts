@@ -41,6 +41,24 @@ export function failingUnlessAwaited(filter: Promise<Filter>): Promise<Filter> {
   return Object.assign(filter, mistake, { $expr: mongoose.trusted({ ...mistake }) });
 }
 
+/** Whether a filter gives one value for `_id`. */
+export function namesOneId({ _id }: Filter): boolean {
+  return _id !== undefined && !isPlainObject(_id) && !(_id instanceof RegExp);
+}
+
+/**
+ * The same condition, in a form that leaves the meaning of the rest of a filter alone:
+ *
+ * - A positional `$` stays the array element that the rest matched.
+ * - A `mongos` still finds the one `_id` or the shard key in the rest, which a write to a single document needs.
+ *
+ * The second branch never matches, since no `_id` is a regular expression. It keeps the server from simplifying the
+ * `$or` away, as MongoDB 8 does with a double `$nor`.
+ */
+export function opaque(filter: Filter): Filter {
+  return { $or: [filter, { _id: { $type: 'regex' } }] };
+}
+
 /** Whether any value, at any depth of lists and plain objects, passes the test. */
 export function containsValue(value: unknown, test: (leaf: unknown) => boolean): boolean {
   if (isList(value) || isPlainObject(value)) return Object.values(value).some((item) => containsValue(item, test));
@@ -56,4 +74,10 @@ export function castStrictly(model: AnyModel, filter: Filter): Filter {
     const reason = cause instanceof Error ? cause.message : String(cause);
     throw new TiesError('INVALID_SETUP', `An access filter does not fit ${model.modelName}: ${reason}`, { cause });
   }
+}
+
+/** Whether any key and its value, at any depth of a filter, pass the test. */
+export function containsKey(filter: unknown, test: (key: string, value: unknown) => boolean): boolean {
+  if (!isList(filter) && !isPlainObject(filter)) return false;
+  return Object.entries(filter).some(([key, value]) => test(key, value) || containsKey(value, test));
 }

@@ -16,15 +16,15 @@ import { TRACKED } from '../mongoose/schema-settings';
 import type { Ref } from '../subjects/refs';
 import { type Filter, isList, isPlainObject, toList } from '../values';
 import { ignoringCollation, isCollated } from './collation';
-import { castStrictly, trustedCopy } from './filters';
+import { castStrictly, containsKey, opaque, trustedCopy } from './filters';
 import { toFilter, type Verdict } from './verdicts';
-import { usesPositionalOperator } from './written-paths';
+import { usesPositionalOperator, writesOneDocument } from './written-paths';
 
 /**
  * Finds, when the query runs, which documents it may touch. A filter must be returned already cast, because a cursor
  * casts its query before the hooks run.
  */
-export type Lookup = (context: Context, model: AnyModel) => Promise<Verdict>;
+export type Lookup = (context: Context, model: AnyModel, running: AnyQuery) => Promise<Verdict>;
 
 /** What a helper notes on a query. Each has a key of its own, so that `merge()` joins the marks of two queries. */
 interface Mark {
@@ -55,8 +55,7 @@ const lookedUp = new WeakMap<AnyQuery, Map<string, Verdict>>();
  * The clause that holds one helper's condition. The three nested `$and`s change nothing for MongoDB, but let us
  * recognise the clause after the filter has been copied.
  */
-function placeholder(verdict: Verdict): Filter {
-  const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
+function placeholder(filter: Filter): Filter {
   return { $and: [{ $and: [{ $and: [trustedCopy(filter)] }] }] };
 }
 
@@ -96,7 +95,7 @@ export function narrow(
   if (options.session !== undefined) query.session(options.session);
   const resolve: Mark['resolve'] = (running) => {
     const { session } = running.getOptions() as { session?: ClientSession | null };
-    return lookup(contextOf(subjects, { session }, running.model.db), running.model);
+    return lookup(contextOf(subjects, { session }, running.model.db), running.model, running);
   };
   const key = randomUUID();
   addNote(query, key, { resolve, vet });
@@ -126,20 +125,27 @@ function withoutCollation(model: AnyModel, filter: Filter): Filter {
 }
 
 /**
- * A positional `$` means the array element that the filter matched last, which could be one that our condition matched.
- * Inside an `$or` the condition sets no position. The second branch never matches, since no `_id` is an array, but it
- * keeps the server from simplifying the `$or` away, as MongoDB 8 does with a double `$nor`.
+ * A `mongos` routes a write to one document by the `_id` or the shard key in its filter. It no longer finds that value
+ * beside a second condition on the same path, or beside one that matches nothing.
  */
-function keepingPosition(filter: Filter): Filter {
-  return { $or: [filter, { _id: { $type: 'array' } }] };
+function couldMisroute(query: AnyQuery, filter: Filter): boolean {
+  if (!writesOneDocument(query)) return false;
+  const own = {
+    ...query.getFilter(),
+    $and: toList((query.getFilter() as Filter).$and ?? []).filter((clause) => !isPlaceholder(clause)),
+  };
+  const isShared = (path: string): boolean => !path.startsWith('$') && containsKey(own, (key) => key === path);
+  return containsKey(filter, (key, value) => isShared(key) || (key === '$in' && isList(value) && value.length === 0));
 }
 
-/** Rewrites a verdict so that the query's collation does not change it, and it does not change the query's `$`. */
-function fittedTo(query: AnyQuery, verdict: Verdict): Verdict {
-  if (typeof verdict === 'boolean') return verdict;
+/**
+ * Makes a verdict a filter that the query's collation does not change, and that does not change what the query does.
+ */
+function fittedTo(query: AnyQuery, verdict: Verdict): Filter {
+  const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
   const collated = isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
-  const exact = collated ? withoutCollation(query.model, verdict) : verdict;
-  return usesPositionalOperator(query) ? keepingPosition(exact) : exact;
+  const exact = collated ? withoutCollation(query.model, filter) : filter;
+  return usesPositionalOperator(query) || couldMisroute(query, filter) ? opaque(exact) : exact;
 }
 
 async function fillPlaceholders(query: AnyQuery, verdicts = new Map<string, Verdict>()): Promise<void> {

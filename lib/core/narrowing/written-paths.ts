@@ -51,6 +51,10 @@ export function isWrite(query: AnyQuery): boolean {
   return /update|replace|delete/i.test(operationOf(query));
 }
 
+export function writesOneDocument(query: AnyQuery): boolean {
+  return isWrite(query) && !operationOf(query).endsWith('Many');
+}
+
 /**
  * Those of the paths that a query writes: directly, by writing an object that holds them, or by writing inside them.
  */

@@ -4,6 +4,7 @@ import type { PopulateOptions } from 'mongoose';
 import { batches, IDS_PER_QUERY } from '../batches';
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/context';
 import { readOptions } from '../db/driver';
+import { reading } from '../db/retries';
 import { runEach } from '../db/steps';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
 import { hasFindHooks, keepIdSelected } from '../mongoose/internals';
@@ -86,9 +87,11 @@ export async function loadByIds(
   const options = needs && !hasFindHooks(model) ? { where: asked.where, select: needs, lean: true } : asked;
   const found = new Map<string, AnyDocument>();
   for (const batch of batches(ids, IDS_PER_QUERY)) {
-    const query = findDocuments(context, model, { _id: { $in: batch } }, options).limit(NO_LIMIT);
-    if (options.lean) tagAsFound(query);
-    const documents = (await query) as unknown[];
+    const documents = await reading<unknown[]>(context, () => {
+      const query = findDocuments(context, model, { _id: { $in: batch } }, options).limit(NO_LIMIT);
+      if (options.lean) tagAsFound(query);
+      return query.exec();
+    });
     // A post hook may have replaced rows with copies.
     if (options.lean) tagRows(model, documents);
     for (const document of documents.filter(isObject)) {

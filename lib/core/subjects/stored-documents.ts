@@ -2,6 +2,7 @@
 import { batches, IDS_PER_QUERY } from '../batches';
 import type { Context } from '../db/context';
 import { driverCollectionOf, readOptions } from '../db/driver';
+import { reading } from '../db/retries';
 import type { AnyModel } from '../mongoose/any-types';
 import type { Dictionary, Filter } from '../values';
 import { comparableId, type Id } from './ids';
@@ -18,7 +19,8 @@ export async function storedAmong<Item extends Identity>(
   const keys = new Set<string>();
   for (const batch of batches(subjects, IDS_PER_QUERY)) {
     const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
-    for (const row of await collection.find(query, { ...readOptions(context), projection: { _id: 1 } }).toArray()) {
+    const options = { ...readOptions(context), projection: { _id: 1 } };
+    for (const row of await reading(context, () => collection.find(query, options).toArray())) {
       keys.add(comparableId(refOfRow(model, row)?.id ?? row._id));
     }
   }
@@ -44,5 +46,7 @@ export async function storedFields(
   const collection = await driverCollectionOf(model);
   const filter: Filter = { _id: id };
   const projection = Object.fromEntries(paths.map((path) => [path, 1]));
-  return collection.findOne(filter, { session: context.session, readPreference: 'primary', projection });
+  return reading(context, () =>
+    collection.findOne(filter, { session: context.session, readPreference: 'primary', projection }),
+  );
 }

@@ -1,10 +1,14 @@
 import type { mongo } from 'mongoose';
-import { BATCH_SIZE, batchesFrom } from '../../core/batches';
-import { type Context, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
+import { writeEach } from '../../core/db/bulk';
+import { type Context, inTransaction, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { driverCollectionOf, readOptions } from '../../core/db/driver';
+import { readingInBatches } from '../../core/db/retries';
+import { leavesOutcomeUnsure } from '../../core/db/server-errors';
+import { followUp } from '../../core/db/steps';
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { assertOwnName, baseModelOf } from '../../core/mongoose/models';
-import { refOfRow } from '../../core/subjects/refs';
+import { idsByModel } from '../../core/subjects/load-documents';
+import { type Identity, refOfRow } from '../../core/subjects/refs';
 import { type Dictionary, type Filter, valueAt } from '../../core/values';
 import { weightsOf } from '../flag-types/lookup';
 import { type FlagCounts, loadCounts } from '../read';
@@ -41,17 +45,24 @@ function correctionOf(
   return [{ updateOne: { filter, update: [{ $set }] } }];
 }
 
-/** Compares the counters in a model's collection with its flags, a batch at a time. */
+/**
+ * Compares the counters in a model's collection with its flags, a batch at a time.
+ * @param only Limits it to some documents.
+ */
 export async function* checkCounters(
   context: Context,
   model: AnyModel,
+  only: Filter = {},
 ): AsyncGenerator<{ checked: number; corrections: Correction[] }> {
   const collection = await driverCollectionOf(model);
   for (const counters of countersInCollection(baseModelOf(model))) {
     const weights = await weightsOf(context, counters.types);
     const projection = Object.fromEntries(counters.paths.map((path) => [path, 1]));
-    const cursor = collection.find(counters.filter, { ...readOptions(context), batchSize: BATCH_SIZE, projection });
-    for await (const rows of batchesFrom(cursor)) {
+    const [filter, options] = [
+      { ...counters.filter, ...only },
+      { ...readOptions(context), projection },
+    ];
+    for await (const rows of readingInBatches(context, (more) => collection.find(filter, { ...options, ...more }))) {
       const subjects = rows.map((row) => refOfRow(model, row));
       const counts = await loadCounts(
         context,
@@ -68,17 +79,38 @@ export async function* checkCounters(
 }
 
 export async function correctCounters(context: Context, model: AnyModel, corrections: Correction[]): Promise<number> {
-  if (corrections.length === 0) return 0;
-  const collection = await driverCollectionOf(model);
-  return (await collection.bulkWrite(corrections, { session: context.session, ordered: false })).modifiedCount;
+  return writeEach(context, await driverCollectionOf(model), corrections);
+}
+
+async function recount(context: Context, model: AnyModel, only?: Filter): Promise<number> {
+  let corrected = 0;
+  for await (const { corrections } of checkCounters(context, model, only)) {
+    corrected += await correctCounters(context, model, corrections);
+  }
+  return corrected;
 }
 
 export async function recountFlags(model: AnyModel, options?: SessionOptions): Promise<number> {
   assertOwnName(model);
-  const context = sessionOnlyContext('recountFlags()', [], options, model.db);
-  let corrected = 0;
-  for await (const { corrections } of checkCounters(context, model)) {
-    corrected += await correctCounters(context, model, corrections);
+  return recount(sessionOnlyContext('recountFlags()', [], options, model.db), model);
+}
+
+/**
+ * Runs a write to the flags or the counters of some targets. If it fails and may have been carried out all the same,
+ * their counters are set from the flags that are stored, before the error is thrown.
+ */
+export async function recountingIfUnsure<Result>(
+  context: Context,
+  targets: readonly Identity[],
+  write: () => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await write();
+  } catch (error) {
+    if (inTransaction(context) || !leavesOutcomeUnsure(error)) throw error;
+    for (const [model, ids] of idsByModel(context, targets)) {
+      await followUp(context, () => recount(context, model, { _id: { $in: ids } }));
+    }
+    throw error;
   }
-  return corrected;
 }

@@ -1,13 +1,16 @@
 // Keeps `flag_counts` and `flag_score` in step as flags are set and removed.
+import { writeEach } from '../../core/db/bulk';
 import type { Context } from '../../core/db/context';
 import { driverCollectionOf } from '../../core/db/driver';
 import { followUp } from '../../core/db/steps';
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { findModelOrWarn } from '../../core/mongoose/models';
 import { comparableId } from '../../core/subjects/ids';
+import { subjectInRow } from '../../core/subjects/row-fields';
 import { type Filter, groupBy } from '../../core/values';
 import { weightsOf } from '../flag-types/lookup';
 import type { FlagChange, FlagRow } from '../rows';
+import { recountingIfUnsure } from './recount';
 import { type Counters, countersInCollection, countPath, SCORE } from './schema-paths';
 
 interface Step {
@@ -29,7 +32,7 @@ function incrementsOf(counters: Counters, steps: Step[], weights: Map<string, nu
 
 /**
  * Applies the steps to one model's counters. It uses the driver, so that `updatedAt` and `__v` stay as they are, and
- * one `updateOne` for each document, which the driver can retry without counting twice.
+ * one `updateOne` for each document, which can be sent again without counting twice.
  */
 async function incrementCounters(context: Context, model: AnyModel, steps: Step[]): Promise<void> {
   const kept = countersInCollection(model);
@@ -45,7 +48,8 @@ async function incrementCounters(context: Context, model: AnyModel, steps: Step[
   );
   if (writes.length === 0) return;
   const collection = await driverCollectionOf(model);
-  await collection.bulkWrite(writes, { session: context.session, ordered: false });
+  const targets = steps.map(({ row }) => subjectInRow('target', row));
+  await recountingIfUnsure(context, targets, () => writeEach(context, collection, writes));
 }
 
 /** Adds each new flag to its target's counters and subtracts each removed one, with one command for each model. */

@@ -1,6 +1,6 @@
 import { mongo } from 'mongoose';
 import type { Context } from '../../core/db/context';
-import { isDuplicateKey } from '../../core/db/retries';
+import { isDuplicateKey } from '../../core/db/server-errors';
 import { fieldError, notFound } from '../../core/errors';
 import { type Page, type PageInput, readCursor, toPage } from '../../core/listings/pages';
 import { findModel } from '../../core/mongoose/models';

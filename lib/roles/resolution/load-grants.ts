@@ -1,11 +1,13 @@
 import type { Connection } from 'mongoose';
 import type { Context } from '../../core/db/context';
-import { toFilter } from '../../core/narrowing/verdicts';
 import type { Ref } from '../../core/subjects/refs';
 import { typeAndId } from '../../core/subjects/row-fields';
 import type { Dictionary } from '../../core/values';
 import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, grants, permissions, roles } from '../rows';
 import { EffectiveGrants, type Loaded } from './effective-grants';
+
+/** Stands for a guest. No model has this name, and a filter without a holder would go to every shard. */
+const NOBODY = { type: '', id: 0 };
 
 /** Pipeline stages that load the names of the permissions held, and of all permissions for an administrator. */
 function namingStages(): Dictionary[] {
@@ -34,7 +36,7 @@ export async function loadEffectiveGrants(
   const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
   const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
   const [loaded] = await grants.aggregate<Loaded>(context, [
-    { $match: user ? typeAndId('holder', user) : toFilter(false) },
+    { $match: typeAndId('holder', user ?? NOBODY) },
     { $facet: { grants: [{ $project: fields }] } },
     { $graphLookup: { from: roles.name, startWith, connectFromField: 'inherits', connectToField: '_id', as: 'roles' } },
     ...(withNames ? namingStages() : []),

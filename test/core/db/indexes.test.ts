@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import type { Connection } from 'mongoose';
 import { migrate } from 'mongoose-ties';
-import { commandsDuring, failCommand, openConnection, rejectsWith } from '../../support';
+import { commandsDuring, failCommand, openConnection, rejectsWith, replicaSet } from '../../support';
 import { blogOn, rowCount } from '../fixtures';
 
 describe('indexes', () => {
@@ -64,6 +64,39 @@ describe('indexes', () => {
     await migrate({ connection });
     for (const name of ['ties_flags', 'ties_ownerships', 'ties_grants'])
       expect(await hasUniqueIndex(name)).to.equal(true);
+  });
+
+  it('come back by themselves after dropDatabase(), before a race can double a tie', async () => {
+    const rivals = await user.constructor.create(Array.from({ length: 6 }, () => ({})));
+    const races: Record<string, (rival: any) => Promise<unknown>> = {
+      ties_flags: (rival) => (rivals.indexOf(rival) % 2 ? user.flag(post, 'like') : user.flagMany([post], 'like')),
+      ties_ownerships: (rival) => post.ownedBy(rival),
+      ties_grants: () => user.addRole('administrator'),
+    };
+    await migrate({ connection });
+    for (const [name, write] of Object.entries(races)) {
+      await connection.dropDatabase();
+      const sent = await namesSent(() => Promise.all(rivals.map(write)));
+      expect(sent.filter((command) => command === 'createIndexes')).to.have.length(7);
+      expect(await hasUniqueIndex(name)).to.equal(true);
+      expect(await connection.collection(name).countDocuments({ is_current: { $ne: false } })).to.equal(1);
+    }
+  });
+
+  if (replicaSet) {
+    it('come back after dropDatabase() for a transaction too, which starts again', async () => {
+      await migrate({ connection });
+      await connection.dropDatabase();
+      await connection.transaction((session) => user.flag(post, 'like', { session }));
+      expect([await hasUniqueIndex('ties_flags'), await post.flagCount()]).to.eql([true, 1]);
+    });
+  }
+
+  it('may exist under other names', async () => {
+    const key = { target_type: 1, target_id: 1, flagger_type: 1, flagger_id: 1, slot: 1 } as const;
+    await connection.collection('ties_flags').createIndex(key, { unique: true, name: 'restored' });
+    await Promise.all([user.flag(post, 'like'), user.flag(post, 'like')]);
+    expect(await post.flagCount()).to.equal(1);
   });
 
   it("survive the application's syncIndexes()", async () => {
