@@ -52,7 +52,10 @@ export function reading<Result>(context: Context, read: () => PromiseLike<Result
   return repeating(context, read, (error) => isRetryable(error) && clientOptionsOf(context).retryReads);
 }
 
-type CursorOptions = Pick<mongo.AbstractCursorOptions, 'batchSize' | 'timeoutMode'>;
+interface CursorOptions {
+  batchSize: number;
+  timeoutMode?: 'iteration';
+}
 
 /**
  * Reads a cursor in batches, for work of any size. After a failover it starts again from the beginning, so the work
@@ -64,8 +67,8 @@ export async function* readingInBatches<Row>(
   open: (options: CursorOptions) => AsyncIterable<Row>,
   batchSize = BATCH_SIZE,
 ): AsyncGenerator<Row[]> {
-  const { timeoutMS, retryReads } = clientOptionsOf(context);
-  // By default `timeoutMS` would limit the life of the cursor, and with it the whole job.
+  const { timeoutMS, retryReads }: { timeoutMS?: number; retryReads: boolean } = clientOptionsOf(context);
+  // In the drivers that have it, `timeoutMS` would otherwise limit the life of the cursor, and with it the whole job.
   const options: CursorOptions = timeoutMS === undefined ? { batchSize } : { batchSize, timeoutMode: 'iteration' };
   for (let failures = 0; ; failures++) {
     let isOpen = false;

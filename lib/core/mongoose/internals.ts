@@ -202,7 +202,7 @@ export function sendThrough(query: AnyQuery, collection: object): void {
 /** As {@link sendThrough}, for a read. A cursor takes the collection from the query's model. */
 export function readThrough(query: AnyQuery, collection: object): void {
   sendThrough(query, collection);
-  query.model = Object.create(query.model, { collection: { value: collection } }) as AnyModel;
+  Object.assign(query, { model: Object.create(query.model, { collection: { value: collection } }) as unknown });
 }
 
 type InsertOne = (row: Dictionary, options: mongo.InsertOneOptions) => Promise<unknown>;
