@@ -1,4 +1,11 @@
 import type { SessionOptions } from '../lib/core/db/context';
+import {
+  protectInBulkWrite,
+  protectInInserts,
+  protectInSave,
+  protectInUpdate,
+  UPDATE_OPERATIONS,
+} from '../lib/core/kept-paths/protect';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
@@ -6,13 +13,6 @@ import { wrapMethod } from '../lib/core/mongoose/wrap-method';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
-import {
-  protectInBulkWrite,
-  protectInInserts,
-  protectInSave,
-  protectInUpdate,
-  UPDATE_OPERATIONS,
-} from '../lib/flags/counters/protect';
 import { recountFlags } from '../lib/flags/counters/recount';
 import {
   addCounterPaths,

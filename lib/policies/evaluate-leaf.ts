@@ -2,14 +2,15 @@ import { config } from '../core/config';
 import type { Context } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { assertSameDatabase, storedTypeOf } from '../core/mongoose/models';
+import { holdsOneOf, isSet, refersTo, refersToAny } from '../core/narrowing/references';
 import { matchOneOf } from '../core/narrowing/verdicts';
 import type { Ref } from '../core/subjects/refs';
+import { storedValueOf } from '../core/subjects/stored-documents';
 import { assertWithin } from '../core/validation/limits';
 import { ownedAmong, ownedIds } from '../ownership/who-owns-what';
 import type { EffectiveGrants } from '../roles/resolution/effective-grants';
 import { appUser, detailsOf, readReturnedFilter, readReturnedSubjects } from './callbacks';
 import type { Leaf } from './rules';
-import { holdsOneOf, isSet, refersTo, refersToAny, storedValueOf } from './schema-paths';
 import { type Truth, truthFrom, UNKNOWN } from './truth';
 import { hasEmptyUserValue, truthOfFilter } from './where-filters';
 

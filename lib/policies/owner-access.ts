@@ -7,6 +7,7 @@ import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { matchIdsExactly } from '../core/narrowing/collation';
 import { failingUnlessAwaited, filterToHandOut } from '../core/narrowing/filters';
 import { type Lookup, narrow } from '../core/narrowing/narrow';
+import { asStored, idsAndTexts } from '../core/narrowing/references';
 import { matchAny } from '../core/narrowing/verdicts';
 import { isWrite } from '../core/narrowing/written-paths';
 import { isSameId, parseId } from '../core/subjects/ids';
@@ -20,7 +21,6 @@ import { warn } from '../core/warnings';
 import { detailsOf, readReturnedFilter, readReturnedSubjects } from './callbacks';
 import { ACCESSIBLE_OPTIONS, type AccessibleOptions, checkReassigning } from './reassigning';
 import type { Subjects, UserFunction } from './rules';
-import { asStored, idsAndTexts } from './schema-paths';
 import { truthOfFilter } from './where-filters';
 
 /** The owner that a record or a request names. Either half may be missing. */

@@ -5,11 +5,11 @@ import { baseWhileCompiling } from '../core/mongoose/internals';
 import { baseModelOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
 import { SchemaSetting } from '../core/mongoose/schema-settings';
 import { containsKey } from '../core/narrowing/filters';
+import { pathOf, referenceOf } from '../core/narrowing/references';
 import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
 import { anObject } from '../core/validation/expectations';
 import { describeValue } from '../core/values';
 import { aRule, type Leaf, leavesOf, type Rule } from './rules';
-import { pathOf, referenceOf } from './schema-paths';
 import { truthOfFilter } from './where-filters';
 
 /** What a model allows, action by action. Pass it to `hasPolicy`. */

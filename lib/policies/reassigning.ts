@@ -4,13 +4,13 @@ import { SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { containsKey } from '../core/narrowing/filters';
+import { referenceOf } from '../core/narrowing/references';
 import type { Verdict } from '../core/narrowing/verdicts';
 import { writtenAmong } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { aBoolean, type Expectations } from '../core/validation/expectations';
 import { unique } from '../core/values';
 import { leavesOf, type Rule } from './rules';
-import { referenceOf } from './schema-paths';
 
 /** The options of a helper that narrows by access. */
 export interface AccessibleOptions extends SessionOptions {

@@ -1,8 +1,8 @@
 // Turns a filter that the application wrote into one that is safe to decide access with.
 import type { AnyModel } from '../core/mongoose/any-types';
 import { castStrictly, containsKey, containsValue } from '../core/narrowing/filters';
+import { assertStableCast } from '../core/narrowing/references';
 import { type Filter, isList, isPlainObject } from '../core/values';
-import { assertStableCast } from './schema-paths';
 import { type Truth, truthFrom, UNKNOWN } from './truth';
 
 /**

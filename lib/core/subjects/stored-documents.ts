@@ -3,10 +3,11 @@ import { batches, IDS_PER_QUERY } from '../batches';
 import type { Context } from '../db/context';
 import { driverCollectionOf, readOptions } from '../db/driver';
 import { reading } from '../db/retries';
-import type { AnyModel } from '../mongoose/any-types';
-import type { Dictionary, Filter } from '../values';
+import { type AnyModel, isDocument } from '../mongoose/any-types';
+import { contentOf } from '../mongoose/internals';
+import { type Dictionary, type Filter, isList, isPlainObject, valueAt } from '../values';
 import { comparableId, type Id } from './ids';
-import { type Identity, refOfRow } from './refs';
+import { type Identity, type Ref, refOfRow } from './refs';
 
 /** Those of the subjects that are stored and match a cast filter, whatever the application's hooks would hide. */
 export async function storedAmong<Item extends Identity>(
@@ -49,4 +50,16 @@ export async function storedFields(
   return reading(context, () =>
     collection.findOne(filter, { session: context.session, readPreference: 'primary', projection }),
   );
+}
+
+/**
+ * A user's stored value at a path, so that an unsaved edit cannot move her to another client. An unmodified document's
+ * value is used as it is. For anything else the database is read, since a plain object may have been edited.
+ */
+export async function storedValueOf(context: Context, { model, id, source }: Ref, path: string): Promise<unknown> {
+  const isUntouched = isDocument(source) && !source.isModified(path) && !source.$isDefault(path);
+  const loaded = isUntouched ? ((source.populated(path) as unknown) ?? valueAt(contentOf(source), path)) : undefined;
+  const canUseLoaded = loaded != null && !isPlainObject(loaded) && !isDocument(loaded);
+  const value = canUseLoaded ? loaded : valueAt(await storedFields(context, model, id, [path]), path);
+  return value === '' || isList(value) || isPlainObject(value) ? undefined : (value ?? undefined);
 }

@@ -1,26 +1,14 @@
-// How rules read the paths of the application's schemas.
+// How rules and query helpers read the paths of the application's schemas, and match the subjects that they refer to.
 import { isDeepStrictEqual } from 'node:util';
 import { mongo, type SchemaType } from 'mongoose';
-import type { Context } from '../core/db/context';
-import { TiesError } from '../core/errors';
-import { type AnyModel, isDocument } from '../core/mongoose/any-types';
-import { contentOf } from '../core/mongoose/internals';
-import { findModel, isModel, storedTypeOf } from '../core/mongoose/models';
-import { matchIdsExactly } from '../core/narrowing/collation';
-import { castStrictly } from '../core/narrowing/filters';
-import { matchAll, matchAny, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
-import type { Identity, Ref } from '../core/subjects/refs';
-import { storedFields } from '../core/subjects/stored-documents';
-import {
-  describeValue,
-  type Dictionary,
-  type Filter,
-  groupBy,
-  isList,
-  isPlainObject,
-  pathWithParents,
-  valueAt,
-} from '../core/values';
+import { TiesError } from '../errors';
+import type { AnyModel } from '../mongoose/any-types';
+import { findModel, isModel, storedTypeOf } from '../mongoose/models';
+import type { Identity } from '../subjects/refs';
+import { describeValue, type Dictionary, type Filter, groupBy, pathWithParents } from '../values';
+import { matchIdsExactly } from './collation';
+import { castStrictly } from './filters';
+import { matchAll, matchAny, matchOneOf, type Verdict } from './verdicts';
 
 export function pathOf(model: AnyModel, path: string): SchemaType {
   const type = model.schema.path(path) as SchemaType | undefined;
@@ -132,16 +120,4 @@ export function refersTo(model: AnyModel, path: string, subjects: readonly Ident
     return matchAll([isOfType, holdsOneOf(model, path, ids)]);
   });
   return matchAny(verdicts);
-}
-
-/**
- * A user's stored value at a path, so that an unsaved edit cannot move her to another client. An unmodified document's
- * value is used as it is. For anything else the database is read, since a plain object may have been edited.
- */
-export async function storedValueOf(context: Context, { model, id, source }: Ref, path: string): Promise<unknown> {
-  const isUntouched = isDocument(source) && !source.isModified(path) && !source.$isDefault(path);
-  const loaded = isUntouched ? ((source.populated(path) as unknown) ?? valueAt(contentOf(source), path)) : undefined;
-  const canUseLoaded = loaded != null && !isPlainObject(loaded) && !isDocument(loaded);
-  const value = canUseLoaded ? loaded : valueAt(await storedFields(context, model, id, [path]), path);
-  return value === '' || isList(value) || isPlainObject(value) ? undefined : (value ?? undefined);
 }

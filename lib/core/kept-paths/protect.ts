@@ -1,9 +1,9 @@
 // Keeps the application's own writes away from the counters, and starts every new document at zero.
-import { type AnyDocument, type AnyModel, type AnyQuery, isDocument } from '../../core/mongoose/any-types';
-import { operationOf, unskippable } from '../../core/mongoose/internals';
-import { modelOfRow } from '../../core/mongoose/models';
-import { type Dictionary, isList, isObject, isPlainObject, toList, unique } from '../../core/values';
-import { countersOfSchema } from './schema-paths';
+import { countersOfSchema } from '../../flags/counters/schema-paths';
+import { type AnyDocument, type AnyModel, type AnyQuery, isDocument } from '../mongoose/any-types';
+import { operationOf, unskippable } from '../mongoose/internals';
+import { modelOfRow } from '../mongoose/models';
+import { type Dictionary, isList, isObject, isPlainObject, toList, unique } from '../values';
 
 type Paths = readonly string[];
 
