@@ -10,7 +10,7 @@ const SOURCE = [...SHIPPED, '{examples,support,bench}/**/*.ts'];
 // What each folder of lib/ may import besides itself.
 const LIB_IMPORTS = {
   core: [],
-  flags: ['core'],
+  flags: ['core', 'ownership'],
   ownership: ['core'],
   roles: ['core'],
   policies: ['core', 'ownership', 'roles'],

@@ -1,4 +1,4 @@
-export { canFlag, type CanFlagMethods } from './plugins/can-flag';
+export { canFlag, type CanFlagMethods, type CanFlagQueryHelpers } from './plugins/can-flag';
 export type { Members, Plugin, PluginOptions } from './plugins/define-plugin';
 export {
   flagable,
@@ -14,8 +14,10 @@ export { hasRoles, type HasRolesMethods, type HasRolesQueryHelpers } from './plu
 export {
   isOwnable,
   type IsOwnableMethods,
+  type IsOwnableOptions,
   type IsOwnableQueryHelpers,
   type IsOwnableStatics,
+  type OwnerMirrorFields,
 } from './plugins/is-ownable';
 export { tracked } from './plugins/tracked';
 export { type Extended, withPlugins } from './plugins/with-plugins';
@@ -60,6 +62,9 @@ export type { Filter } from './lib/core/values';
 export { Flag, type FlagFacade } from './lib/flags/facade';
 export type { RemoveFlagTypeOptions } from './lib/flags/flag-types/add-and-remove';
 export type { MostFlaggedOptions, Ranked } from './lib/flags/ranking';
+export type { FlaggedByOptions } from './lib/flags/query-helpers';
+export type { FlagRecordsOptions } from './lib/flags/records-of-targets';
+export type { LoadOwnablesOptions } from './lib/ownership/holdings-of-owners';
 export type { FlagCounts } from './lib/flags/read';
 export type { FlagTypeDeclaration } from './lib/flags/flag-types/plugin-options';
 export type { FlagState } from './lib/flags/states';

@@ -3,6 +3,7 @@ import { attach } from './cases/attach';
 import { find } from './cases/find';
 import { firstCheck } from './cases/first-check';
 import { flag } from './cases/flag';
+import { holdings } from './cases/holdings';
 import { passthrough } from './cases/passthrough';
 import { snapshotChecks } from './cases/snapshot-checks';
 import { memory } from './growth/memory';
@@ -25,6 +26,7 @@ export const CASES: Record<string, Case> = {
   'first-check': firstCheck,
   checks: snapshotChecks,
   accessible,
+  holdings,
 };
 
 export const GROWTH: Record<string, Case> = { subjects, rows, memory };

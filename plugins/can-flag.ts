@@ -2,11 +2,12 @@ import type { SessionOptions } from '../lib/core/db/context';
 import { TiesError } from '../lib/core/errors';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
-import type { AnyDocument, AnyModel } from '../lib/core/mongoose/any-types';
+import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { Subject } from '../lib/core/subjects/refs';
 import { listOtherEnds } from '../lib/flags/listings';
+import { narrowToFlaggers } from '../lib/flags/query-helpers';
 import { flagStatus, isFlaggedBy } from '../lib/flags/read';
 import { flagRecords } from '../lib/flags/record-queries';
 import { flag, flagMany, type FlagOptions, toggleFlag, unflag, unflagMany } from '../lib/flags/write';
@@ -39,6 +40,17 @@ export interface CanFlagMethods {
   flagsGiven(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
   /** `flagsGiven()`, on a model that is not also `flagable`. */
   flags(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+}
+
+/** The query helpers that {@link canFlag} adds. */
+export interface CanFlagQueryHelpers {
+  /** Keeps those who have set this type, or any type, on the target or on any in a list. */
+  whereFlagging<Query>(
+    this: Query,
+    targets: Subject | readonly Subject[],
+    type?: string,
+    options?: SessionOptions,
+  ): Query;
 }
 
 /** The method `flags()` of both flag plugins. */
@@ -85,11 +97,18 @@ const methods: CanFlagMethods = {
   flags: eitherFlags,
 };
 
+const query: CanFlagQueryHelpers = {
+  whereFlagging(targets, type, options) {
+    narrowToFlaggers(this as AnyQuery, targets, type, options);
+    return this;
+  },
+};
+
 /** For documents that like, follow, vote and bookmark. */
-export const canFlag: Plugin<PluginOptions, { methods: CanFlagMethods }> = definePlugin({
+export const canFlag: Plugin<PluginOptions, { methods: CanFlagMethods; query: CanFlagQueryHelpers }> = definePlugin({
   name: 'canFlag',
   options: {},
-  members: { methods },
+  members: { methods, query },
   apply(schema) {
     tracked(schema);
   },

@@ -1,15 +1,7 @@
 import type { SessionOptions } from '../lib/core/db/context';
-import {
-  protectInBulkWrite,
-  protectInInserts,
-  protectInSave,
-  protectInUpdate,
-  UPDATE_OPERATIONS,
-} from '../lib/core/kept-paths/protect';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
-import { wrapMethod } from '../lib/core/mongoose/wrap-method';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
@@ -24,13 +16,14 @@ import {
 import { FLAGABLE } from '../lib/flags/flag-types/in-code';
 import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/flag-types/plugin-options';
 import { listOtherEnds } from '../lib/flags/listings';
-import { narrowByFlags } from '../lib/flags/query-helpers';
+import { type FlaggedByOptions, narrowByFlags } from '../lib/flags/query-helpers';
 import { mostFlagged, type MostFlaggedOptions, type Ranked } from '../lib/flags/ranking';
 import { flagCount, type FlagCounts, flagCounts, isFlaggedBy } from '../lib/flags/read';
 import { flagRecords } from '../lib/flags/record-queries';
 import { eitherFlags } from './can-flag';
 import { definePlugin, offers, type Plugin, type PluginOptions, warnOfClash } from './define-plugin';
-import { QUERIES_ONLY, tracked } from './tracked';
+import { protectsKeptPaths } from './kept-paths';
+import { tracked } from './tracked';
 
 /** Which flag types a model allows, and whether its documents keep counters. */
 export interface FlagableOptions extends FlagableSetup, PluginOptions {}
@@ -65,10 +58,10 @@ export interface FlagableMethods {
 export interface FlagableStatics {
   /** For each target, in order, its counts by type. One query. */
   flagCounts(targets: readonly Subject[], options?: SessionOptions): Promise<FlagCounts[]>;
-  /** The documents with the most flags of a type, most first. */
+  /** The documents with the most flags of a type, or of all types, most first. */
   mostFlagged<Model, Lean extends LeanOption = false>(
     this: Model,
-    type: string,
+    type?: string,
     options?: MostFlaggedOptions<Lean>,
   ): Promise<Ranked<ItemOf<Model, Lean>>[]>;
   /** Sets the counters from the stored flags, and tells how many documents it corrected. */
@@ -77,10 +70,10 @@ export interface FlagableStatics {
 
 /** The query helpers that {@link flagable} adds. */
 export interface FlagableQueryHelpers {
-  /** Keeps the documents on which the flagger has set this type, or any type. */
-  whereFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: SessionOptions): Query;
+  /** Keeps the documents on which the flagger has set this type, or any type. With `path`, a feed. */
+  whereFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: FlaggedByOptions): Query;
   /** Keeps the others. */
-  whereNotFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: SessionOptions): Query;
+  whereNotFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: FlaggedByOptions): Query;
 }
 
 const methods: FlagableMethods = {
@@ -136,10 +129,7 @@ export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOpt
     tracked(schema);
     // The hooks are added even without counters, since a write through this model may be for a discriminator that has
     // them.
-    if (!FLAGABLE.ofSchema(schema)) {
-      schema.pre('save', protectInSave);
-      schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, protectInUpdate);
-    }
+    protectsKeptPaths(schema);
     FLAGABLE.set(schema, settings);
     if (counted.length > 0) addCounterPaths(schema, counted, options.omit ?? []);
   },
@@ -148,11 +138,5 @@ export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOpt
     for (const field of COUNTED.ofSchema(schema) ? removeClashingCounterPaths(schema) : []) {
       if (offers(schema, 'flagable', field)) warnOfClash(schema, 'flagable', field);
     }
-    wrapMethod(model, model, 'insertMany', (self, [documents, ...rest], inner) =>
-      inner.call(self, protectInInserts(self, documents), ...rest),
-    );
-    wrapMethod(model, model, 'bulkWrite', (self, [operations, ...rest], inner) =>
-      inner.call(self, protectInBulkWrite(self, operations), ...rest),
-    );
   },
 });

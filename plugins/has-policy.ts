@@ -1,8 +1,9 @@
 import { TiesError } from '../lib/core/errors';
 import type { AnyQuery } from '../lib/core/mongoose/any-types';
+import { VIEW_NARROWING } from '../lib/core/subjects/load-documents';
 import type { MaybeUser } from '../lib/core/subjects/refs';
 import { aFunction } from '../lib/core/validation/expectations';
-import { checkPolicyOf, POLICY, type Policy } from '../lib/policies/policy';
+import { checkPolicyOf, type Policy, POLICY } from '../lib/policies/policy';
 import { narrowByPolicy } from '../lib/policies/query-helpers';
 import type { AccessibleOptions } from '../lib/policies/reassigning';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
@@ -30,6 +31,9 @@ export const hasPolicy: Plugin<Policy & PluginOptions, { query: HasPolicyQueryHe
     if (!rulesFor) throw new TiesError('INVALID_SETUP', 'hasPolicy needs a policy, such as standardPolicy().');
     tracked(schema);
     POLICY.set(schema, rulesFor);
+    VIEW_NARROWING.set(schema, (running, user) => {
+      narrowByPolicy(running, user, 'view');
+    });
   },
   compile: checkPolicyOf,
 });

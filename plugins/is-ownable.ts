@@ -3,17 +3,38 @@ import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
 import type { OwnershipRecord } from '../lib/core/record-types';
+import type { Id } from '../lib/core/subjects/ids';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
+import { aBoolean } from '../lib/core/validation/expectations';
 import { createOwnedBy } from '../lib/ownership/create';
 import { listOwners } from '../lib/ownership/listings';
-import { OWNABLE } from '../lib/ownership/plugin-settings';
+import { addOwnerVirtual, hasOwnerVirtual, OWNER_VIRTUAL, prepareOwnerVirtual } from '../lib/ownership/mirror/populate';
+import { addMirrorPaths, prepareMirror } from '../lib/ownership/mirror/schema-paths';
+import { syncOwners } from '../lib/ownership/mirror/sync';
+import { MIRRORED, OWNABLE } from '../lib/ownership/plugin-settings';
 import { narrowByOwner } from '../lib/ownership/query-helpers';
 import { type ChainOptions, currentOwner, isOwner } from '../lib/ownership/read';
 import { recordsOfThing } from '../lib/ownership/record-queries';
 import { type ChangeOptions, give, type GiveOptions, removeOwnership } from '../lib/ownership/write';
-import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
+import { definePlugin, offers, type Plugin, type PluginOptions, warnOfClash } from './define-plugin';
+import { protectsKeptPaths } from './kept-paths';
 import { tracked } from './tracked';
+
+/** Whether documents carry a copy of their owner. */
+export interface IsOwnableOptions extends PluginOptions {
+  /** Keeps `owner_type` and `owner_id` on each document, so that a list by owner costs the same at any size. */
+  mirror?: boolean;
+}
+
+/** The fields that the option `mirror` adds. Only the library writes them. */
+export interface OwnerMirrorFields {
+  /** The name of the owner's base model, or `null` if there is no owner. */
+  owner_type?: string | null;
+  owner_id?: Id | null;
+  /** The owner's document, after `populate('owner')`. JSON shows only its `id` and the `ownerFields`. */
+  owner?: AnyDocument | null;
+}
 
 /** The methods that {@link isOwnable} adds. */
 export interface IsOwnableMethods {
@@ -37,6 +58,8 @@ export interface IsOwnableMethods {
 export interface IsOwnableStatics {
   /** Creates a document and gives it to `owner`. On failure neither it nor a record is left. */
   createOwnedBy<Model>(this: Model, owner: Subject, fields?: object, options?: ChangeOptions): Promise<ItemOf<Model>>;
+  /** With `mirror`, writes each document's owner on it, and tells how many it corrected. */
+  syncOwners(options?: SessionOptions): Promise<number>;
 }
 
 /** The query helpers that {@link isOwnable} adds. */
@@ -75,6 +98,9 @@ const statics: IsOwnableStatics = {
   createOwnedBy(owner, fields, options) {
     return createOwnedBy(this as AnyModel, owner, fields, options) as Promise<never>;
   },
+  syncOwners(options) {
+    return syncOwners(this as unknown as AnyModel, options);
+  },
 };
 
 const query: IsOwnableQueryHelpers = {
@@ -84,16 +110,28 @@ const query: IsOwnableQueryHelpers = {
   },
 };
 
+// A type alias rather than an interface, so that an application's declaration files can inline it without naming it.
+type Added = { methods: IsOwnableMethods; statics: IsOwnableStatics; query: IsOwnableQueryHelpers };
+
 /** For documents that have an owner. */
-export const isOwnable: Plugin<
-  PluginOptions,
-  { methods: IsOwnableMethods; statics: IsOwnableStatics; query: IsOwnableQueryHelpers }
-> = definePlugin({
+export const isOwnable: Plugin<IsOwnableOptions, Added> = definePlugin<IsOwnableOptions, Added>({
   name: 'isOwnable',
-  options: {},
+  options: { mirror: aBoolean },
   members: { methods, statics, query },
-  apply(schema) {
+  paths: [OWNER_VIRTUAL],
+  apply(schema, { mirror = false, omit = [] }) {
     tracked(schema);
     OWNABLE.set(schema, true);
+    if (!mirror || MIRRORED.ofSchema(schema)) return;
+    addMirrorPaths(schema);
+    protectsKeptPaths(schema);
+    if (!omit.includes(OWNER_VIRTUAL)) addOwnerVirtual(schema);
+  },
+  compile(model) {
+    const { schema } = model;
+    if (!MIRRORED.ofSchema(schema)) return;
+    prepareMirror(model);
+    if (hasOwnerVirtual(schema)) prepareOwnerVirtual(model);
+    else if (offers(schema, 'isOwnable', OWNER_VIRTUAL)) warnOfClash(schema, 'isOwnable', OWNER_VIRTUAL);
   },
 });

@@ -14,6 +14,7 @@ import { toList } from '../lib/core/values';
 import type { Policy } from '../lib/policies/policy';
 import { assertSchema } from './define-plugin';
 import type { FlagCounterFields } from './flagable';
+import type { OwnerMirrorFields } from './is-ownable';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- these take apart any schema's and any plugin's own types */
 type AnyPlugin = (schema: any, options: any) => void;
@@ -36,7 +37,8 @@ type MembersOf<Plugin, Of extends Kind> = Plugin extends { added?: infer Members
 /** What `omit` may name. */
 type Omittable<Plugin> =
   | keyof (MembersOf<Plugin, 'methods'> & MembersOf<Plugin, 'statics'> & MembersOf<Plugin, 'query'>)
-  | ('counters' extends keyof OptionsOf<Plugin> ? keyof FlagCounterFields : never);
+  | ('counters' extends keyof OptionsOf<Plugin> ? keyof FlagCounterFields : never)
+  | ('mirror' extends keyof OptionsOf<Plugin> ? 'owner' : never);
 
 /** Names are checked only where they are literals, and only for our own plugins. */
 type CheckedOmit<Plugin, Names> = 'added' extends keyof Plugin
@@ -74,12 +76,17 @@ type CountersOf<Item> = Item extends readonly [unknown, { counters: infer Counte
       : unknown
   : unknown;
 
+type MirrorOf<Item> = Item extends readonly [unknown, { mirror: true }] ? OwnerMirrorFields : unknown;
+
 /** The names that a type declares, which an index signature does not. */
 type NamesIn<Own> = keyof { [Name in keyof Own as string extends Name ? never : Name]: unknown };
 
 /** What the plugins add of one kind. As at run time, a name of the application's own wins. */
 type Added<Uses, Of extends Kind, Own> = Uses extends readonly [infer Item, ...infer Rest]
-  ? Without<Of extends 'fields' ? CountersOf<Item> : MembersOf<PluginOf<Item>, Of>, Omitted<Item> | NamesIn<Own>> &
+  ? Without<
+      Of extends 'fields' ? CountersOf<Item> & MirrorOf<Item> : MembersOf<PluginOf<Item>, Of>,
+      Omitted<Item> | NamesIn<Own>
+    > &
       Added<Rest, Of, Own>
   : unknown;
 

@@ -1,5 +1,6 @@
 import { createMongoAbility } from '@casl/ability';
 import { Schema } from 'mongoose';
+import { configure } from '../../index';
 import type { Lab } from '../lab';
 import { openSite } from '../role-site';
 
@@ -11,20 +12,26 @@ export async function firstCheck(lab: Lab): Promise<void> {
     (await Grant.find({ holder_type: 'User', holder_id: user._id }, { _id: 0, role: 1 }).lean()).map(
       ({ role }) => role,
     );
-  await lab.compare({
-    title: "A request's first permission check",
-    target: 1.2,
-    contenders: [
-      { name: 'mongoose-ties', run: () => user.hasPermission('update_thing166') },
-      {
-        name: 'roles loaded, CASL built and asked',
-        run: async () => createMongoAbility(await loadRules()).can('update', 'thing166'),
-      },
-      {
-        name: 'the same, with grants loaded first',
-        run: async () => createMongoAbility(await loadRules(await loadGranted())).can('update', 'thing166'),
-      },
-    ],
-    isPlausible: (allowed) => allowed,
-  });
+  for (const [roleCacheMs, target] of [
+    [0, 1.5],
+    [5000, 0.9],
+  ] as const) {
+    configure({ roleCacheMs });
+    await lab.compare({
+      title: `A request's first permission check${roleCacheMs > 0 ? ', with roleCacheMs' : ''}`,
+      target,
+      contenders: [
+        { name: 'mongoose-ties', run: () => user.hasPermission('update_thing166') },
+        {
+          name: 'roles loaded, CASL built and asked',
+          run: async () => createMongoAbility(await loadRules()).can('update', 'thing166'),
+        },
+        {
+          name: 'the same, with grants loaded first',
+          run: async () => createMongoAbility(await loadRules(await loadGranted())).can('update', 'thing166'),
+        },
+      ],
+      isPlausible: (allowed) => allowed,
+    });
+  }
 }

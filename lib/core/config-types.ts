@@ -75,5 +75,7 @@ export interface TiesOptions {
   onError?: (error: unknown) => unknown;
   /** `{ w: 'majority' }` by default. */
   writeConcern?: mongo.WriteConcernSettings;
+  /** How long this process may keep what roles contain, so that a check is quicker. 0, which is never, by default. */
+  roleCacheMs?: number;
   limits?: Partial<Limits>;
 }

@@ -2,7 +2,7 @@ import type { Collections, Limits, OwnerAuthorizer, TiesOptions } from './config
 import { warnOfError } from './warnings';
 
 export interface Config extends Required<
-  Pick<TiesOptions, 'strict' | 'ownerFields' | 'currentUser' | 'onError' | 'writeConcern'>
+  Pick<TiesOptions, 'strict' | 'ownerFields' | 'currentUser' | 'onError' | 'writeConcern' | 'roleCacheMs'>
 > {
   collections: Collections;
   ownerModel: string;
@@ -28,6 +28,7 @@ let current: Config = {
   currentUser: (req: { user?: unknown }) => req.user,
   onError: warnOfError,
   writeConcern: { w: 'majority' },
+  roleCacheMs: 0,
   limits: { ids: 100_000, pageSize: 1000, chainDepth: 32, metaBytes: 16_384, nameLength: 128, bodyBytes: 102_400 },
 };
 

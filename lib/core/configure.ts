@@ -1,4 +1,4 @@
-import { type Config, config, setConfig } from './config';
+import { config, type Config, setConfig } from './config';
 import type { TiesOptions } from './config-types';
 import { TiesError } from './errors';
 import type { AnyModel } from './mongoose/any-types';
@@ -16,6 +16,7 @@ import {
   type Expectation,
   type Expectations,
   expecting,
+  oneOf,
 } from './validation/expectations';
 import { type Filter, isObject, isPlainObject } from './values';
 
@@ -49,6 +50,7 @@ const OPTIONS: Expectations<TiesOptions> = {
   ),
   onError: aFunction,
   writeConcern: anObject,
+  roleCacheMs: eitherOf(aCount, oneOf(0)),
   limits: anObject,
 };
 

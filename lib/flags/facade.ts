@@ -10,6 +10,7 @@ import { addFlagType, flagTypes, removeFlagType, type RemoveFlagTypeOptions } fr
 import type { FlagType, FlagTypeOptions } from './flag-types/definition';
 import { listOtherEnds } from './listings';
 import { flagCount, isFlaggedBy } from './read';
+import { type FlagRecordsOptions, recordsOfTargets } from './records-of-targets';
 import { flag, type FlagOptions, unflag } from './write';
 
 /** The calls of {@link Flag}. */
@@ -29,6 +30,8 @@ export interface FlagFacade {
     model: Model,
     options?: DocumentOptions<Lean>,
   ): Listing<ItemOf<Model, Lean>>;
+  /** For each target, in order, its flag records of this type or of all, newest first. One query for each model. */
+  records(targets: readonly Subject[], type?: string, options?: FlagRecordsOptions): Promise<FlagRecord[][]>;
   /** Adds a type while running, or changes one that no flag uses yet. */
   addFlagType(name: string, options?: FlagTypeOptions & SessionOptions): Promise<FlagType>;
   /** Removes a type that was added while running, and tells whether there was one. */
@@ -47,6 +50,7 @@ function facadeOn(connection: Connection): FlagFacade {
     getFlagCount: (target, type, options) => flagCount(target, type, options, 'getFlagCount()'),
     getFlaggers: (target, type, model, options) =>
       listOtherEnds('target', target, type, model, options, 'getFlaggers()'),
+    records: recordsOfTargets,
     addFlagType: (name, options) => addFlagType(connection, name, options),
     removeFlagType: (name, options) => removeFlagType(connection, name, options),
     flagTypes: (options) => flagTypes(connection, options),

@@ -1,14 +1,64 @@
-import { SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
-import type { AnyQuery } from '../core/mongoose/any-types';
-import { storedTypeOf } from '../core/mongoose/models';
+import { config } from '../core/config';
+import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import { TiesError } from '../core/errors';
+import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
+import { storedTypeNamed, storedTypeOf } from '../core/mongoose/models';
 import { distinctIds } from '../core/narrowing/distinct-ids';
+import { matchRecords, rowsOfRecords } from '../core/narrowing/named-records';
 import { narrow } from '../core/narrowing/narrow';
-import { matchNone, matchOneOf } from '../core/narrowing/verdicts';
-import { readUser } from '../core/subjects/read-subjects';
-import { typeAndId } from '../core/subjects/row-fields';
+import { referenceOf, refersTo } from '../core/narrowing/references';
+import { matchAll, matchNone, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
+import type { Id } from '../core/subjects/ids';
+import { readSubjectList, readUser } from '../core/subjects/read-subjects';
+import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/subjects/refs';
+import { matchSubjects, subjectInRow, typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
+import { aPath } from '../core/validation/expectations';
+import { assertWithin } from '../core/validation/limits';
+import { type Filter, toList } from '../core/values';
+import { mirroredOwnedBy } from '../ownership/mirror/filter';
+import { OWNER_VIRTUAL } from '../ownership/mirror/populate';
+import { MIRRORED } from '../ownership/plugin-settings';
 import { assertReadableType } from './flag-types/lookup';
+import { loadStatus } from './read';
 import { flags, ofType } from './rows';
+
+/** Makes a query helper look at what a document refers to, as a feed or a mute does. */
+export interface FlaggedByOptions extends SessionOptions {
+  /** A path with a `ref` or a `refPath`, or `'owner'` on a model with the mirror. The document itself when left out. */
+  path?: string;
+}
+
+/** Everything that a flagger has flagged, of one model or of all. */
+async function targetsOf(context: Context, filter: Filter): Promise<Identity[]> {
+  const options = { projection: { _id: 0, target_type: 1, target_id: 1 }, limit: config().limits.ids + 1 };
+  const rows = await flags.find(context, filter, options);
+  assertWithin('ids', rows.length, 'The list of ids that this filter needs');
+  return distinctSubjects(rows.map((row) => subjectInRow('target', row)));
+}
+
+/** Whether `path` stands for the mirrored owner. A path of the application's own with that name wins. */
+function isOwnerPath(model: AnyModel, path: string): boolean {
+  return path === OWNER_VIRTUAL && MIRRORED.ofModel(model) === true && model.schema.pathType(path) !== 'real';
+}
+
+function assertReference(caller: string, model: AnyModel, path: string): void {
+  const { ref, refPath } = model.schema.pathType(path) === 'real' ? referenceOf(model, path) : {};
+  if (isOwnerPath(model, path) || (ref ?? refPath) !== undefined) return;
+  throw new TiesError(
+    'INVALID_SETUP',
+    `${caller} cannot follow ${model.modelName}.${path}. Name a path with a ref or a refPath, or "owner" on a model ` +
+      "with isOwnable's option { mirror: true }.",
+  );
+}
+
+/** Matches the documents whose `path` refers to a target of these flags. */
+async function referringToFlagged(context: Context, model: AnyModel, path: string, given: Filter): Promise<Verdict> {
+  if (isOwnerPath(model, path)) return mirroredOwnedBy(context, model, await targetsOf(context, given));
+  const { ref } = referenceOf(model, path);
+  const ofModel = ref === undefined ? {} : { target_type: storedTypeNamed(model.db, ref) };
+  return refersTo(model, path, await targetsOf(context, { ...given, ...ofModel }));
+}
 
 /** Narrows a query to the documents that a flagger has flagged, or to those she has not. */
 export function narrowByFlags(
@@ -16,16 +66,48 @@ export function narrowByFlags(
   flagged: boolean,
   who: unknown,
   type?: unknown,
-  options?: SessionOptions,
+  options?: FlaggedByOptions,
 ): void {
+  const caller = flagged ? 'whereFlaggedBy()' : 'whereNotFlaggedBy()';
   const flagger = readUser(who, 'flagger');
   const typed = ofType(type);
-  const checked = checkOptions(flagged ? 'whereFlaggedBy()' : 'whereNotFlaggedBy()', options, SESSION_OPTIONS);
-  narrow(query, [flagger], checked, async (context, model) => {
+  const { path, session } = checkOptions(caller, options, { ...SESSION_OPTIONS, path: aPath });
+  if (path !== undefined) assertReference(caller, query.model, path);
+  narrow(query, [flagger], { session }, async (context, model, { records }) => {
     await assertReadableType(context, type);
     if (!flagger) return !flagged;
-    const filter = { ...typeAndId('flagger', flagger), ...typed, target_type: storedTypeOf(model) };
-    const verdict = matchOneOf('_id', await distinctIds(context, flags, filter, 'target_id'));
-    return flagged ? verdict : matchNone(verdict);
+    const given = { ...typeAndId('flagger', flagger), ...typed };
+    if (path !== undefined) {
+      const referring = await referringToFlagged(context, model, path, given);
+      return flagged ? referring : matchNone(referring);
+    }
+    const ids = records
+      ? await flaggedAmong(context, flagger, records, type)
+      : await distinctIds(context, flags, { ...given, target_type: storedTypeOf(model) }, 'target_id');
+    return flagged ? matchOneOf('_id', ids) : matchAll([matchRecords(records), matchNone(matchOneOf('_id', ids))]);
+  });
+}
+
+async function flaggedAmong(
+  context: Context,
+  flagger: Ref,
+  targets: readonly Identity[],
+  type: unknown,
+): Promise<Id[]> {
+  const status = await loadStatus(context, flagger, targets);
+  const isFlagged = (target: Identity): unknown => status.get(subjectKey(target))?.some((set) => (type ?? set) === set);
+  return targets.filter(isFlagged).map(({ id }) => id);
+}
+
+/** Narrows a query to those who have flagged any of the targets. */
+export function narrowToFlaggers(query: AnyQuery, what: unknown, type?: unknown, options?: SessionOptions): void {
+  const targets = readSubjectList(toList(what), 'target');
+  const typed = ofType(type);
+  const checked = checkOptions('whereFlagging()', options, SESSION_OPTIONS);
+  narrow(query, targets, checked, async (context, model, { records }) => {
+    await assertReadableType(context, type);
+    if (targets.length === 0) return false;
+    const theirs = { ...typed, flagger_type: storedTypeOf(model), ...rowsOfRecords('flagger', records) };
+    return matchOneOf('_id', await distinctIds(context, flags, matchSubjects('target', targets, theirs), 'flagger_id'));
   });
 }

@@ -5,6 +5,7 @@ import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { assertOwnName, childrenOf, storedTypeOf } from '../core/mongoose/models';
 import type { Id } from '../core/subjects/ids';
 import {
+  checkViewer,
   DOCUMENT_OPTIONS,
   type DocumentOptions,
   findDocuments,
@@ -15,11 +16,11 @@ import {
 import { refOfRow, subjectKey } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
-import { readCount, readDate, readPageSize, readText } from '../core/validation/read-input';
+import { readCount, readDate, readPageSize } from '../core/validation/read-input';
 import { type Filter, valueAt } from '../core/values';
 import { countersOfSchema, countPath } from './counters/schema-paths';
 import { assertReadableType } from './flag-types/lookup';
-import { flags } from './rows';
+import { flags, ofType } from './rows';
 
 /** Which flags count in a ranking, how long it is, and how its documents are loaded. */
 export interface MostFlaggedOptions<Lean extends LeanOption = LeanOption> extends DocumentOptions<Lean> {
@@ -84,18 +85,19 @@ export async function mostFlagged(model: AnyModel, name: unknown, options?: Most
   const expectations = { ...DOCUMENT_OPTIONS, min: anything, since: anything, limit: anything };
   const checked = checkOptions('mostFlagged()', options, expectations);
   const context = contextOf([], checked, model.db);
-  const type = readText('type', name);
+  const typed = ofType(name);
+  checkViewer(model, checked);
   const min = Math.max(1, readCount('min', checked.min ?? 1, 0));
   const limit = readPageSize(checked.limit, 10);
   const recent = checked.since === undefined ? undefined : { created_at: { $gte: readDate('since', checked.since) } };
 
-  await assertReadableType(context, type);
-  const path = countPath(type);
+  await assertReadableType(context, name);
+  const path = typeof name === 'string' ? countPath(name) : '';
   const isCounted = [model, ...childrenOf(model)].every(({ schema }) => countersOfSchema(schema)?.paths.includes(path));
   const tallies =
     !recent && isCounted
       ? fromCounters(context, model, path, min, limit, checked.where)
-      : fromFlags(context, { type, target_type: storedTypeOf(model), ...recent }, min);
+      : fromFlags(context, { ...typed, target_type: storedTypeOf(model), ...recent }, min);
 
   // By key, since a counter that changes between two steps can bring a document up twice.
   const ranked = new Map<string, Ranked>();

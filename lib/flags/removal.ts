@@ -10,8 +10,8 @@ import { distinctSubjects, type Identity } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
 import { updateCountersAndAnnounce } from './after-change';
-import { recountingIfUnsure } from './counters/recount';
 import { countersInCollection } from './counters/schema-paths';
+import { writingFlags } from './counters/unsure-writes';
 import { ANY_TYPE, type FlagRow, flags } from './rows';
 
 interface ClaimedRow extends FlagRow {
@@ -33,7 +33,7 @@ async function removeBatch(context: Context, filter: Filter, found: FlagRow[]): 
   const batch = { _id: { $in: found.map(({ _id }) => _id) }, ...matchSubjects('target', targets) };
   const hint = '_id_';
   const $set = { claim, removed_type: '$type', type: null, slot: { $concat: ['removed:', { $toString: '$_id' }] } };
-  const rows = await recountingIfUnsure(context, targets, async () => {
+  const rows = await writingFlags(context, targets, async () => {
     await flags.changeAll(context, { $and: [filter, batch] }, [{ $set }], hint);
     return flags.find<ClaimedRow>(context, { ...batch, claim }, { hint });
   });

@@ -13,7 +13,7 @@ import { anything, type Expectations } from '../core/validation/expectations';
 import { type Meta, readMeta } from '../core/validation/read-meta';
 import { describeValue, unique } from '../core/values';
 import { updateCountersAndAnnounce } from './after-change';
-import { recountingIfUnsure } from './counters/recount';
+import { writingFlags } from './counters/unsure-writes';
 import { type FlagType, slotOf } from './flag-types/definition';
 import { FLAGABLE } from './flag-types/in-code';
 import { requireFlagType } from './flag-types/lookup';
@@ -71,7 +71,7 @@ function replacement(row: FlagRow): RowUpdate {
 
 async function setFlag(context: Context, type: FlagType, row: FlagRow): Promise<{ row: FlagRow; changed: boolean }> {
   const change = type.group === null ? insertion(row) : replacement(row);
-  const before = await recountingIfUnsure(context, [subjectInRow('target', row)], () =>
+  const before = await writingFlags(context, [subjectInRow('target', row)], () =>
     flags.change(context, change, 'before'),
   );
   if (before?.type === type.name) return { row: before, changed: false };
@@ -82,7 +82,7 @@ async function setFlag(context: Context, type: FlagType, row: FlagRow): Promise<
 
 async function clearFlag(context: Context, flagger: Ref, target: Ref, { name }: FlagType): Promise<boolean> {
   const filter = { ...typeAndId('target', target), ...typeAndId('flagger', flagger), type: name };
-  const removed = await recountingIfUnsure(context, [target], () => flags.remove(context, filter));
+  const removed = await writingFlags(context, [target], () => flags.remove(context, filter));
   if (removed) await updateCountersAndAnnounce(context, [{ removed }]);
   return removed !== undefined;
 }
@@ -128,7 +128,7 @@ async function setBatch(
 ): Promise<number> {
   const rows = targets.map((target) => newRow(flagger, target, type, meta));
   const insertions = rows.map((added) => ({ ...insertion(added), added }));
-  const { inserted } = await recountingIfUnsure(context, targets, () => flags.changeEach(context, insertions));
+  const { inserted } = await writingFlags(context, targets, () => flags.changeEach(context, insertions));
   await updateCountersAndAnnounce(context, inserted);
   let changed = inserted.length;
   if (type.group === null || changed === rows.length) return changed;

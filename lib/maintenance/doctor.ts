@@ -10,6 +10,8 @@ import { checkCounters, correctCounters } from '../flags/counters/recount';
 import { CLAIMED } from '../flags/removal';
 import { flags } from '../flags/rows';
 import { archiveWhere } from '../ownership/history';
+import { mirroredModelsOf } from '../ownership/mirror/schema-paths';
+import { checkMirrors, mendMirrors } from '../ownership/mirror/sync';
 import { ownerships, STRAY, UNFINISHED } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { BUILT_IN, granting, type GrantKind, grants, permissions, ROLE_LIST, roles } from '../roles/rows';
@@ -19,7 +21,13 @@ import { mendStrayOwnerships } from './stray-ownerships';
 /** One kind of damage in one place. */
 export interface Finding {
   kind:
-    'missing_index' | 'orphan_rows' | 'stray_ownerships' | 'unfinished_history' | 'wrong_collation' | 'wrong_counters';
+    | 'missing_index'
+    | 'orphan_rows'
+    | 'stray_ownerships'
+    | 'unfinished_history'
+    | 'wrong_collation'
+    | 'wrong_counters'
+    | 'wrong_mirror';
   where: string;
   count: number;
 }
@@ -129,6 +137,18 @@ class Examination {
     }
   }
 
+  async mirrors(): Promise<void> {
+    for (const model of mirroredModelsOf(this.#context)) {
+      let total = 0;
+      for await (const { checked, faults } of checkMirrors(this.#context, model)) {
+        this.#options.onProgress?.(`${model.modelName} owners`, (total += checked));
+        await this.#found('wrong_mirror', model.modelName, faults.length, () =>
+          mendMirrors(this.#context, model, faults),
+        );
+      }
+    }
+  }
+
   async #found(kind: Finding['kind'], where: string, count: number, mend?: () => Promise<unknown>): Promise<void> {
     if (count === 0) return;
     const key = `${kind} ${where}`;
@@ -148,7 +168,8 @@ export async function doctor(connection: Connection, options: DoctorOptions): Pr
   await examination.halfRemovedFlags();
   await examination.goneIds('role');
   await examination.goneIds('permission');
-  // Last, since the other repairs remove flags.
+  // Last, since the other repairs remove flags and end ownerships.
+  await examination.mirrors();
   await examination.counters();
   return { findings: [...examination.findings.values()], unchecked: [...examination.unchecked].sort() };
 }

@@ -1,5 +1,6 @@
 // Each change of owner is one of these updates on the thing's latest row, which makes it atomic on any server.
 import type { mongo } from 'mongoose';
+import type { Id } from '../core/subjects/ids';
 import type { Identity } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
 import type { Dictionary } from '../core/values';
@@ -40,9 +41,32 @@ function endedFields(change: mongo.ObjectId, { by, meta }: Cause): Dictionary {
   };
 }
 
+/** The row's list of the owners that its document may show, with its present owner and one more added. */
+export function pendingMirror(ownerId?: unknown): Dictionary {
+  const listed = { $cond: [{ $isArray: '$mirror' }, '$mirror', []] };
+  return {
+    $setUnion: [listed, { $cond: [IS_OWNED, ['$owner_id'], []] }, { $literal: ownerId == null ? [] : [ownerId] }],
+  };
+}
+
+/** A row that has been mirrored goes on listing its owners, even when a process without the mirror changes it. */
+function pendingIfMirrored(ownerId?: Id): Dictionary {
+  return { $cond: ['$mirror', pendingMirror(ownerId), '$$REMOVE'] };
+}
+
 /** Ends the tenure in place. */
 export function endTenureUpdate(change: mongo.ObjectId, cause: Cause): Dictionary[] {
-  return [{ $set: endedFields(change, cause) }];
+  return [{ $set: { ...endedFields(change, cause), mirror: pendingIfMirrored() } }];
+}
+
+/**
+ * Erases the tenure of a mirrored thing. The row has to stay: it lists the owner that the document still shows, and its
+ * time keeps the next change later than the document's stamp.
+ */
+export function eraseTenureUpdate(): Dictionary[] {
+  const kept = { _id: '$_id', ownable_type: '$ownable_type', ownable_id: '$ownable_id', outbox: '$outbox' };
+  const changed = { latest: true, erased: true, is_current: false, updated_at: NOW, mirror: pendingMirror() };
+  return [{ $replaceWith: { ...kept, ...changed } }];
 }
 
 /** The row's own tenure, without the fields that belong to the row. */
@@ -50,7 +74,7 @@ const TENURE = {
   $arrayToObject: {
     $filter: {
       input: { $objectToArray: '$$ROOT' },
-      cond: { $not: { $in: ['$$this.k', ['_id', 'latest', 'outbox']] } },
+      cond: { $not: { $in: ['$$this.k', ['_id', 'latest', 'outbox', 'mirror']] } },
     },
   },
 };
@@ -64,7 +88,7 @@ export function beginTenureUpdate(
   owner: Identity,
   thing: Identity,
   cause: Cause,
-  ifUnowned = false,
+  { isMirrored, ifUnowned = false }: { isMirrored: boolean; ifUnowned?: boolean },
 ): Dictionary[] {
   const tenure = {
     id,
@@ -82,6 +106,7 @@ export function beginTenureUpdate(
     created_at: NOW,
     updated_at: NOW,
     latest: true,
+    mirror: isMirrored ? pendingMirror(owner.id) : pendingIfMirrored(owner.id),
     outbox: { $concatArrays: [{ $ifNull: ['$outbox', []] }, { $cond: ['$id', [replaced], []] }] },
   };
   const isTheirs = { $eq: [['$owner_type', '$owner_id'], { $literal: [owner.type, owner.id] }] };

@@ -15,6 +15,7 @@ import { anything } from '../core/validation/expectations';
 import type { Filter } from '../core/values';
 import { beginTenureUpdate, endTenureUpdate, NO_CAUSE, NOT_ENDED } from './atomic-updates';
 import { archiveWhere, tenuresOf } from './history';
+import { updateMirrorsOfThings } from './mirror/update';
 import { toOwnershipRecord } from './records';
 import { CURRENT, heldBy, LATEST, latestOf, OWNED_NOW, ownerships } from './rows';
 import {
@@ -23,6 +24,7 @@ import {
   CHANGE_OPTIONS,
   type ChangeCall,
   type ChangeOptions,
+  isMirrored,
   readChangeCall,
 } from './write';
 
@@ -58,9 +60,11 @@ async function giveBatch({ context, cause }: ChangeCall, owner: Ref, things: Ide
   const changes = things.map((thing) => {
     const id = new mongo.ObjectId();
     const filter = from ? heldBy(from, thing) : latestOf(thing);
-    return { id, filter, update: beginTenureUpdate(id, owner, thing, cause), upsert: !from };
+    const update = beginTenureUpdate(id, owner, thing, cause, { isMirrored: isMirrored(context, thing) });
+    return { id, filter, update, upsert: !from };
   });
   const { inserted, modified } = await ownerships.changeEach(context, changes);
+  await followUp(context, () => updateMirrorsOfThings(context, things));
   await followUp(context, () =>
     hasListener('ownershipAssigned', 'ownershipTransferred')
       ? announceBatch(

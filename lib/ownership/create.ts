@@ -3,7 +3,7 @@ import { reportFailure } from '../core/config';
 import { type Context, inTransaction } from '../core/db/context';
 import { driverCollectionOf } from '../core/db/driver';
 import { repeating, writingOnce } from '../core/db/retries';
-import { isDuplicateKey } from '../core/db/server-errors';
+import { isDuplicateKey, isUnauthorized } from '../core/db/server-errors';
 import { TiesError } from '../core/errors';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { wrapInsert } from '../core/mongoose/internals';
@@ -27,7 +27,8 @@ function freshIdOf(document: AnyDocument): unknown {
  */
 function leftBehind(model: AnyModel, document: AnyDocument, freshId: unknown, error: unknown): Ref | undefined {
   if (!document.isNew) return recognise(document);
-  return freshId && error instanceof mongo.MongoError && !isDuplicateKey(error) ? ref(model, freshId) : undefined;
+  const wasRefused = !(error instanceof mongo.MongoError) || isDuplicateKey(error) || isUnauthorized(error);
+  return freshId && !wasRefused ? ref(model, freshId) : undefined;
 }
 
 /** Deletes the document, and its ownership row in case the write that failed was carried out after all. */

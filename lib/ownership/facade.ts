@@ -1,10 +1,13 @@
 import type { Connection } from 'mongoose';
 import type { SessionOptions } from '../core/db/context';
-import type { AnyDocument } from '../core/mongoose/any-types';
+import type { ItemOf } from '../core/listings/listing';
+import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { boundConnection } from '../core/mongoose/models';
 import type { OwnershipRecord } from '../core/record-types';
+import type { LeanOption } from '../core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../core/subjects/refs';
 import { giveMany, transferAll, type TransferAllOptions } from './bulk';
+import { loadOwnables, type LoadOwnablesOptions } from './holdings-of-owners';
 import { type ChainOptions, currentOwner, isOwner, loadOwners, ownerAt, ownerChain, ownershipHistory } from './read';
 import { type ChangeOptions, give, type GiveOptions, removeOwnership, revokeOwnership, transfer } from './write';
 
@@ -34,6 +37,12 @@ export interface OwnerFacade {
   transferAll(from: Subject, to: Subject, options?: TransferAllOptions): Promise<number>;
   /** For each thing, in order, its owner's document. One query, and one for each owner model. */
   loadOwners(ownables: readonly Subject[], options?: SessionOptions): Promise<(AnyDocument | null)[]>;
+  /** For each owner, in order, the documents of one model that it owns now, most recently received first. */
+  loadOwnables<Model extends AnyModel | string, Lean extends LeanOption = false>(
+    owners: readonly Subject[],
+    model: Model,
+    options?: LoadOwnablesOptions<Lean>,
+  ): Promise<ItemOf<Model, Lean>[][]>;
   /** The same calls. Each has subjects, and uses their database. */
   using(connection: Connection): OwnerFacade;
 }
@@ -52,6 +61,7 @@ export const Owner: OwnerFacade = {
   giveMany,
   transferAll,
   loadOwners,
+  loadOwnables,
   using(connection) {
     boundConnection(connection);
     return Owner;

@@ -4,18 +4,18 @@
 // the row's `outbox` list. Archiving then copies each tenure in the outbox to a row of its own, and only afterwards
 // removes it from the outbox. A crash can therefore leave a tenure in the outbox, or in both places, but never in
 // neither. The next change or read of that history finishes the archiving.
-import { config } from '../core/config';
-import { type Context, inTransaction } from '../core/db/context';
+import type { Context } from '../core/db/context';
 import { isUnauthorized } from '../core/db/server-errors';
 import { followUp } from '../core/db/steps';
 import { distinctSubjects, type Identity } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
 import type { Dictionary, Filter } from '../core/values';
 import {
+  durableRows,
+  IS_TENURE,
   LATEST,
   latestOf,
   latestRows,
-  NOT_STRAY,
   type OwnershipRow,
   ownerships,
   type Tenure,
@@ -49,15 +49,8 @@ export async function archiveIfPossible(context: Context, row: OwnershipRow): Pr
   if (row.outbox?.length) await followUp(context, () => archiveOutboxes(context, [row]));
 }
 
-/**
- * Archives the outboxes of the matching rows. It reads with a majority, so that no failover can undo what it copies.
- * Under a weaker write concern it reads locally, since a majority read might miss the caller's own change.
- */
 export async function archiveWhere(context: Context, filter: Filter): Promise<void> {
-  const isDurable = config().writeConcern.w === 'majority' && !inTransaction(context);
-  const options = isDurable ? ({ readConcern: { level: 'majority' } } as const) : {};
-  for await (const rows of ownerships.stream(context, [{ $match: filter }], options))
-    await archiveOutboxes(context, rows);
+  for await (const rows of durableRows(context, filter)) await archiveOutboxes(context, rows);
 }
 
 /** Stages that give each tenure once, as a row, whether it has a row of its own or still waits in an outbox. */
@@ -110,6 +103,7 @@ async function dropTenuresBegunSince(context: Context, past: Tenure[], latest: r
   );
   const things = distinctSubjects(later.map((row) => subjectInRow('ownable', row)));
   for (const row of await latestRows(context, things)) {
+    if (row.erased) continue;
     if (seen.get(subjectKeyInRow('ownable', row))?.id.equals(row.id)) seen.delete(subjectKeyInRow('ownable', row));
   }
   const left = new Set(later.filter((row) => seen.has(subjectKeyInRow('ownable', row))));
@@ -129,13 +123,14 @@ export async function tenuresOf(
   const latest = await latestRows(context, things);
   const past = await ownerships.find(
     context,
-    matchSubjects('ownable', things, { latest: { $exists: false }, ...NOT_STRAY, ...archived }),
+    matchSubjects('ownable', things, { latest: { $exists: false }, ...IS_TENURE, ...archived }),
   );
   const unfinished = latest.filter(({ outbox }) => outbox?.length).map((row) => subjectInRow('ownable', row));
   if (unfinished.length > 0)
     await followUp(context, () => finishForReading(context, matchSubjects('ownable', unfinished, LATEST), {}));
-  const older = await dropTenuresBegunSince(context, past, latest);
-  const all = [...older, ...latest.flatMap((row) => [...(row.outbox ?? []), row])];
+  const lasting = latest.filter(({ erased }) => !erased);
+  const older = await dropTenuresBegunSince(context, past, lasting);
+  const all = [...older, ...latest.flatMap(({ outbox = [] }) => outbox), ...lasting];
   const byId = new Map(all.map((tenure) => [tenure.id.toString(), tenure]));
   return [...byId.values()].sort((one, other) => other.created_at.getTime() - one.created_at.getTime());
 }

@@ -8,7 +8,7 @@ import { readSubject } from '../core/subjects/read-subjects';
 import { subjectInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { finishHistoryOf } from './history';
-import { CURRENT, findPageOfRows, NEWEST_TENURE_FIRST, NOT_STRAY, ofAnyModel, ownerships } from './rows';
+import { CURRENT, findPageOfRows, NEWEST_TENURE_FIRST, IS_TENURE, ofAnyModel, ownerships } from './rows';
 
 export function listOwnables<Item>(who: unknown, of?: unknown, options?: DocumentOptions): Listing<Item> {
   const owner = readSubject(who, 'owner');
@@ -42,7 +42,7 @@ export function listOwners<Item>(what: unknown, options?: DocumentOptions): List
         context,
         [
           ...firstStages,
-          { $match: { ...typeAndId('ownable', thing), ...NOT_STRAY } },
+          { $match: { ...typeAndId('ownable', thing), ...IS_TENURE } },
           { $sort: { created_at: -1 } },
           { $group: { _id, created_at: { $first: '$created_at' }, id: { $first: '$id' } } },
           { $match: rowsAfter(after, 'id') },

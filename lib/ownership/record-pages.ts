@@ -7,7 +7,7 @@ import { withoutUndefined } from '../core/validation/check-options';
 import { readPageSize } from '../core/validation/read-input';
 import { finishAllHistory, finishHistoryBy, finishHistoryOf } from './history';
 import { toOwnershipRecord } from './records';
-import { findPageOfRows, NEWEST_TENURE_FIRST, NOT_STRAY, ofAnyModel, type OwnershipRow, ownerships } from './rows';
+import { findPageOfRows, NEWEST_TENURE_FIRST, IS_TENURE, ofAnyModel, type OwnershipRow, ownerships } from './rows';
 
 /** What the records must have. An id comes with its type. */
 export interface RecordFilter {
@@ -55,7 +55,7 @@ export async function pageOfRecords(
     ? findPageOfRows(context, filter, { sort, limit: limit + 1 })
     : ownerships.aggregate<OwnershipRow>(context, [
         ...firstStages,
-        { $match: { ...filter, ...NOT_STRAY } },
+        { $match: { ...filter, ...IS_TENURE } },
         { $sort: sort },
         { $limit: limit + 1 },
       ]));

@@ -7,7 +7,7 @@ import { typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { finishHistoryBy, finishHistoryOf } from './history';
 import { withOwner } from './records';
-import { NEWEST_TENURE_FIRST, NOT_STRAY, ownerships } from './rows';
+import { NEWEST_TENURE_FIRST, IS_TENURE, ownerships } from './rows';
 
 const { Mixed, ObjectId } = Schema.Types;
 
@@ -34,7 +34,7 @@ const ownershipRecordQueries = new RecordQueries<OwnershipRecord>({
   },
   newestFirst: NEWEST_TENURE_FIRST,
   idPath: 'id',
-  hidden: ['_id', 'latest', 'outbox', 'ended_in'],
+  hidden: ['_id', 'latest', 'outbox', 'mirror', 'ended_in'],
   populates: {
     owner: withOwner,
     ownable: (record, document) => {
@@ -46,7 +46,7 @@ const ownershipRecordQueries = new RecordQueries<OwnershipRecord>({
 export function recordsOfThing(what: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
   const thing = readSubject(what, 'ownable');
   const checked = checkOptions('ownerships()', options, SESSION_OPTIONS);
-  return ownershipRecordQueries.find(thing, { ...typeAndId('ownable', thing), ...NOT_STRAY }, checked, (context) =>
+  return ownershipRecordQueries.find(thing, { ...typeAndId('ownable', thing), ...IS_TENURE }, checked, (context) =>
     finishHistoryOf(context, thing),
   );
 }
@@ -54,7 +54,7 @@ export function recordsOfThing(what: unknown, options?: SessionOptions): RecordQ
 export function recordsOfOwner(who: unknown, options?: SessionOptions): RecordQuery<OwnershipRecord> {
   const owner = readSubject(who, 'owner');
   const checked = checkOptions('possessions()', options, SESSION_OPTIONS);
-  return ownershipRecordQueries.find(owner, { ...typeAndId('owner', owner), ...NOT_STRAY }, checked, (context) =>
+  return ownershipRecordQueries.find(owner, { ...typeAndId('owner', owner), ...IS_TENURE }, checked, (context) =>
     finishHistoryBy(context, owner),
   );
 }

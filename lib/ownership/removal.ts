@@ -1,4 +1,5 @@
 import type { Context } from '../core/db/context';
+import { followUp } from '../core/db/steps';
 import type { Cleaner } from '../core/deletes/deletion';
 import { TiesError } from '../core/errors';
 import { hasListener } from '../core/events';
@@ -9,6 +10,7 @@ import { matchSubjects } from '../core/subjects/row-fields';
 import { storedAmong } from '../core/subjects/stored-documents';
 import { groupBy } from '../core/values';
 import { endAll, thingsIn } from './bulk';
+import { updateMirrorsNaming } from './mirror/update';
 import { OWNER } from './plugin-settings';
 import { CURRENT, LATEST, OWNED_NOW, ownerships } from './rows';
 
@@ -48,8 +50,9 @@ export async function removeOwnershipRecords(context: Context, things: readonly 
   await ownerships.removeAll(context, matchSubjects('ownable', things));
 }
 
-export function releaseHoldingsOf(context: Context, owners: readonly Identity[]): Promise<void> {
-  return endAll(context, matchSubjects('owner', owners, CURRENT));
+export async function releaseHoldingsOf(context: Context, owners: readonly Identity[]): Promise<void> {
+  await endAll(context, matchSubjects('owner', owners, CURRENT));
+  await followUp(context, () => updateMirrorsNaming(context, owners));
 }
 
 export const ownershipCleaner: Cleaner = {

@@ -1,9 +1,11 @@
 import type { Connection, mongo } from 'mongoose';
 import { batches, IDS_PER_QUERY } from '../core/batches';
-import type { Context } from '../core/db/context';
+import { config } from '../core/config';
+import { type Context, inTransaction } from '../core/db/context';
 import { type FindOptions, Table } from '../core/db/table';
 import { expectedModelsOf, storedTypeOf } from '../core/mongoose/models';
 import type { OwnershipRecord } from '../core/record-types';
+import type { Id } from '../core/subjects/ids';
 import type { Identity } from '../core/subjects/refs';
 import { matchSubjects, typeAndId } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
@@ -21,6 +23,10 @@ export interface OwnershipRow extends Tenure {
   latest?: true;
   /** The tenures that it replaced and that have no row of their own yet, oldest first. */
   outbox?: Tenure[];
+  /** On the latest row of a mirrored thing: how far its document can be trusted. See `mirror/update.ts`. */
+  mirror?: true | Id[];
+  /** Marks a latest row whose tenure was erased. It has no owner and no `id`, and keeps only the mirror's state. */
+  erased?: true;
 }
 
 /** Matches the latest rows whose outbox is not empty. */
@@ -46,7 +52,8 @@ export const CURRENT = { is_current: true };
  */
 export const STRAY = { ...CURRENT, latest: { $ne: true } };
 
-export const NOT_STRAY = { $nor: [STRAY] };
+/** Leaves out the rows that no list or history may show. */
+export const IS_TENURE = { $nor: [STRAY, { erased: true }] };
 
 /**
  * Matches the rows that make someone an owner, in a search by owner. With `latest: true` the server might pick the
@@ -54,12 +61,14 @@ export const NOT_STRAY = { $nor: [STRAY] };
  */
 export const OWNED_NOW = { ...CURRENT, latest: { $gt: false } };
 
-/** One page of rows. Strays are excluded only if there are any, since that condition can make the server sort. */
+/**
+ * One page of tenures. Other rows are excluded only if there are any, since that condition can make the server sort.
+ */
 export async function findPageOfRows(context: Context, filter: Filter, options: FindOptions): Promise<OwnershipRow[]> {
   const projection = options.projection && { ...options.projection, is_current: 1, latest: 1 };
   const rows = await ownerships.find(context, filter, { ...options, projection });
-  const hasStrays = rows.some(({ is_current, latest }) => is_current && latest !== true);
-  return hasStrays ? ownerships.find(context, { ...filter, ...NOT_STRAY }, options) : rows;
+  const hasOthers = rows.some(({ is_current, latest, erased }) => erased ?? (is_current && latest !== true));
+  return hasOthers ? ownerships.find(context, { ...filter, ...IS_TENURE }, options) : rows;
 }
 
 export function latestOf(thing: Identity): Filter {
@@ -77,6 +86,16 @@ export async function latestRows(context: Context, things: readonly Identity[]):
     found.push(await ownerships.find(context, matchSubjects('ownable', batch, LATEST)));
   }
   return found.flat();
+}
+
+/**
+ * The matching rows in batches, for work that copies from them. It reads with a majority, so that no failover can undo
+ * what is copied. Under a weaker write concern it reads locally, since a majority read might miss the caller's own
+ * change.
+ */
+export function durableRows(context: Context, filter: Filter): AsyncGenerator<OwnershipRow[]> {
+  const isDurable = config().writeConcern.w === 'majority' && !inTransaction(context);
+  return ownerships.stream(context, [{ $match: filter }], isDurable ? { readConcern: { level: 'majority' } } : {});
 }
 
 export const NEWEST_TENURE_FIRST = { created_at: -1, id: -1 } as const;

@@ -1,19 +1,23 @@
 import { mongo } from 'mongoose';
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
+import { followUp } from '../core/db/steps';
 import type { RowUpdate } from '../core/db/table';
 import { TiesError } from '../core/errors';
 import { announce } from '../core/events';
 import type { OwnershipRecord } from '../core/record-types';
 import { readSubject, readUser } from '../core/subjects/read-subjects';
-import type { MaybeUser, Ref } from '../core/subjects/refs';
+import type { Identity, MaybeUser, Ref } from '../core/subjects/refs';
 import { subjectKeyInRow } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { aBoolean, anything, type Expectations } from '../core/validation/expectations';
 import { type Meta, readMeta } from '../core/validation/read-meta';
-import { beginTenureUpdate, type Cause, endTenureUpdate } from './atomic-updates';
+import { isList } from '../core/values';
+import { beginTenureUpdate, type Cause, endTenureUpdate, eraseTenureUpdate } from './atomic-updates';
 import { archiveIfPossible, archiveOutboxes } from './history';
+import { mirroredModelOf } from './mirror/schema-paths';
+import { showOnDocument, updateMirrors } from './mirror/update';
 import { toOwnershipRecord } from './records';
-import { heldBy, LATEST, latestOf, ownerships, type Tenure } from './rows';
+import { heldBy, LATEST, latestOf, type OwnershipRow, ownerships, type Tenure } from './rows';
 
 /** Who changed an ownership, and why. Both are kept on the record that begins and on the one that ends. */
 export interface ChangeOptions extends SessionOptions {
@@ -56,10 +60,28 @@ export function announceBeginning(context: Context, tenure: Tenure, replaced: Te
   else announce(context, 'ownershipTransferred', toOwnershipRecord(tenure), replaced && toOwnershipRecord(replaced));
 }
 
-async function beginTenure(context: Context, id: mongo.ObjectId, change: RowUpdate): Promise<Outcome | undefined> {
+export function isMirrored(context: Context, { type }: Identity): boolean {
+  return mirroredModelOf(context, type) !== undefined;
+}
+
+/**
+ * The steps after a change of owner. If one fails the change still holds, and reads make up for what is left undone.
+ */
+async function followChange(context: Context, thing: Ref, row: OwnershipRow): Promise<void> {
+  showOnDocument(thing, row);
+  if (isList(row.mirror)) await followUp(context, () => updateMirrors(context, [row]));
+  await archiveIfPossible(context, row);
+}
+
+async function beginTenure(
+  context: Context,
+  thing: Ref,
+  id: mongo.ObjectId,
+  change: RowUpdate,
+): Promise<Outcome | undefined> {
   const row = await ownerships.change(context, change, 'after');
   if (!row) return undefined;
-  await archiveIfPossible(context, row);
+  await followChange(context, thing, row);
   const changed = row.id.equals(id);
   if (changed) announceBeginning(context, row, row.outbox?.at(-1));
   return { record: toOwnershipRecord(row), changed };
@@ -71,8 +93,11 @@ export async function give(who: unknown, what: unknown, options?: GiveOptions, c
   const { context, cause } = readChangeCall([owner, thing], checked);
   assertDifferent(owner, thing);
   const id = new mongo.ObjectId();
-  const update = beginTenureUpdate(id, owner, thing, cause, checked.ifUnowned);
-  const outcome = await beginTenure(context, id, { filter: latestOf(thing), update, upsert: true });
+  const update = beginTenureUpdate(id, owner, thing, cause, {
+    isMirrored: isMirrored(context, thing),
+    ifUnowned: checked.ifUnowned,
+  });
+  const outcome = await beginTenure(context, thing, id, { filter: latestOf(thing), update, upsert: true });
   if (outcome && subjectKeyInRow('owner', outcome.record) === owner.key) return outcome;
   throw new TiesError('ALREADY_OWNED', `This ${thing.type} has an owner already.`);
 }
@@ -93,9 +118,8 @@ export async function tryTransfer(
   const { context, cause } = readChangeCall([giver, owner, thing], checkOptions(caller, options, CHANGE_OPTIONS));
   assertDifferent(owner, thing);
   const id = new mongo.ObjectId();
-  return (
-    await beginTenure(context, id, { filter: heldBy(giver, thing), update: beginTenureUpdate(id, owner, thing, cause) })
-  )?.record;
+  const update = beginTenureUpdate(id, owner, thing, cause, { isMirrored: isMirrored(context, thing) });
+  return (await beginTenure(context, thing, id, { filter: heldBy(giver, thing), update }))?.record;
 }
 
 export async function transfer(
@@ -114,7 +138,7 @@ async function endTenure(owner: Ref | undefined, thing: Ref, options: ChangeOpti
   const update = endTenureUpdate(new mongo.ObjectId(), cause);
   const row = await ownerships.change(context, { filter: heldBy(owner, thing), update }, 'after');
   if (!row) return false;
-  await archiveIfPossible(context, row);
+  await followChange(context, thing, row);
   announce(context, 'ownershipRevoked', toOwnershipRecord(row));
   return true;
 }
@@ -136,6 +160,35 @@ export async function revokeOwnership(
   );
 }
 
+/** Takes a tenure out of the database, and gives the row that had it. */
+async function eraseTenure(context: Context, owner: Ref, thing: Ref): Promise<OwnershipRow | undefined> {
+  const filter = heldBy(owner, thing);
+  for (;;) {
+    // Delete the row only if its outbox is empty, or earlier tenures would be lost with it.
+    const deleted = await ownerships.remove(context, {
+      ...filter,
+      'outbox.0': { $exists: false },
+      mirror: { $exists: false },
+    });
+    if (deleted) return deleted;
+    // Read the row with a write that changes nothing. It waits for a majority, which makes the row safe to archive.
+    const row = await ownerships.change(context, { filter, update: { $set: LATEST } }, 'after');
+    if (!row) return undefined;
+    if (!row.mirror) {
+      await archiveOutboxes(context, [row]);
+      continue;
+    }
+    const rest = await ownerships.change(
+      context,
+      { filter: { ...filter, id: row.id }, update: eraseTenureUpdate() },
+      'after',
+    );
+    if (!rest) continue;
+    await followChange(context, thing, rest);
+    return row;
+  }
+}
+
 /** Ends an ownership and leaves no record of it. */
 export async function eraseOwnership(who: unknown, what: unknown, options?: ChangeOptions): Promise<boolean> {
   const [owner, thing] = [readSubject(who, 'owner'), readSubject(what, 'ownable')];
@@ -143,19 +196,11 @@ export async function eraseOwnership(who: unknown, what: unknown, options?: Chan
     [owner, thing],
     checkOptions('takeOwnershipFrom()', options, CHANGE_OPTIONS),
   );
-  for (;;) {
-    // Delete the row only if its outbox is empty, or earlier tenures would be lost with it.
-    const erased = await ownerships.remove(context, { ...heldBy(owner, thing), 'outbox.0': { $exists: false } });
-    if (erased) {
-      const now = new Date(Math.max(Date.now(), erased.updated_at.getTime() + 1));
-      const by = { ended_by_type: cause.by?.type ?? null, ended_by_id: cause.by?.id ?? null };
-      const ended = { is_current: false, updated_at: now, ended_at: now, ...by, ended_meta: cause.meta };
-      announce(context, 'ownershipRevoked', toOwnershipRecord({ ...erased, ...ended }));
-      return true;
-    }
-    // Read the row with a write that changes nothing. It waits for a majority, which makes the row safe to archive.
-    const row = await ownerships.change(context, { filter: heldBy(owner, thing), update: { $set: LATEST } }, 'after');
-    if (!row) return false;
-    await archiveOutboxes(context, [row]);
-  }
+  const erased = await eraseTenure(context, owner, thing);
+  if (!erased) return false;
+  const now = new Date(Math.max(Date.now(), erased.updated_at.getTime() + 1));
+  const by = { ended_by_type: cause.by?.type ?? null, ended_by_id: cause.by?.id ?? null };
+  const ended = { is_current: false, updated_at: now, ended_at: now, ...by, ended_meta: cause.meta };
+  announce(context, 'ownershipRevoked', toOwnershipRecord({ ...erased, ...ended }));
+  return true;
 }

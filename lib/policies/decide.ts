@@ -5,7 +5,7 @@ import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel } from '../core/mongoose/models';
 import { ignoringCollation, isCollated } from '../core/narrowing/collation';
 import type { Verdict } from '../core/narrowing/verdicts';
-import type { Ref } from '../core/subjects/refs';
+import type { Identity, Ref } from '../core/subjects/refs';
 import { storedAmong } from '../core/subjects/stored-documents';
 import { unique } from '../core/values';
 import { type GrantsLoader, loadEffectiveGrants } from '../roles/resolution/load-grants';
@@ -96,8 +96,14 @@ export async function allowedRecords(
   return question.effectiveGrants.isAdministrator ? records : recordsMeeting(question, rule, records);
 }
 
-export async function verdictForList(asker: Asker, action: unknown, model: AnyModel): Promise<Verdict> {
+/** @param records The only records that the list can hold, if they are known. */
+export async function verdictForList(
+  asker: Asker,
+  action: unknown,
+  model: AnyModel,
+  records?: readonly Identity[],
+): Promise<Verdict> {
   const rule = ruleFor(model, action);
   const question = await questionOf(asker, model, rule);
-  return question.effectiveGrants.isAdministrator || evaluateRule(question, rule, truthOnRecords);
+  return question.effectiveGrants.isAdministrator || evaluateRule({ ...question, records }, rule, truthOnRecords);
 }

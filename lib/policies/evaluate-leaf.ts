@@ -1,13 +1,13 @@
 import { config } from '../core/config';
 import type { Context } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
-import { assertSameDatabase, storedTypeOf } from '../core/mongoose/models';
+import { assertSameDatabase } from '../core/mongoose/models';
+import { matchRecords } from '../core/narrowing/named-records';
 import { holdsOneOf, isSet, refersTo, refersToAny } from '../core/narrowing/references';
-import { matchOneOf } from '../core/narrowing/verdicts';
-import type { Ref } from '../core/subjects/refs';
+import type { Identity, Ref } from '../core/subjects/refs';
 import { storedValueOf } from '../core/subjects/stored-documents';
 import { assertWithin } from '../core/validation/limits';
-import { ownedAmong, ownedIds } from '../ownership/who-owns-what';
+import { ownedBy } from '../ownership/owned-documents';
 import type { EffectiveGrants } from '../roles/resolution/effective-grants';
 import { appUser, detailsOf, readReturnedFilter, readReturnedSubjects } from './callbacks';
 import type { Leaf } from './rules';
@@ -21,7 +21,7 @@ export interface Question {
   user: Ref | null;
   effectiveGrants: EffectiveGrants;
   /** The only records that matter, if they are known: ownership is then looked up for these alone. */
-  records?: readonly Ref[];
+  records?: readonly Identity[];
 }
 
 type LeafOf<Kind> = Extract<Leaf, { kind: Kind }>;
@@ -47,10 +47,7 @@ async function ownerTruth({ context, model, user, records }: Question, { chain, 
     : [user];
   if (owners.length === 0) return UNKNOWN;
   for (const owner of owners) assertSameDatabase(context.connection, owner.model.db);
-  const ids = records
-    ? (await ownedAmong(context, owners, records, chain)).map(({ id }) => id)
-    : await ownedIds(context, owners, storedTypeOf(model), chain);
-  return truthFrom(matchOneOf('_id', ids));
+  return truthFrom(await ownedBy(context, model, owners, { chain, records }), matchRecords(records));
 }
 
 /** What grants alone say of a leaf, with no query. */

@@ -24,7 +24,7 @@ export function narrowByPolicy(query: AnyQuery, who: unknown, named: unknown, op
   assertOwnName(query.model);
   const rule = ruleFor(query.model, action);
   const checked = checkOptions('accessibleBy()', options, ACCESSIBLE_OPTIONS);
-  const lookup: Lookup = (context, model) => verdictForList({ context, user }, action, model);
+  const lookup: Lookup = (context, model, { records }) => verdictForList({ context, user }, action, model, records);
   narrow(query, [user], checked, lookup, (running, verdict) => {
     if (!isWrite(running)) return;
     if (named === undefined) refuseWriteWithoutAction(running);

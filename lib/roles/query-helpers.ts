@@ -2,10 +2,11 @@ import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/c
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { storedTypeOf } from '../core/mongoose/models';
 import { distinctIds } from '../core/narrowing/distinct-ids';
+import { rowsOfRecords } from '../core/narrowing/named-records';
 import { narrow } from '../core/narrowing/narrow';
 import { matchOneOf, type Verdict } from '../core/narrowing/verdicts';
 import { readUser } from '../core/subjects/read-subjects';
-import type { Ref } from '../core/subjects/refs';
+import type { Identity, Ref } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import { readIds } from './names';
@@ -19,6 +20,7 @@ async function holdersOf(
   kind: GrantKind,
   ids: string[],
   scope: Ref | null,
+  records: readonly Identity[] | undefined,
 ): Promise<Verdict> {
   if (ids.length === 0) return false;
   const graph = await loadGraph(context);
@@ -35,7 +37,12 @@ async function holdersOf(
   const $or = ways.flatMap((way) => places.map((place) => ({ ...way, ...placedIn(place) })));
   return matchOneOf(
     '_id',
-    await distinctIds(context, grants, { $or, holder_type: storedTypeOf(model), ...unexpired() }, 'holder_id'),
+    await distinctIds(
+      context,
+      grants,
+      { $or, holder_type: storedTypeOf(model), ...rowsOfRecords('holder', records), ...unexpired() },
+      'holder_id',
+    ),
   );
 }
 
@@ -52,5 +59,7 @@ export function narrowByGrant(
   });
   const ids = readIds(kind, what);
   const scope = readUser(checked.in, 'option "in"');
-  narrow(query, [scope], checked, (context, model) => holdersOf(context, model, kind, ids, scope));
+  narrow(query, [scope], checked, (context, model, { records }) =>
+    holdersOf(context, model, kind, ids, scope, records),
+  );
 }

@@ -1,5 +1,6 @@
 import type { mongo } from 'mongoose';
 import { Table } from '../core/db/table';
+import { TtlCache } from '../core/db/ttl-cache';
 import type { GrantRecord } from '../core/record-types';
 import type { Identity } from '../core/subjects/refs';
 import type { Filter } from '../core/values';
@@ -40,7 +41,17 @@ export interface GrantRow extends Omit<GrantRecord, 'id'> {
 }
 
 export const permissions = new Table<PermissionRow>('permissions', []);
-export const roles = new Table<RoleRow>('roles', []);
+export const roles: Table<RoleRow> = new Table<RoleRow>('roles', [], () => {
+  roleCache.clear();
+});
+
+/** Every role by its id, for the option `roleCacheMs`. */
+export const roleCache = new TtlCache(async (context) => toGraph(await roles.find(context, {})));
+
+/** Roles by id, with the built-in ones that have no row. */
+export function toGraph<Role extends { _id: string }>(rows: readonly Role[]): Map<string, Role | RoleRow> {
+  return new Map([...[...BUILT_IN.keys()].map(newRole), ...rows].map((row) => [row._id, row]));
+}
 export const grants = new Table<GrantRow>('grants', [
   {
     name: 'held',

@@ -56,7 +56,8 @@ export async function rowCount(connection: Connection): Promise<number> {
 /** Sets a global option of Mongoose for the running test or suite. */
 export function mongooseSet(key: keyof MongooseOptions, value: any): void {
   const before = mongoose.get(key);
-  defer(() => mongoose.set(key, before));
+  // Mongoose 8.20 takes an option that is set to undefined for one that is off.
+  defer(() => (before === undefined ? delete (mongoose as any).options[key] : mongoose.set(key, before)));
   mongoose.set(key, value);
 }
 

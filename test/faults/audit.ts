@@ -1,4 +1,5 @@
-// Holds the database against the workers' receipts. A call with no receipt, or a failed one, may have taken effect or not.
+// Holds the database against the workers' receipts. A call with no receipt, or a failed one, may have taken effect or
+// not.
 import { expect } from 'chai';
 import { Owner, type OwnershipRecord, ref } from 'mongoose-ties';
 import { doctor } from '../../lib/maintenance/doctor';
@@ -121,6 +122,16 @@ async function auditGrants(world: World, entries: Entry[]): Promise<void> {
   ).to.eql([]);
 }
 
+/** Whatever was cut short, and before anything is mended, a list by owner shows what the check says. */
+export async function auditLists({ User, Post }: World): Promise<void> {
+  for (const user of FEW.map((id) => ref(User, id))) {
+    const owned = await Promise.all(FEW.map((post) => Owner.check(user, ref(Post, post))));
+    expect(await Post.distinct('_id').whereOwnedBy(user), `the posts of user ${user.id}`).to.eql(
+      FEW.filter((post) => owned[post]),
+    );
+  }
+}
+
 /** Each call that was cut short can leave a counter off by one, and `doctor --fix` mends that. */
 async function auditCounters(world: World, entries: Entry[]): Promise<void> {
   const cut = entries.filter((entry) => !isAcknowledged(entry) || entry.receipt!.reported.length > 0);
@@ -139,6 +150,7 @@ async function auditCounters(world: World, entries: Entry[]): Promise<void> {
 }
 
 export async function audit(world: World, entries: Entry[]): Promise<void> {
+  await auditLists(world);
   await auditOwnership(world, entries);
   await auditFlags(world, entries);
   await auditGrants(world, entries);

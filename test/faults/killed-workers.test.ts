@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { freshDatabaseUri } from '../support';
-import { audit } from './audit';
+import { audit, auditLists } from './audit';
 import { mixedCalls } from './calls';
 import { prepareWorld, race, startCrew, startWorker } from './crew';
 import { connect, PATIENCE_MS } from './processes';
@@ -24,6 +24,7 @@ describe('four processes that race on a few documents', () => {
       workers.shift();
       workers.push(successor);
       entries.push(...done);
+      await auditLists(world);
     }
 
     const receipts = entries.flatMap(({ receipt }) => receipt ?? []);

@@ -6,7 +6,7 @@ import { attachFlags, attachOwnership, flagRouter, ownershipRouter, ref, require
 import supertest from 'supertest';
 import type { Database } from '../../support/database-types';
 import type { Member } from '../../support/member';
-import { defer } from '../support';
+import { configureForTest, defer } from '../support';
 import { connect, eventually, PATIENCE_MS, startOwnDatabase } from './processes';
 import { type World, worldOn } from './world';
 
@@ -125,6 +125,28 @@ describe('a database that is away', function () {
       await server.restart();
       await expectService(site);
     }
+  });
+
+  it('between a flag and its counter says so, and corrects the counter before the next write', async () => {
+    const connection = await impatient();
+    const { User, Post } = worldOn(connection);
+    const admin = (command: mongo.Document) => connection.db!.admin().command(command);
+    const reported: unknown[] = [];
+    configureForTest({ onError: (error) => reported.push(error) });
+    const data = { failCommands: ['update'], blockConnection: true, blockTimeMS: PATIENCE_MS };
+    const { count } = await admin({ configureFailPoint: 'failCommand', mode: 'alwaysOn', data });
+
+    const like = (): Promise<unknown> => User.hydrate({ _id: 1 }).flag(ref(Post, 1), 'like');
+    const first = like();
+    await admin({ waitForFailPoint: 'failCommand', timesEntered: count + 1, maxTimeMS: PATIENCE_MS });
+    await server.kill();
+    await first;
+    expect(reported.join()).to.include('Post.recountFlags()');
+
+    await server.restart();
+    await eventually(() => admin({ ping: 1 }));
+    await like();
+    expect((await Post.collection.findOne()).flag_counts.like).to.equal(1);
   });
 
   it('in the middle of the index build fails that write, and the next write builds the indexes', async () => {

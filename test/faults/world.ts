@@ -64,6 +64,6 @@ export function worldOn(connection: Connection): World {
   return {
     connection,
     User: connection.model('User', schema().plugin(canFlag).plugin(hasOwnables).plugin(hasRoles)),
-    Post: connection.model('Post', schema().plugin(isOwnable).plugin(flagable, { counters: true })),
+    Post: connection.model('Post', schema().plugin(isOwnable, { mirror: true }).plugin(flagable, { counters: true })),
   };
 }

@@ -80,9 +80,13 @@ describe('random policies', () => {
       archived: Boolean,
     };
     const rules: any = { ...world.rules.map(build) };
-    const schema = schemaOf(fields, { collection: 'posts' }).plugin(isOwnable).plugin(hasPolicy, policy({ rules }));
+    const schema = schemaOf(fields, { collection: 'posts' })
+      .plugin(isOwnable, { mirror: world.mirror })
+      .plugin(hasPolicy, policy({ rules }));
     if (hook) schema.pre(/^(find|count|update|delete)/, { query: true, document: false }, hook);
-    const Post: any = connection.model(nextName(), schema);
+    // One name for every world, since each mirrored name gets an index of its own.
+    if (connection.models.Post) connection.deleteModel('Post');
+    const Post: any = connection.model('Post', schema);
     const user = await User.create({ _id: ME, ...world.me });
     const posts = await Post.insertMany(
       world.posts.map((post, _id) => ({

@@ -73,6 +73,7 @@ export const worlds = fc.record({
     }),
     { minLength: 5, maxLength: 5 },
   ),
+  mirror: fc.boolean(),
 });
 
 export type World = typeof worlds extends fc.Arbitrary<infer Value> ? Value : never;

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
-import type { Connection } from 'mongoose';
+import { type Connection, Schema } from 'mongoose';
+import { isOwnable } from 'mongoose-ties';
 import { doctor } from '../../lib/maintenance/doctor';
 import type { Cluster } from '../../support/cluster';
 import { hearEvents, mongooseSet, rowCount } from '../core/fixtures';
@@ -22,13 +23,16 @@ function comparable(result: unknown): string {
 
 /** Runs the script, and gives every answer and how many rows are left. */
 async function answersOn(connection: Connection, around = (call: () => unknown) => call()): Promise<string[]> {
+  const Card = connection.model('Card', new Schema({ title: String }).plugin(isOwnable, { mirror: true }));
   const town = await openTown(connection);
+  const cards = await Card.insertMany(named('Card', 'title'));
   const [many, crew] = [
     await town.Post.insertMany(named('Post', 'title')),
     await town.User.insertMany(named('User', 'name')),
   ];
   const answers: string[] = [];
-  for (const call of SCRIPT) answers.push(comparable(await around(() => call({ ...town, many, crew } as BusyTown))));
+  for (const call of SCRIPT)
+    answers.push(comparable(await around(() => call({ ...town, Card, cards, many, crew } as BusyTown))));
   expect((await doctor(connection, { fix: false })).findings).to.eql([]);
   return [...answers, `${await rowCount(connection)} rows`];
 }

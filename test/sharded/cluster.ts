@@ -41,7 +41,7 @@ export function moveHalf(
   });
 }
 
-/** An empty database whose ties are sharded, with half of the users' and of the posts' on each shard. */
+/** An empty database whose ties are sharded, with half of the users', the posts' and the cards' on each shard. */
 export async function openSharded(cluster: Cluster): Promise<Connection> {
   const name = `sharded_${++databases}`;
   await command(cluster, { enableSharding: name, primaryShard: 'one' });
@@ -63,6 +63,7 @@ export async function openSharded(cluster: Cluster): Promise<Connection> {
     });
     await moveHalf(cluster, connection, collection, part === 'holder' ? 'User' : 'Post', 'two');
   }
+  await moveHalf(cluster, connection, 'ties_ownerships', 'Card', 'two');
   return connection;
 }
 

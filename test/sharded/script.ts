@@ -1,8 +1,8 @@
 import { can, Flag, Owner, permitted, Role } from 'mongoose-ties';
 import type { Town } from '../performance/town';
 
-/** The town, with enough posts and users that some of each are on either shard. */
-export type BusyTown = Town & { many: any[]; crew: any[] };
+/** The town, with enough posts and users that some of each are on either shard. Cards have the mirror. */
+export type BusyTown = Town & { many: any[]; crew: any[]; cards: any[] };
 
 const gift = (owner: any, post: any) => ({ owner_id: owner.id, ownable_type: 'Post', ownable_id: post.id });
 
@@ -48,6 +48,17 @@ export const SCRIPT: ((town: BusyTown) => unknown)[] = [
   ({ bob }) => bob.possessions().countDocuments(),
   ({ Post, star }) => Post.find().whereOwnedBy(star, { chain: true }).sort('_id'),
 
+  ({ star, cards }) => Owner.giveMany(star, cards),
+  ({ star, bob, cards }) => inTurn(cards.slice(0, 20), (card) => Owner.transfer(star, bob, card)),
+  ({ bob, cards }) => inTurn(cards.slice(0, 10), (card) => bob.takeOwnershipFrom(card)),
+  ({ bob, team }) => Owner.transferAll(bob, team),
+  ({ Card, star }) => Card.find().whereOwnedBy(star, { chain: true }).sort('_id').populate('owner'),
+  ({ Card, star, team }) =>
+    Owner.loadOwnables([star, team], Card, { limit: 30 }).then((lists) => lists.map(({ length }) => length)),
+  ({ many }) => Flag.records(many, 'like', { limit: 1 }),
+  ({ User, many }) => User.find().whereFlagging(many).sort('_id'),
+  ({ Card }) => Card.syncOwners(),
+
   ({ crew, team }) => inTurn(crew, (user) => user.addRole('member', { in: team })),
   ({ crew }) => inTurn(crew.slice(10), (user) => user.syncRoles(['editor', 'reader'])),
   ({ crew }) => inTurn(crew.slice(0, 20), (user) => user.removeRole('editor')),
@@ -73,5 +84,6 @@ export const SCRIPT: ((town: BusyTown) => unknown)[] = [
 
   async ({ team, User }) => [await team.deleteOne(), await User.countDocuments().withRole('member', { in: team })],
   async ({ star, Post }) => [await star.deleteOne(), await Post.find().sort('_id')],
+  ({ Card }) => Card.find().sort('_id'),
   ({ Post, many }) => Post.deleteMany({ _id: many.slice(20).map(({ _id }) => _id) }),
 ];

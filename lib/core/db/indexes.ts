@@ -6,6 +6,7 @@ import { isCollated, NO_COLLATION } from '../narrowing/collation';
 import { checkOptions } from '../validation/check-options';
 import { aConnection } from '../validation/expectations';
 import { isObject } from '../values';
+import { warn } from '../warnings';
 import { withoutSession } from './context';
 import { collectionOf, databaseOf } from './driver';
 import { repeating } from './retries';
@@ -26,7 +27,12 @@ const NO_SUCH_INDEX = 'missing';
 /** The server's codes for an index that has the name or the keys of another, but not both and all its options. */
 const CONFLICTS: unknown[] = [85, 86];
 
+type Indexes = ReadonlyMap<CollectionKey, mongo.IndexDescription[]>;
+
 const declared = new Map<CollectionKey, mongo.IndexDescription[]>();
+
+/** All the indexes of those connections whose models have asked for more. */
+const extended = new WeakMap<Connection, Indexes>();
 /** What was learnt about a database while its indexes were built. */
 export interface Prepared {
   /** Whether it is reached through a `mongos`. */
@@ -39,6 +45,7 @@ export interface Prepared {
 
 interface Build {
   collections: Collections;
+  indexes: Indexes;
   done: Promise<Prepared>;
   prepared?: Prepared;
 }
@@ -47,6 +54,18 @@ const builds = new WeakMap<mongo.Db, Build>();
 
 export function declareIndexes(collection: CollectionKey, indexes: mongo.IndexDescription[]): void {
   declared.set(collection, indexes);
+}
+
+function declaredOn(connection: Connection): Indexes {
+  return extended.get(connection) ?? declared;
+}
+
+/** Adds an index that only this connection needs. It is built with the others, by the next write or by `migrate()`. */
+export function declareIndexOn(connection: Connection, collection: CollectionKey, index: mongo.IndexDescription): void {
+  const all = declaredOn(connection);
+  const others = all.get(collection) ?? [];
+  if (others.every(({ name }) => name !== index.name))
+    extended.set(connection, new Map(all).set(collection, [...others, index]));
 }
 
 /** The indexes of a collection, or `undefined` if there is no such collection. */
@@ -116,14 +135,20 @@ async function prepare(connection: Connection, database: mongo.Db, collections: 
     prepared.uniqueIndexes.set(key, await hintFor(collection, indexes));
   };
   const context = withoutSession(connection);
-  await Promise.all([...declared].map(([key, indexes]) => repeating(context, () => prepareOne(key, indexes))));
+  await Promise.all(
+    [...declaredOn(connection)].map(([key, indexes]) => repeating(context, () => prepareOne(key, indexes))),
+  );
   prepared.isSharded = (await repeating(context, () => database.command({ hello: 1 }))).msg === 'isdbgrid';
   return prepared;
 }
 
 function build(connection: Connection, database: mongo.Db): Promise<Prepared> {
   const { collections } = config();
-  const started: Build = { collections, done: prepare(connection, database, collections) };
+  const started: Build = {
+    collections,
+    indexes: declaredOn(connection),
+    done: prepare(connection, database, collections),
+  };
   builds.set(database, started);
   started.done.then(
     (prepared) => (started.prepared = prepared),
@@ -140,7 +165,10 @@ function build(connection: Connection, database: mongo.Db): Promise<Prepared> {
 export async function ensureIndexes(connection: Connection, outdated?: Prepared): Promise<Prepared> {
   const database = connection.db ?? (await databaseOf(connection));
   const known = builds.get(database);
-  const isCurrent = known?.collections === config().collections && (!outdated || known.prepared !== outdated);
+  const isCurrent =
+    known?.collections === config().collections &&
+    known.indexes === declaredOn(connection) &&
+    (!outdated || known.prepared !== outdated);
   return isCurrent ? known.done : build(connection, database);
 }
 
@@ -149,16 +177,21 @@ export async function migrate(options?: ConnectionOptions): Promise<void> {
   const { connection = mongoose.connection } = checkOptions('migrate()', options, { connection: aConnection });
   const { refusal } = await build(connection, await databaseOf(connection));
   if (refusal === undefined) return;
-  const missing = await missingIndexes(connection).catch(() => ['its indexes']);
+  // An application may call this at each start. If its user cannot even look, a write that lacks its index will say so.
+  const missing = await missingIndexes(connection).catch((error: unknown) => {
+    if (!isUnauthorized(error)) throw error;
+    warn('migrate() did nothing, since this database user may neither create nor list indexes. Run it as one who may.');
+    return [];
+  });
   if (missing.length === 0) return;
-  const message = `This database user may not create indexes, so migrate() cannot make sure of ${missing.join(', ')}.`;
+  const message = `This database user may not create the indexes ${missing.join(', ')}. Run migrate() as one who may.`;
   throw new TiesError('INVALID_SETUP', message, { cause: refusal });
 }
 
 /** The declared indexes that a database lacks, as `collection.index`. */
 export async function missingIndexes(connection: Connection): Promise<string[]> {
   const missing: string[] = [];
-  for (const [key, indexes] of declared) {
+  for (const [key, indexes] of declaredOn(connection)) {
     const name = config().collections[key];
     const present = (await indexesOf(await collectionOf(connection, name))) ?? [];
     missing.push(...lacking(present, indexes).map((index) => `${name}.${String(index.name)}`));

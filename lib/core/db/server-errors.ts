@@ -48,13 +48,18 @@ export function isRetryable(wrapped: unknown): boolean {
   );
 }
 
+/** Whether the driver has given up waiting for a server. It may have sent the command once before that. */
+export function isUnreachable(error: unknown): boolean {
+  return unwrapped(error) instanceof mongo.MongoServerSelectionError;
+}
+
 /** Whether an open cursor failed because its server has gone or restarted. A cursor cannot move to another. */
 export function isCursorLost(error: unknown): boolean {
-  return error instanceof mongo.MongoServerSelectionError || CURSOR_GONE.has(codeOf(error));
+  return isUnreachable(error) || CURSOR_GONE.has(codeOf(error));
 }
 
 /** Whether a write that failed with this error may have been carried out all the same. */
 export function leavesOutcomeUnsure(error: unknown): boolean {
   const isTimeout = unwrapped(error) instanceof mongo.MongoOperationTimeoutError;
-  return isTimeout || isRetryable(error) || codeOf(error) === WRITE_CONCERN_FAILED;
+  return isTimeout || isUnreachable(error) || isRetryable(error) || codeOf(error) === WRITE_CONCERN_FAILED;
 }

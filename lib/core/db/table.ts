@@ -4,6 +4,7 @@ import type { Collections } from '../config-types';
 import { assertCommitsAreSeen } from '../mongoose/internals';
 import { NO_COLLATION } from '../narrowing/collation';
 import { type Dictionary, type Filter, toList } from '../values';
+import { afterCommit } from './after-commit';
 import { bulkWriteOnce, commandSizedParts, writeEach } from './bulk';
 import { type Context, inTransaction } from './context';
 import { collectionOf, readOptions } from './driver';
@@ -42,7 +43,13 @@ function needsUniqueIndex({ upsert = false, filter }: RowUpdate): boolean {
 export class Table<Row extends object> {
   readonly #key: keyof Collections;
 
-  constructor(key: keyof Collections, indexes: mongo.IndexDescription[]) {
+  readonly #afterWrite: (() => void) | undefined;
+
+  /**
+   * @param afterWrite Called after each of this process's writes, or after its commit, so that a cache can be cleared.
+   */
+  constructor(key: keyof Collections, indexes: mongo.IndexDescription[], afterWrite?: () => void) {
+    this.#afterWrite = afterWrite;
     this.#key = key;
     declareIndexes(key, indexes);
   }
@@ -108,7 +115,10 @@ export class Table<Row extends object> {
   async insert(context: Context, row: Row): Promise<void> {
     const collection = await this.#forWriting(context);
     if (!inTransaction(context)) await ensureIndexes(context.connection, await ensureIndexes(context.connection));
-    await writingOnce(context, (session) => collection.insertOne(row, { session }));
+    await this.#reporting(
+      context,
+      writingOnce(context, (session) => collection.insertOne(row, { session })),
+    );
   }
 
   /** Changes one row atomically and gives it as it was before or is after. */
@@ -159,7 +169,19 @@ export class Table<Row extends object> {
   }
 
   #upserting<Result>(context: Context, write: (unique: mongo.Hint | undefined) => Promise<Result>): Promise<Result> {
-    return withUniqueIndex(context, this.#key, (unique) => repeatingLostRaces(context, () => write(unique)));
+    return this.#reporting(
+      context,
+      withUniqueIndex(context, this.#key, (unique) => repeatingLostRaces(context, () => write(unique))),
+    );
+  }
+
+  /** A write that fails is reported too, since it may have been carried out. */
+  #reporting<Result>(context: Context, write: Promise<Result>): Promise<Result> {
+    const afterWrite = this.#afterWrite;
+    if (!afterWrite) return write;
+    return write.finally(() => {
+      afterCommit(context, afterWrite);
+    });
   }
 
   /** Changes every row that matches. The update must make a row stop matching, since it may be sent again. */
@@ -171,16 +193,15 @@ export class Table<Row extends object> {
   /** Deletes one row atomically and gives it. */
   async remove(context: Context, filter: Filter): Promise<Row | undefined> {
     const collection = await this.#forWriting(context);
-    const row = await writingOnce(context, (session) =>
-      collection.findOneAndDelete(filter, commandOptions({ session })),
-    );
+    const write = writingOnce(context, (session) => collection.findOneAndDelete(filter, commandOptions({ session })));
+    const row = await this.#reporting(context, write);
     return (row ?? undefined) as Row | undefined;
   }
 
   /** Deletes at most one row for each filter, and tells how many. */
   async removeEach(context: Context, filters: readonly Filter[]): Promise<number> {
     const deletes = filters.map((filter) => ({ deleteOne: { filter, collation: NO_COLLATION } }));
-    return writeEach(context, await this.#forWriting(context), deletes);
+    return this.#reporting(context, writeEach(context, await this.#forWriting(context), deletes));
   }
 
   /** It gives no count, since none would be true after a failover. Where one is needed, use `removeEach`. */
@@ -198,7 +219,11 @@ export class Table<Row extends object> {
   ): Promise<void> {
     const collection = await this.#forWriting(context);
     const canMissRows = (await ensureIndexes(context.connection)).isSharded && !inTransaction(context);
-    do await repeating(context, () => write(collection));
+    do
+      await this.#reporting(
+        context,
+        repeating(context, () => write(collection)),
+      );
     while (canMissRows && (await this.findOne(context, filter, { projection: { _id: 1 }, hint })));
   }
 }

@@ -1,26 +1,26 @@
 import type { Connection } from 'mongoose';
 import { type Context, withoutSession } from './context';
 
-const MAX_AGE_MS = 5000;
+const USUAL_MAX_AGE_MS = 5000;
 
 /**
- * Caches one value for each connection for five seconds. Concurrent callers share a load. A failed load is not kept.
+ * Caches one value for each connection for a short time. Concurrent callers share a load. A failed load is not kept.
  */
 export class TtlCache<Value> {
   readonly #load: (context: Context) => Promise<Value>;
-  #byConnection = new WeakMap<Connection, { expires: number; value: Promise<Value> }>();
+  #byConnection = new WeakMap<Connection, { loadedAt: number; value: Promise<Value> }>();
 
   constructor(load: (context: Context) => Promise<Value>) {
     this.#load = load;
   }
 
-  get(connection: Connection): Promise<Value> {
+  get(connection: Connection, maxAgeMs = USUAL_MAX_AGE_MS): Promise<Value> {
     const now = performance.now();
     const known = this.#byConnection.get(connection);
-    if (known && now < known.expires) return known.value;
-    const cached = { expires: now + MAX_AGE_MS, value: this.#load(withoutSession(connection)) };
+    if (known && now - known.loadedAt < maxAgeMs) return known.value;
+    const cached = { loadedAt: now, value: this.#load(withoutSession(connection)) };
     this.#byConnection.set(connection, cached);
-    cached.value.catch(() => (cached.expires = 0));
+    cached.value.catch(() => (cached.loadedAt = -Infinity));
     return cached.value;
   }
 

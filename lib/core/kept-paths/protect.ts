@@ -1,11 +1,13 @@
-// Keeps the application's own writes away from the counters, and starts every new document at zero.
-import { countersOfSchema } from '../../flags/counters/schema-paths';
+// Takes the application's own writes to kept paths out of every kind of write, and starts a new document's afresh.
 import { type AnyDocument, type AnyModel, type AnyQuery, isDocument } from '../mongoose/any-types';
 import { operationOf, unskippable } from '../mongoose/internals';
 import { modelOfRow } from '../mongoose/models';
-import { type Dictionary, isList, isObject, isPlainObject, toList, unique } from '../values';
+import { withoutUndefined } from '../validation/check-options';
+import { type Dictionary, isList, isObject, isPlainObject, toList } from '../values';
+import { type KeptPath, keptPathsOf } from './kept-paths';
+import { replaceKeeping } from './replacements';
 
-type Paths = readonly string[];
+type Paths = readonly KeptPath[];
 
 export const UPDATE_OPERATIONS = [
   'updateOne',
@@ -15,13 +17,12 @@ export const UPDATE_OPERATIONS = [
   'findOneAndReplace',
 ] as const;
 
-/**
- * The counter paths of the model that a write is for, which is a discriminator if its document, filter or update says
+/* * The kept paths of the model that a write is for, which is a discriminator if its document, filter or update says
  * so.
  */
 function pathsFor(model: AnyModel, ...parts: unknown[]): Paths | undefined {
   const named = parts.filter(isObject).map((part) => modelOfRow(model, part));
-  return countersOfSchema((named.find((found) => found !== model) ?? model).schema)?.paths;
+  return keptPathsOf((named.find((found) => found !== model) ?? model).schema);
 }
 
 /** Mongoose reads the own fields of a class instance as it does those of a plain object. */
@@ -34,40 +35,36 @@ function fieldOf(path: string): string {
 }
 
 function touches(paths: Paths, key: unknown): boolean {
-  return typeof key === 'string' && paths.some((path) => fieldOf(path) === fieldOf(key));
+  return typeof key === 'string' && paths.some(({ path }) => fieldOf(path) === fieldOf(key));
 }
 
 function without(paths: Paths, fields: Dictionary): Dictionary {
   return Object.fromEntries(Object.entries(fields).filter(([key]) => !touches(paths, key)));
 }
 
-function eachPath(paths: Paths, valueOf: (path: string) => unknown): Dictionary {
-  return Object.fromEntries(paths.map((path) => [path, valueOf(path)]));
+/** The paths with their initial values, or with expressions for their stored ones. */
+function eachPath(paths: Paths, value: 'initial' | 'stored'): Dictionary {
+  return withoutUndefined(Object.fromEntries(paths.map((kept) => [kept.path, kept[value]])));
 }
 
-/** The counters as the nested fields of a document. */
-function counterFields(paths: Paths, valueOf: (path: string) => unknown): Dictionary {
+/** The same as the nested fields of a document. */
+function nestedFields(paths: Paths, value: 'initial' | 'stored'): Dictionary {
   const fields: Dictionary = {};
-  for (const path of paths) {
-    const [field = path, type] = path.split('.');
-    const value = valueOf(path);
-    fields[field] = type === undefined ? value : { ...(fields[field] as Dictionary | undefined), [type]: value };
+  for (const [path, own] of Object.entries(eachPath(paths, value))) {
+    const [field = path, key] = path.split('.');
+    fields[field] = key === undefined ? own : { ...(fields[field] as Dictionary | undefined), [key]: own };
   }
   return fields;
 }
 
-/** A whole document to be stored, with its counters at zero. A plain one is copied. */
-function zeroed(paths: Paths | undefined, document: unknown): unknown {
+/** A whole document to be stored, with its kept paths at their initial values. A plain one is copied. */
+function reset(paths: Paths | undefined, document: unknown): unknown {
   if (!paths) return document;
   if (isDocument(document)) {
-    for (const path of paths) if (document.get(path) !== 0) document.set(path, 0);
+    for (const { path, initial } of paths) if (document.get(path) !== initial) document.set(path, initial);
     return document;
   }
-  return hasFields(document) ? { ...without(paths, document), ...counterFields(paths, () => 0) } : document;
-}
-
-function storedValue(path: string): Dictionary {
-  return { $ifNull: [`$${path}`, 0] };
+  return hasFields(document) ? { ...without(paths, document), ...nestedFields(paths, 'initial') } : document;
 }
 
 /**
@@ -83,7 +80,7 @@ function excludes(projection: unknown): boolean {
 function protectedProjection(paths: Paths, projection: Dictionary): unknown[] {
   const others = without(paths, projection);
   if (excludes(projection)) return Object.keys(others).length > 0 ? [{ $project: others }] : [];
-  return [{ $project: { ...others, ...eachPath(unique(paths.map(fieldOf)), () => 1) } }];
+  return [{ $project: { ...others, ...Object.fromEntries(paths.map(({ path }) => [fieldOf(path), 1])) } }];
 }
 
 function protectedStage(paths: Paths, stage: unknown): unknown[] {
@@ -93,9 +90,9 @@ function protectedStage(paths: Paths, stage: unknown): unknown[] {
   if (isPlainObject(stage.$project)) return protectedProjection(paths, stage.$project);
   const root = isPlainObject(stage.$replaceRoot) ? stage.$replaceRoot.newRoot : stage.$replaceWith;
   if (root !== undefined) {
-    // If the new root is missing, `$mergeObjects` would skip it and store only the counters. Merging text instead makes
-    // the server refuse the update, as it would without us.
-    return [{ $replaceWith: { $mergeObjects: [{ $ifNull: [root, 'no root'] }, counterFields(paths, storedValue)] } }];
+    // If the new root is missing, `$mergeObjects` would skip it and store only the kept paths. Merging text instead
+    // makes the server refuse the update, as it would without us.
+    return [{ $replaceWith: { $mergeObjects: [{ $ifNull: [root, 'no root'] }, nestedFields(paths, 'stored')] } }];
   }
   if (stage.$unset === undefined) return [stage];
   const others = toList(stage.$unset).filter((key) => !touches(paths, key));
@@ -103,7 +100,7 @@ function protectedStage(paths: Paths, stage: unknown): unknown[] {
 }
 
 function protectedPipeline(paths: Paths, stages: readonly unknown[]): unknown[] {
-  return [...stages.flatMap((stage) => protectedStage(paths, stage)), { $set: eachPath(paths, storedValue) }];
+  return [...stages.flatMap((stage) => protectedStage(paths, stage)), { $set: eachPath(paths, 'stored') }];
 }
 
 function isEmpty(update: Dictionary): boolean {
@@ -124,21 +121,23 @@ function protectedUpdate(paths: Paths, update: unknown, upsert: unknown): unknow
     const entries = Object.entries(without(paths, fields));
     copy[operator] = Object.fromEntries(entries.filter(([, to]) => operator !== '$rename' || !touches(paths, to)));
   }
-  if (upsert) copy.$setOnInsert = { ...(copy.$setOnInsert as Dictionary | undefined), ...eachPath(paths, () => 0) };
-  // If only counters were written, leave an update that changes nothing: the driver refuses a whole `bulkWrite` for one
-  // empty update.
-  return isEmpty(copy) && !isEmpty(source) ? { $inc: eachPath(paths, () => 0) } : copy;
+  if (upsert) copy.$setOnInsert = { ...(copy.$setOnInsert as Dictionary | undefined), ...eachPath(paths, 'initial') };
+  // If only kept paths were written, leave an update that changes nothing: the driver refuses a whole `bulkWrite` for
+  // one empty update.
+  return isEmpty(copy) && !isEmpty(source) ? { $setOnInsert: eachPath(paths, 'initial') } : copy;
 }
 
 /**
- * The pre hook for `save`. It ignores even unmodified counters, since Mongoose would write back the default of zero for
- * one that it did not load.
+ * The pre hook for `save`. It ignores even unmodified paths, since Mongoose would write back the default for one that
+ * it did not load.
  */
 export const protectInSave = unskippable(function (this: AnyDocument): void {
-  const paths = countersOfSchema(this.schema)?.paths;
+  const paths = keptPathsOf(this.schema);
   if (!paths) return;
-  if (this.isNew) zeroed(paths, this);
-  else for (const path of [...paths, ...this.directModifiedPaths()]) if (touches(paths, path)) this.$ignore(path);
+  if (this.isNew) reset(paths, this);
+  else
+    for (const path of [...paths.map((kept) => kept.path), ...this.directModifiedPaths()])
+      if (touches(paths, path)) this.$ignore(path);
 });
 
 /** The pre hook for updates and replacements. */
@@ -147,17 +146,18 @@ export const protectInUpdate = unskippable(function (this: AnyQuery): void {
   const paths = pathsFor(this.model, this.getFilter(), update);
   if (!paths) return;
   const replaces = /replace/i.test(operationOf(this));
-  const safe = replaces ? zeroed(paths, update) : protectedUpdate(paths, update, this.getOptions().upsert);
+  const safe = replaces ? reset(paths, update) : protectedUpdate(paths, update, this.getOptions().upsert);
   this.setUpdate(safe as Dictionary);
+  if (replaces) replaceKeeping(this);
 });
 
-/** Sets the counters in the documents of an `insertMany` to zero. */
+/** Resets the kept paths in the documents of an `insertMany`. */
 export function protectInInserts(model: AnyModel, documents: unknown): unknown {
-  const safe = (document: unknown): unknown => zeroed(pathsFor(model, document), document);
+  const safe = (document: unknown): unknown => reset(pathsFor(model, document), document);
   return isList(documents) ? documents.map(safe) : safe(documents);
 }
 
-/** Takes the writes to counters out of the operations of a `bulkWrite`. */
+/** Takes the writes to kept paths out of the operations of a `bulkWrite`. */
 export function protectInBulkWrite(model: AnyModel, operations: unknown): unknown {
   if (!isList(operations)) return operations;
   return operations.map((operation) => {
@@ -166,8 +166,8 @@ export function protectInBulkWrite(model: AnyModel, operations: unknown): unknow
     const paths = pathsFor(model, body.document, body.replacement, body.filter, body.update);
     if (!paths) return operation;
     const safe = { ...body };
-    if (body.document) safe.document = zeroed(paths, body.document);
-    if (body.replacement) safe.replacement = zeroed(paths, body.replacement);
+    if (body.document) safe.document = reset(paths, body.document);
+    if (body.replacement) safe.replacement = reset(paths, body.replacement);
     if (body.update) safe.update = protectedUpdate(paths, body.update, body.upsert);
     return { [name]: safe };
   });

@@ -4,6 +4,7 @@ import type { Context } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyDocument, AnyModel } from '../mongoose/any-types';
 import {
+  checkViewer,
   type DocumentOptions,
   type LeanOption,
   loadByIds,
@@ -57,6 +58,7 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
 
   /** @internal */
   constructor(source: ListingSource) {
+    checkViewer(source.model, source.options);
     this.#source = source;
   }
 

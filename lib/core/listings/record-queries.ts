@@ -65,7 +65,7 @@ export class RecordQueries<Record> {
     narrow(query, [subject], session ? { session } : options, async (context, _model, running) => {
       const collection = await this.#kind.table.forReading(context);
       const stages = await prepare(context);
-      if (stages.length > 0) readFromPipeline(running, collection, stages);
+      if (stages.length > 0) readFromPipeline(running.query, collection, stages);
       return filter;
     });
     return query as RecordQuery<Record>;

@@ -205,6 +205,20 @@ export function readThrough(query: AnyQuery, collection: object): void {
   Object.assign(query, { model: Object.create(query.model, { collection: { value: collection } }) as unknown });
 }
 
+/** A view of a model whose `bulkWrite` passes each operation through `rewrite`, after every hook and cast. */
+export function withBulkOperationsRewritten(model: AnyModel, rewrite: (operation: unknown) => unknown): AnyModel {
+  const { $__collection: collection } = model as {
+    $__collection?: { bulkWrite(operations: unknown[], options: unknown): unknown };
+  };
+  if (!collection) throw unsupported('a model no longer has "$__collection"');
+  const bulkWrite = (operations: unknown[], options: unknown): unknown =>
+    collection.bulkWrite(operations.map(rewrite), options);
+  const rewriting: unknown = Object.create(collection, { bulkWrite: { value: bulkWrite } });
+  return new Proxy(model, {
+    get: (target, key): unknown => (key === '$__collection' ? rewriting : Reflect.get(target, key)),
+  });
+}
+
 type InsertOne = (row: Dictionary, options: mongo.InsertOneOptions) => Promise<unknown>;
 
 /** Has `around` send the insert of a new document's `save()`. If Mongoose has changed, it is sent as usual. */

@@ -47,6 +47,12 @@ export function findModel(connection: Connection, name: string): AnyModel | unde
   return Object.hasOwn(connection.models, name) ? connection.models[name] : undefined;
 }
 
+/** The name under which the documents of the model with this name are recorded. */
+export function storedTypeNamed(connection: Connection, name: string): string {
+  const model = findModel(connection, name);
+  return model ? storedTypeOf(model) : name;
+}
+
 const warnedOfMissing = new WeakMap<Connection, Set<string>>();
 
 /** The model of a type that a stored tie names. If the connection has none, it warns, once for each type. */

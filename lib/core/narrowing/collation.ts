@@ -1,5 +1,6 @@
 import { batches } from '../batches';
 import { TiesError } from '../errors';
+import type { AnyQuery } from '../mongoose/any-types';
 import { type Filter, isList, isObject, isPlainObject } from '../values';
 import { containsValue } from './filters';
 
@@ -73,4 +74,9 @@ export function ignoringCollation(filter: Filter): Filter {
     ];
   });
   return { $and: clauses };
+}
+
+/** Whether a query, or its schema, has a collation. One that only its collection has cannot be seen here. */
+export function hasCollation(query: AnyQuery): boolean {
+  return isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
 }

@@ -13,10 +13,12 @@ import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { addNote, notesOn, operationOf, unskippable } from '../mongoose/internals';
 import { assertOwnName } from '../mongoose/models';
 import { TRACKED } from '../mongoose/schema-settings';
-import type { Ref } from '../subjects/refs';
-import { type Filter, isList, isPlainObject, toList } from '../values';
-import { ignoringCollation, isCollated } from './collation';
-import { castStrictly, containsKey, opaque, trustedCopy } from './filters';
+import { type Identity, type Ref, subjectKey } from '../subjects/refs';
+import { type Filter, isList, toList } from '../values';
+import { hasCollation, ignoringCollation } from './collation';
+import { castStrictly, containsKey, opaque } from './filters';
+import { recordsNamedBy } from './named-records';
+import { isPlaceholder, placeholder } from './placeholders';
 import { toFilter, type Verdict } from './verdicts';
 import { usesPositionalOperator, writesOneDocument } from './written-paths';
 
@@ -24,11 +26,17 @@ import { usesPositionalOperator, writesOneDocument } from './written-paths';
  * Finds, when the query runs, which documents it may touch. A filter must be returned already cast, because a cursor
  * casts its query before the hooks run.
  */
-export type Lookup = (context: Context, model: AnyModel, running: AnyQuery) => Promise<Verdict>;
+export type Lookup = (context: Context, model: AnyModel, running: Running) => Promise<Verdict>;
+
+export interface Running {
+  query: AnyQuery;
+  /** The only documents that it can match, if its own filter names them. */
+  records: readonly Identity[] | undefined;
+}
 
 /** What a helper notes on a query. Each has a key of its own, so that `merge()` joins the marks of two queries. */
 interface Mark {
-  resolve: (query: AnyQuery) => Promise<Verdict>;
+  resolve: (running: Running) => Promise<Verdict>;
   vet?: (query: AnyQuery, verdict: Verdict) => void;
 }
 
@@ -48,22 +56,8 @@ export const FILTERED_OPERATIONS = [
   'findOneAndDelete',
 ] as const;
 
-/** The verdicts of a running query, by mark. */
-const lookedUp = new WeakMap<AnyQuery, Map<string, Verdict>>();
-
-/**
- * The clause that holds one helper's condition. The three nested `$and`s change nothing for MongoDB, but let us
- * recognise the clause after the filter has been copied.
- */
-function placeholder(filter: Filter): Filter {
-  return { $and: [{ $and: [{ $and: [trustedCopy(filter)] }] }] };
-}
-
-function isPlaceholder(clause: unknown, depth = 3): boolean {
-  if (depth === 0) return true;
-  if (!isPlainObject(clause) || Object.keys(clause).length !== 1) return false;
-  return isList(clause.$and) && clause.$and.length === 1 && isPlaceholder(clause.$and[0], depth - 1);
-}
+/** The verdicts of a running query by mark, and the records that it named when they were looked up. */
+const lookedUp = new WeakMap<AnyQuery, { verdicts: Map<string, Verdict>; named: string | undefined }>();
 
 /**
  * Matches nothing, and differs for every call of a helper. A query cache reads the filter before any hook has run, so
@@ -94,8 +88,11 @@ export function narrow(
   contextOf(subjects, options, query.model.db);
   if (options.session !== undefined) query.session(options.session);
   const resolve: Mark['resolve'] = (running) => {
-    const { session } = running.getOptions() as { session?: ClientSession | null };
-    return lookup(contextOf(subjects, { session }, running.model.db), running.model, running);
+    const {
+      query: { model },
+    } = running;
+    const { session } = running.query.getOptions() as { session?: ClientSession | null };
+    return lookup(contextOf(subjects, { session }, model.db), model, running);
   };
   const key = randomUUID();
   addNote(query, key, { resolve, vet });
@@ -143,19 +140,23 @@ function couldMisroute(query: AnyQuery, filter: Filter): boolean {
  */
 function fittedTo(query: AnyQuery, verdict: Verdict): Filter {
   const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
-  const collated = isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
-  const exact = collated ? withoutCollation(query.model, filter) : filter;
+  const exact = hasCollation(query) ? withoutCollation(query.model, filter) : filter;
   return usesPositionalOperator(query) || couldMisroute(query, filter) ? opaque(exact) : exact;
 }
 
-async function fillPlaceholders(query: AnyQuery, verdicts = new Map<string, Verdict>()): Promise<void> {
+async function fillPlaceholders(query: AnyQuery, isLastHook: boolean): Promise<void> {
   const marks = notesOn(query) as Record<string, Mark> | undefined;
   if (!marks) return;
   assertNarrowable(query);
-  lookedUp.set(query, verdicts);
+  const records = recordsNamedBy(query);
+  const named = records?.map(subjectKey).join('\0');
+  const earlier = isLastHook ? lookedUp.get(query) : undefined;
+  // Verdicts for some records no longer do if a hook has made the query name others.
+  const verdicts = earlier && (earlier.named ?? named) === named ? earlier.verdicts : new Map<string, Verdict>();
+  lookedUp.set(query, { verdicts, named });
   const filled: Filter[] = [];
   for (const [key, { resolve, vet }] of Object.entries(marks)) {
-    const verdict = verdicts.get(key) ?? (await resolve(query));
+    const verdict = verdicts.get(key) ?? (await resolve({ query, records }));
     verdicts.set(key, verdict);
     vet?.(query, verdict);
     filled.push(placeholder(fittedTo(query, verdict)));
@@ -170,10 +171,10 @@ async function fillPlaceholders(query: AnyQuery, verdicts = new Map<string, Verd
 
 /** The pre hook that turns a query's marks into conditions, which the application's later hooks can then read. */
 export const applyNarrowings = unskippable(function (this: AnyQuery): Promise<void> {
-  return fillPlaceholders(this);
+  return fillPlaceholders(this, false);
 });
 
 /** The last pre hook. Those in between may have replaced the filter, set a collation or an upsert, or added a mark. */
 export const reapplyNarrowings = unskippable(function (this: AnyQuery): Promise<void> {
-  return fillPlaceholders(this, lookedUp.get(this));
+  return fillPlaceholders(this, true);
 });

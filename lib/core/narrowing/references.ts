@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { mongo, type SchemaType } from 'mongoose';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
-import { findModel, isModel, storedTypeOf } from '../mongoose/models';
+import { findModel, isModel, storedTypeNamed } from '../mongoose/models';
 import type { Identity } from '../subjects/refs';
 import { describeValue, type Dictionary, type Filter, groupBy, pathWithParents } from '../values';
 import { matchIdsExactly } from './collation';
@@ -109,13 +109,11 @@ export function idsAndTexts(subjects: readonly Identity[]): unknown[] {
 /** Matches the records whose path refers to one of the subjects. An equal id of another model is not that subject. */
 export function refersTo(model: AnyModel, path: string, subjects: readonly Identity[], assumed?: string): Verdict {
   const { ref = assumed, refPath } = referenceOf(model, path);
-  const baseOf = (name: string): string => {
-    const named = findModel(model.db, name);
-    return named ? storedTypeOf(named) : name;
-  };
+
   const verdicts = [...groupBy(subjects, ({ type }) => type)].map(([type, group]) => {
     const names = [type, ...Object.keys(findModel(model.db, type)?.discriminators ?? {})];
-    const isOfType = refPath === undefined ? ref !== undefined && baseOf(ref) === type : matchOneOf(refPath, names);
+    const isOfType =
+      refPath === undefined ? ref !== undefined && storedTypeNamed(model.db, ref) === type : matchOneOf(refPath, names);
     const ids = valueTypeOf(model, path).instance === 'Mixed' ? idsAndTexts(group) : group.map(({ id }) => id);
     return matchAll([isOfType, holdsOneOf(model, path, ids)]);
   });

@@ -6,14 +6,18 @@ import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/contex
 import { readOptions } from '../db/driver';
 import { reading } from '../db/retries';
 import { runEach } from '../db/steps';
+import { TiesError } from '../errors';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
 import { hasFindHooks, keepIdSelected } from '../mongoose/internals';
 import { findModelOrWarn, storedTypeOf } from '../mongoose/models';
+import { SchemaSetting } from '../mongoose/schema-settings';
 import { trustedCopy } from '../narrowing/filters';
-import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../validation/expectations';
+import { MOST_NAMED } from '../narrowing/named-records';
+import { aBoolean, aListOf, aName, anObject, anything, eitherOf, type Expectations } from '../validation/expectations';
 import { type Dictionary, type Filter, groupBy, isObject } from '../values';
 import { type Id, parseId } from './ids';
-import { distinctSubjects, type Identity, recognise, subjectKey } from './refs';
+import { readUser } from './read-subjects';
+import { distinctSubjects, type Identity, type MaybeUser, recognise, subjectKey } from './refs';
 import { tagAsFound, tagRows } from './tag-query-results';
 
 /** `true` for plain objects in place of documents, or Mongoose's lean options, such as `{ virtuals: true }`. */
@@ -27,6 +31,8 @@ export interface DocumentOptions<Lean extends LeanOption = LeanOption> extends S
   select?: string | readonly string[] | Record<string, unknown>;
   populate?: string | PopulateOptions | readonly (string | PopulateOptions)[];
   lean?: Lean;
+  /** Leaves out the documents that this user may not `view`. Present but `null` or `undefined`, it is a guest. */
+  accessibleBy?: MaybeUser;
 }
 
 const aNameOrObject = eitherOf(aName, anObject);
@@ -37,7 +43,29 @@ export const DOCUMENT_OPTIONS: Expectations<DocumentOptions> = {
   select: eitherOf(aNameOrObject, aListOf('names', aName)),
   populate: eitherOf(aNameOrObject, aListOf('those', aNameOrObject)),
   lean: eitherOf(aBoolean, anObject),
+  accessibleBy: anything,
 };
+
+/** Set by `hasPolicy`: narrows a query to what a user may view. */
+export const VIEW_NARROWING = new SchemaSetting<(query: AnyQuery, user: unknown) => void>('viewNarrowing');
+
+function narrowToViewer(query: AnyQuery, options: DocumentOptions): void {
+  if (!('accessibleBy' in options)) return;
+  const narrowToView = VIEW_NARROWING.ofModel(query.model);
+  if (!narrowToView) {
+    throw new TiesError(
+      'INVALID_SETUP',
+      `The option "accessibleBy" needs a policy, and ${query.model.modelName} has none. Add schema.plugin(hasPolicy, …).`,
+    );
+  }
+  narrowToView(query, options.accessibleBy);
+}
+
+/** Refuses a bad `accessibleBy` at once, and not only when there is a document to load. */
+export function checkViewer(model: AnyModel | undefined, options: DocumentOptions): void {
+  readUser(options.accessibleBy);
+  if (model && 'accessibleBy' in options) narrowToViewer(queryOn(model), options);
+}
 
 export interface LoadOptions extends DocumentOptions {
   /**
@@ -58,6 +86,7 @@ export function findDocuments(context: Context, model: AnyModel, filter: Filter,
   const { session = null, batchSize } = readOptions(context);
   const query = queryOn(model, { $and: options.where ? [options.where, trustedCopy(filter)] : [trustedCopy(filter)] });
   query.setOptions({ session, readPreference: 'primary', batchSize });
+  narrowToViewer(query, options);
   if (options.select) keepIdSelected(query.select(options.select as string) as AnyQuery);
   if (options.populate) query.populate(options.populate as string);
   return query.lean(options.lean ?? false) as AnyQuery;
@@ -84,9 +113,9 @@ export async function loadByIds(
   ids: readonly Id[],
   { needs, ...asked }: LoadOptions = {},
 ): Promise<Map<string, AnyDocument>> {
-  const options = needs && !hasFindHooks(model) ? { where: asked.where, select: needs, lean: true } : asked;
+  const options = needs && !hasFindHooks(model) ? { ...asked, select: needs, populate: undefined, lean: true } : asked;
   const found = new Map<string, AnyDocument>();
-  for (const batch of batches(ids, IDS_PER_QUERY)) {
+  for (const batch of batches(ids, 'accessibleBy' in options ? MOST_NAMED : IDS_PER_QUERY)) {
     const documents = await reading<unknown[]>(context, () => {
       const query = findDocuments(context, model, { _id: { $in: batch } }, options).limit(NO_LIMIT);
       if (options.lean) tagAsFound(query);

@@ -1,14 +1,11 @@
 import type { mongo } from 'mongoose';
 import { writeEach } from '../../core/db/bulk';
-import { type Context, inTransaction, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
+import { type Context, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { driverCollectionOf, readOptions } from '../../core/db/driver';
 import { readingInBatches } from '../../core/db/retries';
-import { leavesOutcomeUnsure } from '../../core/db/server-errors';
-import { followUp } from '../../core/db/steps';
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { assertOwnName, baseModelOf } from '../../core/mongoose/models';
-import { idsByModel } from '../../core/subjects/load-documents';
-import { type Identity, refOfRow } from '../../core/subjects/refs';
+import { refOfRow } from '../../core/subjects/refs';
 import { type Dictionary, type Filter, valueAt } from '../../core/values';
 import { weightsOf } from '../flag-types/lookup';
 import { type FlagCounts, loadCounts } from '../read';
@@ -82,7 +79,7 @@ export async function correctCounters(context: Context, model: AnyModel, correct
   return writeEach(context, await driverCollectionOf(model), corrections);
 }
 
-async function recount(context: Context, model: AnyModel, only?: Filter): Promise<number> {
+export async function recount(context: Context, model: AnyModel, only?: Filter): Promise<number> {
   let corrected = 0;
   for await (const { corrections } of checkCounters(context, model, only)) {
     corrected += await correctCounters(context, model, corrections);
@@ -93,24 +90,4 @@ async function recount(context: Context, model: AnyModel, only?: Filter): Promis
 export async function recountFlags(model: AnyModel, options?: SessionOptions): Promise<number> {
   assertOwnName(model);
   return recount(sessionOnlyContext('recountFlags()', [], options, model.db), model);
-}
-
-/**
- * Runs a write to the flags or the counters of some targets. If it fails and may have been carried out all the same,
- * their counters are set from the flags that are stored, before the error is thrown.
- */
-export async function recountingIfUnsure<Result>(
-  context: Context,
-  targets: readonly Identity[],
-  write: () => Promise<Result>,
-): Promise<Result> {
-  try {
-    return await write();
-  } catch (error) {
-    if (inTransaction(context) || !leavesOutcomeUnsure(error)) throw error;
-    for (const [model, ids] of idsByModel(context, targets)) {
-      await followUp(context, () => recount(context, model, { _id: { $in: ids } }));
-    }
-    throw error;
-  }
 }

@@ -1,3 +1,4 @@
+import { addKeptPath, isKeptPath } from '../../core/kept-paths/kept-paths';
 import type { AnyModel, AnySchema } from '../../core/mongoose/any-types';
 import { discriminatorValueOf } from '../../core/mongoose/internals';
 import { childrenOf, discriminatorKeyOf } from '../../core/mongoose/models';
@@ -21,25 +22,20 @@ export function countPath(type: string): string {
   return `${COUNTS}.${type}`;
 }
 
-function isOurs(schema: AnySchema, path: string): boolean {
-  return schema.paths[path]?.options.flagCounter === true;
-}
-
 function pathsIn(schema: AnySchema, field: string): string[] {
   return Object.keys(schema.paths).filter((path) => path === field || path.startsWith(`${field}.`));
 }
 
 /** Whether the application has a path or a virtual of its own at or under a field. */
 function isTaken(schema: AnySchema, field: string): boolean {
-  return schema.pathType(field) === 'virtual' || pathsIn(schema, field).some((path) => !isOurs(schema, path));
+  return schema.pathType(field) === 'virtual' || pathsIn(schema, field).some((path) => !isKeptPath(schema, path));
 }
 
 /** Adds the counter paths, except under a name that the schema uses itself. */
 export function addCounterPaths(schema: AnySchema, types: readonly string[], omit: readonly string[]): void {
-  const typeKey = schema.get('typeKey') as string;
   for (const field of [COUNTS, SCORE].filter((name) => !omit.includes(name) && !isTaken(schema, name))) {
     for (const path of field === SCORE ? [SCORE] : types.map(countPath)) {
-      schema.add({ [path]: { [typeKey]: Number, default: 0, flagCounter: true } });
+      addKeptPath(schema, path, Number, { initial: 0, stored: { $ifNull: [`$${path}`, 0] } });
     }
   }
   COUNTED.set(schema, types);
@@ -48,7 +44,7 @@ export function addCounterPaths(schema: AnySchema, types: readonly string[], omi
 /** Returns the counter fields whose names the application uses itself, and removes our paths under those names. */
 export function removeClashingCounterPaths(schema: AnySchema): string[] {
   const taken = [COUNTS, SCORE].filter((field) => isTaken(schema, field));
-  schema.remove(taken.flatMap((field) => pathsIn(schema, field)).filter((path) => isOurs(schema, path)));
+  schema.remove(taken.flatMap((field) => pathsIn(schema, field)).filter((path) => isKeptPath(schema, path)));
   return taken;
 }
 
@@ -56,9 +52,9 @@ export function countersOfSchema(schema: AnySchema): Counters | undefined {
   const asked = COUNTED.ofSchema(schema);
   if (!asked) return undefined;
   // A discriminator that lists types of its own still has its base's paths, so it has to keep those too.
-  const counts = pathsIn(schema, COUNTS).filter((path) => isOurs(schema, path));
+  const counts = pathsIn(schema, COUNTS).filter((path) => isKeptPath(schema, path));
   const types = unique([...counts.map((path) => path.slice(COUNTS.length + 1)), ...asked]);
-  const paths = isOurs(schema, SCORE) ? [...counts, SCORE] : counts;
+  const paths = isKeptPath(schema, SCORE) ? [...counts, SCORE] : counts;
   return paths.length > 0 ? { types, paths } : undefined;
 }
 

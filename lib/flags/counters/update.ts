@@ -10,8 +10,8 @@ import { subjectInRow } from '../../core/subjects/row-fields';
 import { type Filter, groupBy } from '../../core/values';
 import { weightsOf } from '../flag-types/lookup';
 import type { FlagChange, FlagRow } from '../rows';
-import { recountingIfUnsure } from './recount';
 import { type Counters, countersInCollection, countPath, SCORE } from './schema-paths';
+import { recountingIfUnsure } from './unsure-writes';
 
 interface Step {
   row: FlagRow;

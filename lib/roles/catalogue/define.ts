@@ -6,8 +6,8 @@ import { aConnection, aListOf, aName, anObject, type Expectations } from '../../
 import { readName } from '../../core/validation/read-input';
 import { describeValue, unique } from '../../core/values';
 import { idFromName, machineName, readNewId } from '../names';
-import { assertInheritable, loadGraph, toGraph } from '../resolution/inheritance';
-import { type PermissionRow, type RoleRow, roles } from '../rows';
+import { assertInheritable, loadGraph } from '../resolution/inheritance';
+import { type PermissionRow, type RoleRow, roles, toGraph } from '../rows';
 import { ensurePermissions } from './permissions';
 import { confirmParents } from './race-repair';
 

@@ -1,7 +1,7 @@
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { groupBy } from '../../core/values';
 import { ADMINISTRATOR, endOfGrant, type GrantRow, type PermissionRow, placeOfGrant } from '../rows';
-import { type Resolved, resolveGrants, type RoleContents, type RoleGraph, toGraph } from './inheritance';
+import { type Resolved, resolveGrants, type RoleContents, type RoleGraph } from './inheritance';
 
 export type Grant = Pick<GrantRow, 'role' | 'permission' | 'scope_type' | 'scope_id' | 'expires_at'>;
 
@@ -28,9 +28,9 @@ export class EffectiveGrants {
   #grants: Map<string, [Grant, ...Grant[]]>;
   #nextExpiry = Infinity;
 
-  constructor(baseRole: string, loaded: Loaded) {
+  constructor(baseRole: string, loaded: Omit<Loaded, 'roles'>, graph: RoleGraph<RoleContents>) {
     this.#baseRole = baseRole;
-    this.#graph = toGraph(loaded.roles);
+    this.#graph = graph;
     this.#grants = this.#unexpiredByPlace(loaded.grants);
     this.permissionRows = [...(loaded.named ?? []), ...(loaded.everyPermission ?? [])];
   }

@@ -1,16 +1,7 @@
 import type { Context } from '../../core/db/context';
 import { fieldError } from '../../core/errors';
 import { describeValue } from '../../core/values';
-import {
-  ADMINISTRATOR,
-  ANONYMOUS,
-  AUTHENTICATED,
-  BUILT_IN,
-  type GrantKind,
-  newRole,
-  type RoleRow,
-  roles,
-} from '../rows';
+import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, type GrantKind, type RoleRow, roles, toGraph } from '../rows';
 
 /** Roles by id. */
 export type RoleGraph<Role = RoleRow> = ReadonlyMap<string, Role>;
@@ -21,10 +12,6 @@ export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits'>;
 export interface Resolved {
   roles: Set<string>;
   permissions: Set<string>;
-}
-
-export function toGraph<Role extends RoleContents>(rows: readonly Role[]): Map<string, Role | RoleRow> {
-  return new Map([...[...BUILT_IN.keys()].map(newRole), ...rows].map((row) => [row._id, row]));
 }
 
 export async function loadGraph(context: Context): Promise<Map<string, RoleRow>> {

@@ -1,9 +1,10 @@
 import type { Connection } from 'mongoose';
+import { config } from '../../core/config';
 import type { Context } from '../../core/db/context';
 import type { Ref } from '../../core/subjects/refs';
 import { typeAndId } from '../../core/subjects/row-fields';
 import type { Dictionary } from '../../core/values';
-import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, grants, permissions, roles } from '../rows';
+import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, grants, permissions, roleCache, roles, toGraph } from '../rows';
 import { EffectiveGrants, type Loaded } from './effective-grants';
 
 /** Stands for a guest. No model has this name, and a filter without a holder would go to every shard. */
@@ -33,7 +34,15 @@ export async function loadEffectiveGrants(
   withNames = false,
 ): Promise<EffectiveGrants> {
   const baseRole = user ? AUTHENTICATED : ANONYMOUS;
+  const { roleCacheMs } = config();
+  // A session may see roles that the cache does not, or has to see them as they were.
+  const mayUseCache = roleCacheMs > 0 && !withNames && !context.session;
   const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
+  if (mayUseCache) {
+    const graph = await roleCache.get(context.connection, roleCacheMs);
+    const held = user ? await grants.find(context, typeAndId('holder', user), { projection: fields }) : [];
+    return new EffectiveGrants(baseRole, { grants: held }, graph);
+  }
   const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
   const [loaded] = await grants.aggregate<Loaded>(context, [
     { $match: typeAndId('holder', user ?? NOBODY) },
@@ -41,7 +50,7 @@ export async function loadEffectiveGrants(
     { $graphLookup: { from: roles.name, startWith, connectFromField: 'inherits', connectToField: '_id', as: 'roles' } },
     ...(withNames ? namingStages() : []),
   ]);
-  return new EffectiveGrants(baseRole, loaded ?? { grants: [], roles: [] });
+  return new EffectiveGrants(baseRole, loaded ?? { grants: [] }, toGraph(loaded?.roles ?? []));
 }
 
 /** Gives a user's effective grants: freshly loaded, or shared within one request. */

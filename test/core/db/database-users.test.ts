@@ -5,9 +5,9 @@ import { migrate, Owner, ownershipRouter, Role } from 'mongoose-ties';
 import supertest from 'supertest';
 import { startEmbedded } from '../../../support/embedded';
 import { configureForTest, defer, legacy, rejectsWith } from '../../support';
-import { type Blog, blogOn, mongooseSet, streamed } from '../fixtures';
+import { type Blog, blogOn, mongooseSet, streamed, warningsDuring } from '../fixtures';
 
-const RIGHTS = { reader: ['find'], writer: ['find', 'insert', 'update', 'remove'] };
+const RIGHTS = { reader: ['find'], inspector: ['find', 'listIndexes'], writer: ['find', 'insert', 'update', 'remove'] };
 
 describe('a database user with few rights', function () {
   this.timeout(120_000);
@@ -59,7 +59,12 @@ describe('a database user with few rights', function () {
     const { connection, User, Post } = blogOn(await connectAs('writer', 'unprepared'));
     const [ada, post] = [await User.create({}), await Post.create({})];
     await rejectsWith(ada.flag(post, 'like'), 'INVALID_SETUP', /ties_flags lacks its unique index.*migrate/);
-    await rejectsWith(migrate({ connection }), 'INVALID_SETUP', /may not create indexes/);
+    expect((await warningsDuring(() => migrate({ connection }))).join()).to.match(/migrate\(\) did nothing/);
+    await rejectsWith(
+      migrate({ connection: await connectAs('inspector', 'unprepared') }),
+      'INVALID_SETUP',
+      /may not create the indexes ties_\w+\.\w+/,
+    );
     expect(await post.flagCount()).to.equal(0);
 
     await migrate({ connection: await connectAs('root', 'unprepared') });

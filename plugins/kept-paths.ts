@@ -1,0 +1,35 @@
+import {
+  protectInBulkWrite,
+  protectInInserts,
+  protectInSave,
+  protectInUpdate,
+  UPDATE_OPERATIONS,
+} from '../lib/core/kept-paths/protect';
+import { modelReplacingKeeping } from '../lib/core/kept-paths/replacements';
+import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
+import { wrapMethod } from '../lib/core/mongoose/wrap-method';
+import { definePlugin, type Plugin } from './define-plugin';
+import { QUERIES_ONLY } from './tracked';
+
+const PROTECTED = new SchemaSetting<true>('protected');
+
+/** Not public. It adds the hooks that keep the application's writes away from counters and from the mirror. */
+export const protectsKeptPaths: Plugin = definePlugin({
+  name: 'protectsKeptPaths',
+  options: {},
+  members: {},
+  apply(schema) {
+    if (PROTECTED.ofSchema(schema)) return;
+    PROTECTED.set(schema, true);
+    schema.pre('save', protectInSave);
+    schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, protectInUpdate);
+  },
+  compile(model) {
+    wrapMethod(model, model, 'insertMany', (self, [documents, ...rest], inner) =>
+      inner.call(self, protectInInserts(self, documents), ...rest),
+    );
+    wrapMethod(model, model, 'bulkWrite', (self, [operations, ...rest], inner) =>
+      inner.call(modelReplacingKeeping(self, operations), protectInBulkWrite(self, operations), ...rest),
+    );
+  },
+});
