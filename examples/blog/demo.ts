@@ -43,6 +43,7 @@ async function tour(address: string, { writer, editor, reader }: Cast): Promise<
   await cleo.send(`PUT /api/flags/User/${writer.id}/follow`, 200);
   await ada.send(`PUT /api/flags/User/${writer.id}/follow`, 422);
   await ada.send('GET /me/followers', 200);
+  await cleo.send('GET /me/feed', 200);
 
   heading('Ada hands her post to Cleo. The right to edit goes with it, and the history stays');
   const transfer = { ownable_type: 'Post', ownable_id: id, from_owner_id: writer.id, to_owner_id: reader.id };

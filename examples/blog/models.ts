@@ -45,7 +45,8 @@ const postSchema = withPlugins(
     text: String,
     published: { type: Boolean, default: false },
   }).index({ flag_score: -1, _id: -1 }),
-  isOwnable,
+  // The mirror keeps the owner on each post, so that lists by author cost the same however much she has written.
+  [isOwnable, { mirror: true }],
   [flagable, { types: ['like', 'bookmark', 'upvote', 'downvote'], counters: ['upvote', 'downvote'] }],
   [hasPolicy, postPolicy],
 );

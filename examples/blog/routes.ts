@@ -45,6 +45,11 @@ export function routes({ User, Post }: Models): Router {
     res.json(await Owner.history(res.locals.post));
   });
 
+  router.get('/me/feed', requireRole('authenticated'), async (req, res) => {
+    const followed = Post.find().whereFlaggedBy(req.user, 'follow', { path: 'owner' });
+    res.json(await followed.accessibleBy(req.user).sort('-_id').limit(20).lean());
+  });
+
   router.get('/me/followers', requireRole('authenticated'), async (req, res) => {
     res.json(
       await userOf(req)

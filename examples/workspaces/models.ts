@@ -52,7 +52,8 @@ const projectSchema = withPlugins(
 
 const taskSchema = withPlugins(
   new Schema({ name: { type: String, required: true }, done: { type: Boolean, default: false } }),
-  isOwnable,
+  // With the mirror, a list of a user's tasks needs the ids of her projects, and not those of all their tasks.
+  [isOwnable, { mirror: true }],
 );
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- inferred from the schemas

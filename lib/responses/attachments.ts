@@ -4,8 +4,8 @@ import { withoutSession } from '../core/db/context';
 import { isSameDatabase } from '../core/mongoose/models';
 import { jsonId, loadSummaries } from '../core/subjects/owner-fields';
 import { readUser } from '../core/subjects/read-subjects';
-import { distinctSubjects, type Ref } from '../core/subjects/refs';
-import { subjectKeyInRow } from '../core/subjects/row-fields';
+import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/subjects/refs';
+import { subjectInRow } from '../core/subjects/row-fields';
 import { groupBy, unique } from '../core/values';
 import { FLAGABLE } from '../flags/flag-types/in-code';
 import { loadStates } from '../flags/states';
@@ -31,16 +31,21 @@ export function ownershipAttachment(key: string, ownerFields?: OwnerFields): Att
         context,
         distinctSubjects(subjects.filter(({ model }) => ownable.has(model))),
       );
-      const owners = await loadSummaries(
-        context,
-        [...owned.values()].map((ownership) => ({ type: ownership.owner_type, id: ownership.owner_id })),
-        ownerFields,
-      );
+      // Writing an id as text is the largest cost here, so each owner's key is made once.
+      const ownerKeys = new Map<unknown, string>();
+      const distinctOwners = new Map<string, Identity>();
+      for (const ownership of owned.values()) {
+        const owner = subjectInRow('owner', ownership);
+        const ownerKey = subjectKey(owner);
+        ownerKeys.set(ownership, ownerKey);
+        distinctOwners.set(ownerKey, owner);
+      }
+      const owners = await loadSummaries(context, [...distinctOwners.values()], ownerFields);
       return (subject) => {
         if (!ownable.has(subject.model)) return undefined;
         const ownership = owned.get(subject.key);
         if (!ownership) return null;
-        const owner = owners.get(subjectKeyInRow('owner', ownership)) ?? null;
+        const owner = owners.get(ownerKeys.get(ownership) ?? '') ?? null;
         return {
           id: ownership.id.toString(),
           owner_id: owner?.id ?? jsonId(ownership.owner_id),

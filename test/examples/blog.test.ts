@@ -16,6 +16,7 @@ describe('the blog example', function () {
       .and.include('flag_counts: { upvote: 1, downvote: 0 }');
     expect(answerTo('Ada: GET /me/followers')).to.include("name: 'Cleo'");
     expect(answerTo('Ben: GET /posts')).to.match(/name: 'Cleo'.*name: 'Ada'/s);
+    expect(answerTo('Cleo: GET /me/feed')).to.include('Notes on the engine');
     expect(stdout).to.not.include('passwordHash');
   });
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { type Connection, Schema } from 'mongoose';
 import { isOwnable } from 'mongoose-ties';
@@ -71,7 +72,7 @@ describe('on two shards, every family of calls answers as on one server', functi
     await answersOn(await openConnection());
     const expectedEvents = heard.splice(0).sort();
     const connection = await openSharded(cluster);
-    let isRunning = true;
+    let [isRunning, moves] = [true, 0];
     const moving = (async () => {
       for (let round = 0; isRunning; round++) {
         for (const [name, type] of [
@@ -79,11 +80,17 @@ describe('on two shards, every family of calls answers as on one server', functi
           ['ties_ownerships', 'Post'],
           ['ties_grants', 'User'],
         ] as const) {
-          await moveHalf(cluster, connection, name, type, round % 2 ? 'two' : 'one');
+          const move = moveHalf(cluster, connection, name, type, round % 2 ? 'two' : 'one');
+          // A busy shard may give a move up, as it would one of the balancer's.
+          await move.then(
+            () => moves++,
+            () => sleep(500),
+          );
         }
       }
     })();
     const [answers] = await Promise.all([answersOn(connection).finally(() => (isRunning = false)), moving]);
+    expect(moves, 'moves that succeeded').to.be.above(2);
     expectSame(answers, expected);
     expect(heard.sort()).to.eql(expectedEvents);
   });

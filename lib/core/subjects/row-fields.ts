@@ -6,14 +6,25 @@ import { type Identity, subjectKey } from './refs';
 /** The `<part>_type` and `<part>_id` fields of a row. */
 export type TypeAndId<Part extends string> = Record<`${Part}_type`, string> & Record<`${Part}_id`, Id>;
 
+const namesByPart = new Map<string, { type: string; id: string }>();
+
+/** Made once for each part, since a key that is joined anew each time is slow to look up. */
+function fieldNamesOf(part: string): { type: string; id: string } {
+  let names = namesByPart.get(part);
+  if (!names) namesByPart.set(part, (names = { type: `${part}_type`, id: `${part}_id` }));
+  return names;
+}
+
 /** `typeAndId('owner', ada)` gives `{ owner_type: 'User', owner_id: ada._id }`. */
 export function typeAndId<Part extends string>(part: Part, subject: Identity): TypeAndId<Part> {
-  return { [`${part}_type`]: subject.type, [`${part}_id`]: subject.id } as TypeAndId<Part>;
+  const names = fieldNamesOf(part);
+  return { [names.type]: subject.type, [names.id]: subject.id } as TypeAndId<Part>;
 }
 
 export function subjectInRow<Part extends string>(part: Part, row: TypeAndId<Part>): Identity {
   const fields: Dictionary = row;
-  return { type: fields[`${part}_type`] as string, id: fields[`${part}_id`] as Id };
+  const names = fieldNamesOf(part);
+  return { type: fields[names.type] as string, id: fields[names.id] as Id };
 }
 
 export function subjectKeyInRow<Part extends string>(part: Part, row: TypeAndId<Part>): string {

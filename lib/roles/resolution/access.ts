@@ -26,6 +26,8 @@ export interface PermissionCheckOptions extends RoleCheckOptions {
 const ROLE_CHECK: Expectations<RoleCheckOptions> = { in: anything };
 const PERMISSION_CHECK: Expectations<PermissionCheckOptions> = { ...ROLE_CHECK, by: oneOf('id', 'name') };
 
+const NO_OPTIONS = Object.freeze({});
+
 const NEEDS_PARSING = /[\s|]/;
 
 /**
@@ -61,7 +63,7 @@ export class Access {
   /** Whether any of the permissions is held. */
   hasPermission(permissions: Ids, options?: PermissionCheckOptions): boolean {
     // A fast path for a single id, since a template may ask for every row.
-    if (options === undefined && typeof permissions === 'string') {
+    if (typeof permissions === 'string' && (options === undefined || options === NO_OPTIONS)) {
       const held = this.#effectiveGrants.resolveIn(null);
       if (held.permissions.has(permissions)) return true;
       if (!held.roles.has(ADMINISTRATOR) && !NEEDS_PARSING.test(permissions)) return false;
@@ -129,6 +131,10 @@ export async function checkGrants<Answer>(
   withNames = false,
 ): Promise<Answer> {
   const user = readSubject(who, 'holder');
+  if (options === undefined) {
+    const context = contextOf([user]);
+    return question(new Access(context.connection, await loadEffectiveGrants(context, user, withNames)), NO_OPTIONS);
+  }
   const { session, ...rest } = checkOptions(caller, options, { ...SESSION_OPTIONS, ...PERMISSION_CHECK });
   const context = contextOf([user, readUser(rest.in, 'option "in"')], { session });
   const effectiveGrants = await loadEffectiveGrants(context, user, withNames || rest.by === 'name');

@@ -10,8 +10,8 @@ export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits'>;
 
 /** Some roles with every role that they inherit, and the permissions of them all. */
 export interface Resolved {
-  roles: Set<string>;
-  permissions: Set<string>;
+  roles: ReadonlySet<string>;
+  permissions: ReadonlySet<string>;
 }
 
 export async function loadGraph(context: Context): Promise<Map<string, RoleRow>> {
@@ -41,13 +41,22 @@ export function resolveRoles(graph: RoleGraph<RoleContents>, held: readonly stri
 /** What one grant gives: a role, or a permission directly. */
 export type Granted = Partial<Record<GrantKind, string | null>>;
 
+/** What each combination of roles comes to. It pays where many checks share one graph, as under `roleCacheMs`. */
+const resolvedByGraph = new WeakMap<RoleGraph<RoleContents>, Map<string, Resolved>>();
+
 export function resolveGrants(graph: RoleGraph<RoleContents>, held: readonly Granted[]): Resolved {
-  const resolved = resolveRoles(
-    graph,
-    held.flatMap(({ role }) => role ?? []),
-  );
-  for (const { permission } of held) if (permission != null) resolved.permissions.add(permission);
-  return resolved;
+  const roleIds: string[] = [];
+  const direct: string[] = [];
+  for (const { role, permission } of held) {
+    if (role != null) roleIds.push(role);
+    if (permission != null) direct.push(permission);
+  }
+  const known = resolvedByGraph.get(graph) ?? new Map<string, Resolved>();
+  // No id holds a `|`.
+  const key = roleIds.join('|');
+  const resolved = known.get(key) ?? resolveRoles(graph, roleIds);
+  resolvedByGraph.set(graph, known.set(key, resolved));
+  return direct.length === 0 ? resolved : { ...resolved, permissions: new Set([...resolved.permissions, ...direct]) };
 }
 
 export function unknownRole(id: string, field = 'role'): Error {

@@ -37,12 +37,13 @@ export async function loadEffectiveGrants(
   const { roleCacheMs } = config();
   // A session may see roles that the cache does not, or has to see them as they were.
   const mayUseCache = roleCacheMs > 0 && !withNames && !context.session;
-  const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
   if (mayUseCache) {
     const graph = await roleCache.get(context.connection, roleCacheMs);
-    const held = user ? await grants.find(context, typeAndId('holder', user), { projection: fields }) : [];
+    // With no projection, which costs the server more than it saves for a few rows.
+    const held = user ? await grants.find(context, typeAndId('holder', user)) : [];
     return new EffectiveGrants(baseRole, { grants: held }, graph);
   }
+  const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
   const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
   const [loaded] = await grants.aggregate<Loaded>(context, [
     { $match: typeAndId('holder', user ?? NOBODY) },
