@@ -19,7 +19,7 @@ import { type Filter, toList } from '../core/values';
 import { mirroredOwnedBy } from '../ownership/mirror/filter';
 import { OWNER_VIRTUAL } from '../ownership/mirror/populate';
 import { MIRRORED } from '../ownership/plugin-settings';
-import { assertReadableType } from './flag-types/lookup';
+import { assertKnownType, assertReadableType } from './flag-types/lookup';
 import { loadStatus } from './read';
 import { flags, ofType } from './rows';
 
@@ -74,7 +74,7 @@ export function narrowByFlags(
   const { path, session } = checkOptions(caller, options, { ...SESSION_OPTIONS, path: aPath });
   if (path !== undefined) assertReference(caller, query.model, path);
   narrow(query, [flagger], { session }, async (context, model, { records }) => {
-    await assertReadableType(context, type);
+    await (path === undefined ? assertReadableType : assertKnownType)(context, type);
     if (!flagger) return !flagged;
     const given = { ...typeAndId('flagger', flagger), ...typed };
     if (path !== undefined) {
@@ -105,7 +105,7 @@ export function narrowToFlaggers(query: AnyQuery, what: unknown, type?: unknown,
   const typed = ofType(type);
   const checked = checkOptions('whereFlagging()', options, SESSION_OPTIONS);
   narrow(query, targets, checked, async (context, model, { records }) => {
-    await assertReadableType(context, type);
+    await assertKnownType(context, type);
     if (targets.length === 0) return false;
     const theirs = { ...typed, flagger_type: storedTypeOf(model), ...rowsOfRecords('flagger', records) };
     return matchOneOf('_id', await distinctIds(context, flags, matchSubjects('target', targets, theirs), 'flagger_id'));

@@ -5,7 +5,7 @@ import { readSubjectList } from '../core/subjects/read-subjects';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import { readPageSize } from '../core/validation/read-input';
-import { assertReadableType } from './flag-types/lookup';
+import { assertKnownType } from './flag-types/lookup';
 import { flags, NEWEST_FLAG_FIRST, ofType, toFlagRecord } from './rows';
 
 /** How many records to give for each target. */
@@ -26,7 +26,7 @@ export async function recordsOfTargets(
   const limit = checked.limit === undefined ? undefined : readPageSize(checked.limit);
   if (targets.length === 0) return [];
   const context = contextOf(targets, checked);
-  await assertReadableType(context, type);
+  await assertKnownType(context, type);
   const rows = await firstRowsOfEach(context, flags, targets, {
     part: 'target',
     filter,

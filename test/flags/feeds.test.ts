@@ -132,6 +132,15 @@ describe('flags across documents', () => {
       await rejectsWith(Flag.records(posts), 'LIMIT_EXCEEDED');
     });
 
+    it('a mistyped flag type is refused, also without strict mode', async () => {
+      const calls = [
+        Flag.records(posts, 'liek'),
+        User.find().whereFlagging(posts, 'liek'),
+        Post.find().whereNotFlaggedBy(ada, 'muet', { path: 'owner' }),
+      ];
+      await Promise.all(calls.map((call) => rejectsWith(call, 'UNKNOWN_FLAG_TYPE')));
+    });
+
     it('mostFlagged() with no type ranks by all of them', async () => {
       const ranking = await Post.mostFlagged(undefined, { limit: 5 });
       expect(ranking.map(({ document, count }: any) => [document.title, count])).to.eql([

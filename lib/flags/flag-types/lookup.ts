@@ -45,7 +45,12 @@ export async function weightsOf(context: Context, types: readonly string[]): Pro
   return weights;
 }
 
+/** Refuses a read of a type that does not exist, with or without strict mode. With no type, all are read. */
+export async function assertKnownType(context: Context, name: unknown): Promise<void> {
+  if (typeof name === 'string' && !(await findFlagType(context, name))) throw unknownFlagType(name);
+}
+
 /** Under strict mode, refuses a read of a type that does not exist. A typo would otherwise read as "no flags". */
 export async function assertReadableType(context: Context, name: unknown): Promise<void> {
-  if (config().strict && typeof name === 'string' && !(await findFlagType(context, name))) throw unknownFlagType(name);
+  if (config().strict) await assertKnownType(context, name);
 }
