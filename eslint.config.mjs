@@ -13,7 +13,7 @@ const LIB_IMPORTS = {
   flags: ['core', 'ownership'],
   ownership: ['core'],
   roles: ['core'],
-  policies: ['core', 'ownership', 'roles'],
+  policies: ['core', 'flags', 'ownership', 'roles'],
   admin: ['core', 'roles', 'policies'],
   maintenance: ['core', 'flags', 'ownership', 'roles'],
   responses: ['core', 'flags', 'ownership', 'roles'],

@@ -86,6 +86,7 @@ export type { RoleRecord } from './lib/roles/catalogue/role-record';
 export type { RoleFields } from './lib/roles/catalogue/roles';
 
 export { accessFilter, assertCan, can, permitted, type Target } from './lib/policies/checks';
+export type { CheckOptions, Facts } from './lib/policies/callbacks';
 export { explain, type Explanation } from './lib/policies/explain';
 export {
   allowAllAuthorizer,
@@ -95,7 +96,7 @@ export {
 } from './lib/policies/owner-access';
 export type { AccessibleOptions } from './lib/policies/reassigning';
 export { type Policy, policy } from './lib/policies/policy';
-export { type Rule, rule, type SubjectsOf } from './lib/policies/rules';
+export { type Rule, rule, type Subjects, type SubjectsOf, type UserFunction } from './lib/policies/rules';
 export {
   type AuthorPolicyOptions,
   type ClientPolicyOptions,

@@ -3,6 +3,7 @@ import type { AnyQuery } from '../lib/core/mongoose/any-types';
 import { VIEW_NARROWING } from '../lib/core/subjects/load-documents';
 import type { MaybeUser } from '../lib/core/subjects/refs';
 import { aFunction } from '../lib/core/validation/expectations';
+import type { CheckOptions } from '../lib/policies/callbacks';
 import { checkPolicyOf, type Policy, POLICY } from '../lib/policies/policy';
 import { narrowByPolicy } from '../lib/policies/query-helpers';
 import type { AccessibleOptions } from '../lib/policies/reassigning';
@@ -12,7 +13,7 @@ import { tracked } from './tracked';
 /** The query helpers that {@link hasPolicy} adds. */
 export interface HasPolicyQueryHelpers {
   /** Keeps exactly the documents for which `can(user, action, document)` is true. The action is `view` by default. */
-  accessibleBy<Query>(this: Query, user: MaybeUser, action?: string, options?: AccessibleOptions): Query;
+  accessibleBy<Query>(this: Query, user: MaybeUser, action?: string, options?: AccessibleOptions & CheckOptions): Query;
 }
 
 const query: HasPolicyQueryHelpers = {

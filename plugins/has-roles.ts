@@ -1,9 +1,15 @@
 import type { SessionOptions } from '../lib/core/db/context';
+import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyQuery } from '../lib/core/mongoose/any-types';
+import type { GrantRecord } from '../lib/core/record-types';
+import type { Subject } from '../lib/core/subjects/refs';
+import type { CheckOptions } from '../lib/policies/callbacks';
 import { can, type Target } from '../lib/policies/checks';
-import { grant, type GrantOptions, type PlaceOptions, syncRoles, withdraw } from '../lib/roles/grants';
+import { narrowToThoseWhoCan } from '../lib/policies/query-helpers';
+import { grant, type GrantOptions, type PlaceOptions, syncGrants, withdraw } from '../lib/roles/grants';
 import type { IdOrRecord, Ids } from '../lib/roles/names';
 import { narrowByGrant } from '../lib/roles/query-helpers';
+import { grantRecords } from '../lib/roles/record-queries';
 import {
   type Access,
   access,
@@ -14,18 +20,22 @@ import {
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
-/** The methods that {@link hasRoles} adds. Each check is one query. */
+/** The methods that {@link hasRoles} adds. For a holder with a few grants and no group, each check is one query. */
 export interface HasRolesMethods {
-  /** Grants a role, and tells whether anything changed. */
-  addRole(role: IdOrRecord, options?: GrantOptions): Promise<boolean>;
+  /** Grants a role or a list of them, and tells whether anything changed. */
+  addRole(role: IdOrRecord | readonly IdOrRecord[], options?: GrantOptions): Promise<boolean>;
   /** Removes the grant of the place named, or the global one, and tells whether there was one. */
   removeRole(role: IdOrRecord, options?: PlaceOptions): Promise<boolean>;
   /** Makes these its roles in the place named, or its global ones, and tells whether anything changed. */
   syncRoles(roles: readonly IdOrRecord[], options?: PlaceOptions): Promise<boolean>;
-  /** Grants a permission directly, and tells whether anything changed. */
-  addPermission(permission: IdOrRecord, options?: GrantOptions): Promise<boolean>;
+  /** Grants a permission or a list of them directly, and tells whether anything changed. */
+  addPermission(permission: IdOrRecord | readonly IdOrRecord[], options?: GrantOptions): Promise<boolean>;
   /** Removes a direct grant, and tells whether there was one. */
   removePermission(permission: IdOrRecord, options?: PlaceOptions): Promise<boolean>;
+  /** Makes these its direct permissions in the place named, or its global ones, and tells whether anything changed. */
+  syncPermissions(permissions: readonly IdOrRecord[], options?: PlaceOptions): Promise<boolean>;
+  /** Its own unexpired grants. `.populate('scope')` loads the places that they were made in. */
+  heldGrants(options?: SessionOptions): RecordQuery<GrantRecord>;
   /** Whether any of the roles is held, directly or by inheritance. */
   hasRole(roles: Ids, options?: RoleCheckOptions & SessionOptions): Promise<boolean>;
   /** Whether any of the permissions is held. */
@@ -41,7 +51,7 @@ export interface HasRolesMethods {
   /** A snapshot with the four checks and the two lists, all synchronous. */
   access(options?: SessionOptions): Promise<Access>;
   /** Whether the target's policy allows the action. */
-  can(action: string, target: Target, options?: SessionOptions): Promise<boolean>;
+  can(action: string, target: Target, options?: CheckOptions): Promise<boolean>;
 }
 
 /** The query helpers that {@link hasRoles} adds. */
@@ -50,6 +60,12 @@ export interface HasRolesQueryHelpers {
   withRole<Query>(this: Query, roles: Ids, options?: RoleCheckOptions & SessionOptions): Query;
   /** Keeps exactly those for whom `hasPermission` is true. */
   withPermission<Query>(this: Query, permissions: Ids, options?: RoleCheckOptions & SessionOptions): Query;
+  /** Keeps exactly those for whom `hasRole` is false. */
+  withoutRole<Query>(this: Query, roles: Ids, options?: RoleCheckOptions & SessionOptions): Query;
+  /** Keeps exactly those for whom `hasPermission` is false. */
+  withoutPermission<Query>(this: Query, permissions: Ids, options?: RoleCheckOptions & SessionOptions): Query;
+  /** Keeps exactly those for whom `can(action, record)` is true. */
+  thatCan<Query>(this: Query, action: string, record: Subject, options?: CheckOptions): Query;
 }
 
 const methods: HasRolesMethods = {
@@ -60,7 +76,13 @@ const methods: HasRolesMethods = {
     return withdraw(this, 'role', role, options);
   },
   syncRoles(roles, options) {
-    return syncRoles(this, roles, options);
+    return syncGrants(this, 'role', roles, options);
+  },
+  syncPermissions(permissions, options) {
+    return syncGrants(this, 'permission', permissions, options);
+  },
+  heldGrants(options) {
+    return grantRecords('holder', this, options);
   },
   addPermission(permission, options) {
     return grant(this, 'permission', permission, options);
@@ -98,11 +120,23 @@ const methods: HasRolesMethods = {
 
 const query: HasRolesQueryHelpers = {
   withRole(roles, options) {
-    narrowByGrant(this as AnyQuery, 'role', roles, options);
+    narrowByGrant(this as AnyQuery, true, 'role', roles, options);
     return this;
   },
   withPermission(permissions, options) {
-    narrowByGrant(this as AnyQuery, 'permission', permissions, options);
+    narrowByGrant(this as AnyQuery, true, 'permission', permissions, options);
+    return this;
+  },
+  withoutRole(roles, options) {
+    narrowByGrant(this as AnyQuery, false, 'role', roles, options);
+    return this;
+  },
+  withoutPermission(permissions, options) {
+    narrowByGrant(this as AnyQuery, false, 'permission', permissions, options);
+    return this;
+  },
+  thatCan(action, record, options) {
+    narrowToThoseWhoCan(this as AnyQuery, action, record, options);
     return this;
   },
 };

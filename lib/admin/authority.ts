@@ -1,10 +1,17 @@
 import type { Context } from '../core/db/context';
 import { fieldError, refusal, TiesError } from '../core/errors';
 import { loadByIds, ONLY_ID } from '../core/subjects/load-documents';
-import type { Ref } from '../core/subjects/refs';
-import { typeAndId } from '../core/subjects/row-fields';
+import { type Identity, type Ref, subjectKey } from '../core/subjects/refs';
 import { restrictingPermissions } from '../policies/negated-ids';
-import { type Granted, loadGraph, resolveGrants, resolveRoles, type RoleGraph } from '../roles/resolution/inheritance';
+import {
+  type Granted,
+  loadGraph,
+  makesMember,
+  resolveGrants,
+  resolveRoles,
+  type RoleGraph,
+} from '../roles/resolution/inheritance';
+import { loadEffectiveGrants } from '../roles/resolution/load-grants';
 import {
   ADMINISTRATOR,
   AUTHENTICATED,
@@ -12,11 +19,9 @@ import {
   endOfGrant,
   type GrantKind,
   type GrantRow,
-  grants,
   type PermissionRow,
   ROLE_LIST,
   type RoleRow,
-  unexpired,
 } from '../roles/rows';
 import { writeTime } from './times';
 
@@ -45,7 +50,12 @@ export class Authority {
   readonly #rolesAnywhere: ReadonlySet<string>;
   #restricting: ReadonlySet<string> | undefined;
 
-  constructor(user: Ref, graph: RoleGraph, granted: readonly Held[]) {
+  /** The keys of her groups. */
+  readonly #groups: ReadonlySet<string>;
+
+  /** @param granted Her own grants and those of her groups, each ending no later than her membership. */
+  constructor(user: Ref, graph: RoleGraph, granted: readonly Held[], groups: readonly Identity[]) {
+    this.#groups = new Set(groups.map(subjectKey));
     this.user = user;
     this.graph = graph;
     const held = [{ role: AUTHENTICATED, expires_at: null, scope_type: null }, ...granted];
@@ -66,7 +76,28 @@ export class Authority {
   }
 
   objectionToChangeGrantsOf(holder: Ref): Objection {
-    return holder.key === this.user.key ? 'You cannot change your own grants. Ask someone else.' : undefined;
+    const isOwn = holder.key === this.user.key || this.#groups.has(holder.key);
+    return isOwn ? 'You cannot change your own grants. Ask someone else.' : undefined;
+  }
+
+  /**
+   * To ending a membership, which takes away all that the group holds. She holds that herself only as one of its
+   * members.
+   */
+  objectionToTakeMembership(role: string, group: Identity | null): Objection {
+    if (!group || !makesMember(this.graph, role) || this.isLastingAdministrator) return undefined;
+    return this.#groups.has(subjectKey(group))
+      ? undefined
+      : 'This role makes a member of a group that you are not in yourself.';
+  }
+
+  /**
+   * To giving a role this parent, taking it away or deleting it. Its holders would gain or lose all that their groups
+   * hold.
+   */
+  objectionToChangeMemberships({ _id, name }: PermissionRow): Objection {
+    if (!makesMember(this.graph, _id) || this.isLastingAdministrator) return undefined;
+    return `“${name}” makes its holders members of groups, so only ${LASTING_ADMINISTRATOR} can make that change.`;
   }
 
   /** Objects unless the user holds the role or permission herself, which she must to give it or take it away. */
@@ -119,7 +150,10 @@ export class Authority {
     const uses = (role: RoleRow): boolean => role[ROLE_LIST[kind]].includes(row._id);
     const defined = [...this.graph.values()].find((role) => role.defined && uses(role));
     const needed = defined && `“${row.name}” is part of “${defined.name}”, which is defined in the application’s code.`;
-    const first = kind === 'role' ? this.objectionToReshape(row) : this.#objectionToDeletePermission(row);
+    const first =
+      kind === 'role'
+        ? (this.objectionToReshape(row) ?? this.objectionToChangeMemberships(row))
+        : this.#objectionToDeletePermission(row);
     return first ?? needed ?? this.#objectionToChangeBuiltIn(kind, row) ?? this.#objectionToTakeFromAllRoles(kind, row);
   }
 
@@ -184,8 +218,8 @@ export interface Visit {
  */
 export async function loadAuthority(context: Context, user: Ref): Promise<Authority> {
   if ((await loadByIds(context, user.model, [user.id], ONLY_ID)).size === 0) throw refusal(user);
-  const held = await grants.find(context, { ...typeAndId('holder', user), ...unexpired() });
-  return new Authority(user, await loadGraph(context), held);
+  const held = await (await loadEffectiveGrants(context, user, true)).including(context);
+  return new Authority(user, await loadGraph(context), held.grants, held.groups);
 }
 
 /** @param field The form field that the objection is about, if there is one. */

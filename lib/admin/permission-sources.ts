@@ -6,6 +6,8 @@ import { filterBySearch, type ListQuery, type NumberedPage, pageOfList } from '.
 export interface Source extends Granted {
   /** The place that it is confined to, in words. */
   place?: string;
+  /** The groups that it comes through, in words. */
+  groups?: string;
 }
 
 /** A permission, and each way in which it is held. */
@@ -16,6 +18,7 @@ export interface Ability extends PermissionRow {
     /** The inherited role that lists the permission, unless the held one lists it itself. */
     from?: RoleRow;
     place?: string;
+    groups?: string;
   }[];
 }
 
@@ -32,7 +35,7 @@ export function abilitiesOf(
     giving(id).map(({ source, roles }) => {
       const role = graph.get(source.role ?? '');
       const lister = [...roles].map((reached) => graph.get(reached)).find((row) => row?.permissions.includes(id));
-      return { role, from: lister === role ? undefined : lister, place: source.place };
+      return { role, from: lister === role ? undefined : lister, place: source.place, groups: source.groups };
     });
   const slice = pageOfList(
     filterBySearch(all, search).filter(({ _id }) => giving(_id).length > 0),

@@ -51,4 +51,8 @@ export interface GrantRecord {
   expires_at: Date | null;
   created_at: Date;
   updated_at: Date;
+  /** The holder's document, where it was populated. JSON shows only its `id` and the `ownerFields`. */
+  holder?: AnyDocument | null;
+  /** The document that it was granted `in`, where that was populated. */
+  scope?: AnyDocument | null;
 }

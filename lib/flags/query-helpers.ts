@@ -17,8 +17,7 @@ import { aPath } from '../core/validation/expectations';
 import { assertWithin } from '../core/validation/limits';
 import { type Filter, toList } from '../core/values';
 import { mirroredOwnedBy } from '../ownership/mirror/filter';
-import { OWNER_VIRTUAL } from '../ownership/mirror/populate';
-import { MIRRORED } from '../ownership/plugin-settings';
+import { isOwnerPath } from '../ownership/mirror/populate';
 import { assertKnownType, assertReadableType } from './flag-types/lookup';
 import { loadStatus } from './read';
 import { flags, ofType } from './rows';
@@ -35,11 +34,6 @@ async function targetsOf(context: Context, filter: Filter): Promise<Identity[]> 
   const rows = await flags.find(context, filter, options);
   assertWithin('ids', rows.length, 'The list of ids that this filter needs');
   return distinctSubjects(rows.map((row) => subjectInRow('target', row)));
-}
-
-/** Whether `path` stands for the mirrored owner. A path of the application's own with that name wins. */
-function isOwnerPath(model: AnyModel, path: string): boolean {
-  return path === OWNER_VIRTUAL && MIRRORED.ofModel(model) === true && model.schema.pathType(path) !== 'real';
 }
 
 function assertReference(caller: string, model: AnyModel, path: string): void {

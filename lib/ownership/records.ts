@@ -1,6 +1,6 @@
+import { withSummarised } from '../core/listings/summarised';
 import type { AnyDocument } from '../core/mongoose/any-types';
 import type { OwnershipRecord } from '../core/record-types';
-import { summarise } from '../core/subjects/owner-fields';
 import type { Tenure } from './rows';
 
 export function toOwnershipRecord(tenure: Tenure): OwnershipRecord {
@@ -24,17 +24,6 @@ export function toOwnershipRecord(tenure: Tenure): OwnershipRecord {
   };
 }
 
-function showOwner(this: OwnershipRecord): object {
-  return { ...this, owner: summarise(this.owner) };
-}
-
-/**
- * Puts the owner's document on a record. The property is not enumerable, so that a spread of the record cannot carry a
- * password hash into a response.
- */
 export function withOwner<Record extends object>(record: Record, owner: AnyDocument | null): Record {
-  return Object.defineProperties(record, {
-    owner: { value: owner, writable: true, configurable: true },
-    toJSON: { value: showOwner, writable: true, configurable: true },
-  });
+  return withSummarised(record, 'owner', owner);
 }

@@ -1,10 +1,11 @@
 // What the application's functions are given, and the checks of what they return: those of `rule.where()`, of `as` and
 // of an owner authorizer.
 import type { CheckDetails } from '../core/config-types';
-import type { Context } from '../core/db/context';
+import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import { readUsers } from '../core/subjects/read-subjects';
 import type { Ref } from '../core/subjects/refs';
+import { anObject, type Expectations } from '../core/validation/expectations';
 import { describeValue, type Filter, isPlainObject } from '../core/values';
 
 /** The user as the application passed it. */
@@ -26,6 +27,17 @@ export function readReturnedSubjects(what: string, value: unknown): Ref[] {
   return readUsers(value, 'owner');
 }
 
-export function detailsOf({ session }: Pick<Context, 'session'>): CheckDetails {
-  return { context: {}, session: session ?? null };
+/** What the application says about a request. Its option is called `context`, a word that means something else here. */
+export type Facts = CheckDetails['context'];
+
+/** The options of a check or of a list. */
+export interface CheckOptions extends SessionOptions {
+  /** Facts about the request, for `rule.when()` and for the functions of `where` and `as`. `{}` when left out. */
+  context?: Facts;
+}
+
+export const CHECK_OPTIONS: Expectations<CheckOptions> = { ...SESSION_OPTIONS, context: anObject };
+
+export function detailsOf({ session }: Pick<Context, 'session'>, facts: Facts = {}): CheckDetails {
+  return { context: facts, session: session ?? null };
 }

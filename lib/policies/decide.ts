@@ -3,17 +3,20 @@ import type { Context } from '../core/db/context';
 import { refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel } from '../core/mongoose/models';
-import { ignoringCollation, isCollated } from '../core/narrowing/collation';
+import type { Running } from '../core/narrowing/narrow';
 import type { Verdict } from '../core/narrowing/verdicts';
-import type { Identity, Ref } from '../core/subjects/refs';
+import type { Ref } from '../core/subjects/refs';
 import { storedAmong } from '../core/subjects/stored-documents';
 import { unique } from '../core/values';
 import { type GrantsLoader, loadEffectiveGrants } from '../roles/resolution/load-grants';
-import { type Question, truthOnModel, truthOnRecords } from './evaluate-leaf';
+import type { Facts } from './callbacks';
+import { type Question, RequestFacts, sideOnModel } from './evaluate-leaf';
 import { evaluateRule } from './evaluate-tree';
-import { checkNegatedIds } from './negated-ids';
+import { checkNegations } from './negated-ids';
+import { sideOnRecords } from './parents/via';
 import { judgingModelOf, ruleFor } from './policy';
 import { leavesOf, type Rule } from './rules';
+import { withoutSchemaCollation } from './stored-records';
 import type { Side } from './truth';
 
 /** One user, in one call or request. */
@@ -21,6 +24,8 @@ export interface Asker {
   context: Context;
   user: Ref | null;
   loadGrants?: GrantsLoader;
+  /** The option `context`. */
+  facts?: Facts;
 }
 
 export function modelOf(target: Ref | AnyModel): AnyModel {
@@ -28,22 +33,19 @@ export function modelOf(target: Ref | AnyModel): AnyModel {
 }
 
 export async function questionOf(
-  { context, user, loadGrants = loadEffectiveGrants }: Asker,
+  { context, user, loadGrants = loadEffectiveGrants, facts }: Asker,
   model: AnyModel,
   rule: Rule,
 ): Promise<Question> {
-  await checkNegatedIds(context, model, rule);
-  return { context, user, model: judgingModelOf(model), effectiveGrants: await loadGrants(context, user) };
-}
-
-/**
- * Makes a verdict compare text exactly if the schema has a collation. Mongoose makes that the collection's default, so
- * it applies even to queries sent through the driver.
- */
-export function withoutSchemaCollation(model: AnyModel, verdict: Verdict): Verdict {
-  return typeof verdict !== 'boolean' && isCollated(model.schema.get('collation'))
-    ? ignoringCollation(verdict)
-    : verdict;
+  const judging = judgingModelOf(model);
+  await checkNegations(context, judging, rule);
+  return {
+    context,
+    user,
+    model: judging,
+    effectiveGrants: await loadGrants(context, user),
+    request: new RequestFacts(facts),
+  };
 }
 
 /**
@@ -59,14 +61,14 @@ async function recordsMeeting(
   const { context, model } = question;
   const verdict = withoutSchemaCollation(
     model,
-    await evaluateRule({ ...question, records }, rule, truthOnRecords, side),
+    await evaluateRule({ ...question, records }, rule, sideOnRecords, side),
   );
   if (typeof verdict === 'boolean') return verdict ? records : [];
   return storedAmong(context, model, records, verdict);
 }
 
 export async function meetsRule(question: Question, rule: Rule, target: Ref | AnyModel, side?: Side): Promise<boolean> {
-  if (isModel(target)) return (await evaluateRule(question, rule, truthOnModel, side)) === true;
+  if (isModel(target)) return (await evaluateRule(question, rule, sideOnModel, side)) === true;
   return (await recordsMeeting(question, rule, [target], side)).length > 0;
 }
 
@@ -96,14 +98,17 @@ export async function allowedRecords(
   return question.effectiveGrants.isAdministrator ? records : recordsMeeting(question, rule, records);
 }
 
-/** @param records The only records that the list can hold, if they are known. */
+/** @param named What the list's own filter names, if it has one. */
 export async function verdictForList(
   asker: Asker,
   action: unknown,
   model: AnyModel,
-  records?: readonly Identity[],
+  named?: Pick<Running, 'records' | 'namedAt'>,
 ): Promise<Verdict> {
   const rule = ruleFor(model, action);
   const question = await questionOf(asker, model, rule);
-  return question.effectiveGrants.isAdministrator || evaluateRule({ ...question, records }, rule, truthOnRecords);
+  return (
+    question.effectiveGrants.isAdministrator ||
+    evaluateRule({ ...question, records: named?.records, namedAt: named?.namedAt }, rule, sideOnRecords)
+  );
 }

@@ -1,17 +1,23 @@
-import { config } from '../core/config';
+import { config, reportFailure } from '../core/config';
 import type { Context } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { assertSameDatabase } from '../core/mongoose/models';
 import { matchRecords } from '../core/narrowing/named-records';
+import type { Running } from '../core/narrowing/narrow';
 import { holdsOneOf, isSet, refersTo, refersToAny } from '../core/narrowing/references';
-import type { Identity, Ref } from '../core/subjects/refs';
+import { matchAll, matchAny, type Verdict } from '../core/narrowing/verdicts';
+import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/subjects/refs';
 import { storedValueOf } from '../core/subjects/stored-documents';
-import { assertWithin } from '../core/validation/limits';
+import { otherEndsOf } from '../flags/between';
+import { assertKnownType } from '../flags/flag-types/lookup';
+import { isOwnerPath } from '../ownership/mirror/populate';
 import { ownedBy } from '../ownership/owned-documents';
-import type { EffectiveGrants } from '../roles/resolution/effective-grants';
-import { appUser, detailsOf, readReturnedFilter, readReturnedSubjects } from './callbacks';
-import type { Leaf } from './rules';
-import { type Truth, truthFrom, UNKNOWN } from './truth';
+import type { EffectiveGrants, Places } from '../roles/resolution/effective-grants';
+import { type GrantKind, placeOfGrant } from '../roles/rows';
+import { appUser, detailsOf, type Facts, readReturnedFilter, readReturnedSubjects } from './callbacks';
+import { linkedPathOf, linkOf } from './links';
+import type { Leaf, LeafOf, OwnLeaf } from './rules';
+import { type Side, type Truth, truthFrom, UNKNOWN } from './truth';
 import { hasEmptyUserValue, truthOfFilter } from './where-filters';
 
 /** Who asks about which model. */
@@ -22,15 +28,37 @@ export interface Question {
   effectiveGrants: EffectiveGrants;
   /** The only records that matter, if they are known: ownership is then looked up for these alone. */
   records?: readonly Identity[];
+  /** For a list, the only subjects that its records can refer to at a path, if those are known. */
+  namedAt?: Running['namedAt'];
+  request: RequestFacts;
 }
 
-type LeafOf<Kind> = Extract<Leaf, { kind: Kind }>;
+/** The option `context` of one call. Each `rule.when()` is asked once, so that it cannot answer both ways. */
+export class RequestFacts {
+  readonly facts: Facts;
+  readonly #answers = new Map<Leaf, Truth>();
 
-async function whereTruth({ context, model, user }: Question, { filter }: LeafOf<'where'>): Promise<Truth> {
+  constructor(facts: Facts = {}) {
+    this.facts = facts;
+  }
+
+  truthOf(leaf: LeafOf<'when'>): Truth {
+    let truth = this.#answers.get(leaf);
+    if (!truth) {
+      const answer = leaf.test(this.facts);
+      // Nobody waits for it, and an unhandled rejection ends the process.
+      if (answer instanceof Promise) answer.catch(reportFailure);
+      this.#answers.set(leaf, (truth = typeof answer === 'boolean' ? truthFrom(answer) : UNKNOWN));
+    }
+    return truth;
+  }
+}
+
+async function whereTruth({ context, model, user, request }: Question, { filter }: LeafOf<'where'>): Promise<Truth> {
   if (typeof filter !== 'function') return truthOfFilter(model, filter);
   let made: unknown;
   try {
-    made = await filter(appUser(user), detailsOf(context));
+    made = await filter(appUser(user), detailsOf(context, request.facts));
   } catch (error) {
     // Reading a field of a guest is a missing value like any other.
     if (!user && error instanceof TypeError) return UNKNOWN;
@@ -40,57 +68,128 @@ async function whereTruth({ context, model, user }: Question, { filter }: LeafOf
   return hasEmptyUserValue(model, theirs) ? UNKNOWN : truthOfFilter(model, theirs);
 }
 
-async function ownerTruth({ context, model, user, records }: Question, { chain, as }: LeafOf<'owner'>): Promise<Truth> {
+async function ownerTruth(question: Question, { chain, groups, as }: LeafOf<'owner'>): Promise<Truth> {
+  const { context, model, user, records, effectiveGrants, request } = question;
   if (!user) return UNKNOWN;
-  const owners = as
-    ? readReturnedSubjects('The option "as" of rule.owner()', await as(appUser(user), detailsOf(context)))
+  const named = as
+    ? readReturnedSubjects(
+        'The option "as" of rule.owner()',
+        await as(appUser(user), detailsOf(context, request.facts)),
+      )
     : [user];
+  for (const owner of named) assertSameDatabase(context.connection, owner.model.db);
+  const owners = groups ? [...named, ...effectiveGrants.groups] : named;
   if (owners.length === 0) return UNKNOWN;
-  for (const owner of owners) assertSameDatabase(context.connection, owner.model.db);
   return truthFrom(await ownedBy(context, model, owners, { chain, records }), matchRecords(records));
 }
 
-/** What grants alone say of a leaf, with no query. */
-export function truthByGrants({ effectiveGrants }: Question, leaf: Leaf): Truth {
-  if (leaf.kind === 'role') return truthFrom(effectiveGrants.resolveIn(null).roles.has(leaf.id));
-  if (leaf.kind === 'where' && typeof leaf.filter !== 'function' && Object.keys(leaf.filter).length === 0)
-    return truthFrom(true);
-  if (leaf.kind !== 'permission') return UNKNOWN;
-  const everywhere = effectiveGrants.hasPermission(leaf.id);
+/**
+ * The only subjects that a leaf's link can lead to in this question, and a filter for the records of which that is so.
+ */
+export async function subjectsInQuestion(
+  { context, model, records, namedAt }: Question,
+  leaf: Leaf,
+): Promise<{ among: readonly Identity[]; covered: () => Promise<Verdict> } | undefined> {
+  const link = linkOf(model, leaf);
+  const path = linkedPathOf(leaf) ?? '_id';
+  const named = records || path === '_id' || isOwnerPath(model, path) ? undefined : namedAt?.(path);
+  if (named) return { among: named, covered: async () => link.matching(context, named) };
+  if (!records) return undefined;
+  const byRecord = await link.subjectsOf(context, records);
+  const among = distinctSubjects([...byRecord.values()].flat());
+  const leadingNowhere = records.filter((record) => byRecord.get(subjectKey(record))?.length === 0);
+  return {
+    among,
+    covered: async () =>
+      matchAny([await link.matching(context, among), leadingNowhere.length > 0 && matchRecords(leadingNowhere)]),
+  };
+}
+
+/**
+ * One side of a leaf that holds where its link leads to certain subjects.
+ * @param find Gives those subjects. It need not look beyond the places that it is given.
+ * @param isCostly Whether `find` has to query, which makes it worth reading first where the records lead.
+ */
+async function sideOfLink(
+  question: Question,
+  leaf: Leaf,
+  side: Side,
+  find: (places: Places) => Promise<Identity[]>,
+  isCostly: boolean,
+): Promise<Verdict> {
+  const { context, model } = question;
+  const link = linkOf(model, leaf);
+  const known = isCostly ? await subjectsInQuestion(question, leaf) : undefined;
+  const holds = await link.matching(context, await find({ among: known?.among, type: link.type }));
+  if (side === 'holds') return holds;
+  return truthFrom(holds, matchAll([await link.isSet(context), (await known?.covered()) ?? true])).fails;
+}
+
+function sideOfGrant(question: Question, leaf: LeafOf<GrantKind>, side: Side): Promise<Verdict> {
+  const { context, effectiveGrants } = question;
+  const findPlaces = async (places: Places): Promise<Identity[]> => {
+    const giving = await effectiveGrants.placedGrantsGiving(context, leaf.kind, leaf.id, places);
+    return distinctSubjects(giving.flatMap((grant) => placeOfGrant(grant) ?? []));
+  };
+  return sideOfLink(question, leaf, side, findPlaces, !effectiveGrants.isComplete);
+}
+
+async function sideOfFlag(question: Question, leaf: LeafOf<'flagged' | 'flaggedBy'>, side: Side): Promise<Verdict> {
+  const { context, user } = question;
+  await assertKnownType(context, leaf.type);
+  if (!user) return false;
+  const end = leaf.kind === 'flagged' ? 'flagger' : 'target';
+  const findOthers = async (places: Places): Promise<Identity[]> =>
+    (await otherEndsOf(context, leaf.type, end, [user], places)).get(user.key) ?? [];
+  return sideOfLink(question, leaf, side, findOthers, true);
+}
+
+/** Whether a leaf is `rule.where({})`, which holds for every record. */
+export function isAlwaysTrue(leaf: Leaf): boolean {
+  return leaf.kind === 'where' && typeof leaf.filter !== 'function' && Object.keys(leaf.filter).length === 0;
+}
+
+/** What the user's grants and the request alone say of a leaf, with no query. */
+export function truthByGrants({ effectiveGrants, request }: Question, leaf: Leaf): Truth {
+  if (leaf.kind === 'when') return request.truthOf(leaf);
+  if (leaf.kind !== 'permission' && leaf.kind !== 'role') return isAlwaysTrue(leaf) ? truthFrom(true) : UNKNOWN;
+  const everywhere = effectiveGrants.holdsEverywhere(leaf.kind, leaf.id);
   return everywhere || leaf.scopePath === undefined ? truthFrom(everywhere) : UNKNOWN;
 }
 
 /** What a leaf says of the model as a whole, where no record is in question. */
-export async function truthOnModel(question: Question, leaf: Leaf): Promise<Truth> {
+export async function sideOnModel(question: Question, leaf: Leaf, side: Side): Promise<Verdict> {
   const { context, user } = question;
-  if (leaf.kind !== 'sameClient' || !leaf.appliesWithoutRecord || !user) return truthByGrants(question, leaf);
-  return { holds: (await storedValueOf(context, user, leaf.path)) !== undefined, fails: false };
+  if (leaf.kind !== 'sameClient' || !leaf.appliesWithoutRecord || !user) return truthByGrants(question, leaf)[side];
+  return side === 'holds' && (await storedValueOf(context, user, leaf.path)) !== undefined;
 }
 
-/** For which records a leaf holds and fails. */
-export async function truthOnRecords(question: Question, leaf: Leaf): Promise<Truth> {
+/** The records on one side of a leaf that needs no other record's rule. */
+export async function sideOfOwnLeaf(question: Question, leaf: OwnLeaf, side: Side): Promise<Verdict> {
   const { context, model, user, effectiveGrants } = question;
   switch (leaf.kind) {
     case 'where':
-      return whereTruth(question, leaf);
+      return (await whereTruth(question, leaf))[side];
     case 'owner':
-      return ownerTruth(question, leaf);
+      return (await ownerTruth(question, leaf))[side];
     case 'author':
-      if (!user) return UNKNOWN;
-      return truthFrom(refersTo(model, leaf.path, [user], config().ownerModel), refersToAny(model, leaf.path));
+      return (
+        user !== null &&
+        truthFrom(refersTo(model, leaf.path, [user], config().ownerModel), refersToAny(model, leaf.path))[side]
+      );
     case 'sameClient': {
       const client = user ? await storedValueOf(context, user, leaf.path) : undefined;
-      return client === undefined
-        ? UNKNOWN
-        : truthFrom(holdsOneOf(model, leaf.path, [client]), isSet(model, leaf.path));
+      return client !== undefined && truthFrom(holdsOneOf(model, leaf.path, [client]), isSet(model, leaf.path))[side];
     }
-    case 'permission': {
-      if (leaf.scopePath === undefined || effectiveGrants.hasPermission(leaf.id)) return truthByGrants(question, leaf);
-      const places = effectiveGrants.placesWith(leaf.id);
-      assertWithin('ids', places.length, 'The list of ids that this filter needs');
-      return truthFrom(refersTo(model, leaf.scopePath, places), refersToAny(model, leaf.scopePath));
+    case 'permission':
+    case 'role': {
+      const isPlaced = leaf.scopePath !== undefined && !effectiveGrants.holdsEverywhere(leaf.kind, leaf.id);
+      return isPlaced ? sideOfGrant(question, leaf, side) : truthByGrants(question, leaf)[side];
     }
-    case 'role':
-      return truthByGrants(question, leaf);
+    case 'flagged':
+    case 'flaggedBy':
+      return sideOfFlag(question, leaf, side);
+    case 'when':
+      return truthByGrants(question, leaf)[side];
   }
 }

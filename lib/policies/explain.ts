@@ -1,11 +1,20 @@
 import { inspect } from 'node:util';
-import type { SessionOptions } from '../core/db/context';
-import type { MaybeUser } from '../core/subjects/refs';
-import { unique } from '../core/values';
+
+import type { AnyModel } from '../core/mongoose/any-types';
+import { isModel, storedTypeOf } from '../core/mongoose/models';
+import { type Identity, type MaybeUser, Ref, subjectKey } from '../core/subjects/refs';
+import { goneAmong } from '../core/subjects/stored-documents';
+import { printable, unique } from '../core/values';
+import { chainsOf, ownersOf } from '../ownership/who-owns-what';
+import { placeOfGrant } from '../roles/rows';
+import type { CheckOptions } from './callbacks';
 import { readCheckCall, type Target } from './checks';
 import { meetsRule, modelOf, questionOf } from './decide';
+import { type Question, subjectsInQuestion } from './evaluate-leaf';
+import { linkedPathOf } from './links';
+import { goalsOfParents } from './parents/goals';
 import { ruleFor } from './policy';
-import type { Leaf, Rule } from './rules';
+import type { Leaf, LeafOf, Rule } from './rules';
 import { opposite, type Side } from './truth';
 
 /** A decision and the rules that made it. For the developer: it names permissions that a 403 keeps from the client. */
@@ -18,52 +27,134 @@ export interface Explanation {
 function argumentsOf(leaf: Leaf): string {
   switch (leaf.kind) {
     case 'permission':
-      return leaf.scopePath === undefined ? leaf.id : `${leaf.id} in ${leaf.scopePath}`;
     case 'role':
-      return leaf.id;
+      return leaf.scopePath === undefined ? leaf.id : `${leaf.id} in ${leaf.scopePath}`;
     case 'owner':
-      return leaf.chain ? 'chain' : '';
+      return [leaf.chain ? 'chain' : [], leaf.groups ? 'groups' : []].flat().join(', ');
     case 'where':
       return inspect(leaf.filter, { depth: null, breakLength: Infinity });
+    case 'via':
+      return `${leaf.path}, ${leaf.action}`;
+    case 'flagged':
+    case 'flaggedBy':
+      return leaf.path === undefined ? leaf.type : `${leaf.type} at ${leaf.path}`;
+    case 'when':
+      return leaf.test.name;
     default:
       return leaf.path;
   }
 }
 
-type Test = (rule: Rule, side: Side) => Promise<boolean>;
+const nameOf = ({ type, id }: Identity): string => printable(`${type} ${String(id)}`);
 
-/**
- * Lists the leaves that decided a rule. In `anyOf` and `allOf`, those are the parts with the same outcome as the whole.
- */
-async function reasonsFor(test: Test, rule: Rule, side: Side, outcome: boolean): Promise<string[]> {
-  if (rule.kind === 'not') return reasonsFor(test, rule.part, opposite(side), outcome);
-  if (!('parts' in rule)) {
-    const label = `${rule.kind}(${argumentsOf(rule)})`;
-    return [`${side === 'holds' ? label : `not(${label})`} ${outcome ? 'holds' : 'does not hold'}`];
+/** Explains the rules of one target, and through `via` those of its parents. */
+class Explainer {
+  readonly #question: Question;
+  readonly #target: Ref | AnyModel;
+  /** The parents that are explained already, each with its action. A cycle would bring them up again. */
+  readonly #seen: Set<string>;
+
+  constructor(question: Question, target: Ref | AnyModel, seen = new Set<string>()) {
+    this.#question = question;
+    this.#target = target;
+    this.#seen = seen;
   }
-  if (rule.parts.length === 0) return ['anyOf() has no rule'];
-  const reasons: string[] = [];
-  for (const part of rule.parts) {
-    if ((await test(part, side)) === outcome) reasons.push(...(await reasonsFor(test, part, side, outcome)));
+
+  test(rule: Rule, side: Side): Promise<boolean> {
+    return meetsRule(this.#question, rule, this.#target, side);
   }
-  return reasons;
+
+  /**
+   * Lists the leaves that decided a rule. In `anyOf` and `allOf`, those are the parts with the same outcome as the
+   * whole.
+   */
+  async reasonsFor(rule: Rule, side: Side, outcome: boolean): Promise<string[]> {
+    if (rule.kind === 'not') return this.reasonsFor(rule.part, opposite(side), outcome);
+    if (!('parts' in rule)) {
+      const label = `${rule.kind}(${argumentsOf(rule)})`;
+      const groups = outcome === (side === 'holds') ? await this.#groupsBehind(rule) : [];
+      const through = groups.length > 0 ? ` through ${groups.map(nameOf).join(', a member of ')}` : '';
+      const reason = `${side === 'holds' ? label : `not(${label})`} ${outcome ? 'holds' : 'does not hold'}${through}`;
+      return [reason, ...(rule.kind === 'via' ? await this.#reasonsOfParents(rule, side, outcome) : [])];
+    }
+    if (rule.parts.length === 0) return ['anyOf() has no rule'];
+    const reasons: string[] = [];
+    for (const part of rule.parts) {
+      if ((await this.test(part, side)) === outcome) reasons.push(...(await this.reasonsFor(part, side, outcome)));
+    }
+    return reasons;
+  }
+
+  async #linkedSubjects(leaf: Leaf): Promise<readonly Identity[]> {
+    const target = this.#target;
+    if (isModel(target) || linkedPathOf(leaf) === undefined) return [];
+    return (await subjectsInQuestion({ ...this.#question, records: [target] }, leaf))?.among ?? [];
+  }
+
+  /** The shortest chain of groups by which the user meets a leaf. None if she meets it herself. */
+  async #groupsBehind(leaf: Leaf): Promise<readonly Identity[]> {
+    const { context, user, effectiveGrants } = this.#question;
+    if (!user || effectiveGrants.groups.length === 0) return [];
+    let ways: { through?: readonly Identity[] }[] = [];
+    if (leaf.kind === 'permission' || leaf.kind === 'role') {
+      const global = effectiveGrants.grants.filter(
+        (grant) => !placeOfGrant(grant) && effectiveGrants.gives(grant, leaf.kind, leaf.id),
+      );
+      ways = [
+        ...global,
+        ...(await effectiveGrants.placedGrantsGiving(context, leaf.kind, leaf.id, {
+          among: await this.#linkedSubjects(leaf),
+        })),
+      ];
+    } else if (leaf.kind === 'owner' && leaf.groups && !isModel(this.#target)) {
+      const [chain = []] = leaf.chain
+        ? await chainsOf(context, [this.#target])
+        : [[...(await ownersOf(context, [this.#target])).values()]];
+      const owners = new Set(chain.map(subjectKey));
+      ways = owners.has(user.key) ? [] : effectiveGrants.groups.filter((group) => owners.has(subjectKey(group)));
+    }
+    return ways.map(({ through = [] }) => through).sort((one, other) => one.length - other.length)[0] ?? [];
+  }
+
+  async #reasonsOfParents(leaf: LeafOf<'via'>, side: Side, outcome: boolean): Promise<string[]> {
+    const goals = goalsOfParents(this.#question.model, leaf, side);
+    const reasons: string[] = [];
+    for (const parent of await this.#linkedSubjects(leaf)) {
+      const goal = goals.find(({ model }) => storedTypeOf(model) === parent.type);
+      const name = `${nameOf(parent)}, ${leaf.action}`;
+      if (!goal || this.#seen.has(`${side} ${name}`)) continue;
+      this.#seen.add(`${side} ${name}`);
+      if ((await goneAmong(this.#question.context, goal.model, [parent])).length > 0) {
+        if (!outcome) reasons.push(`${nameOf(parent)} is gone`);
+        continue;
+      }
+      const explainer = new Explainer(
+        { ...this.#question, model: goal.model },
+        new Ref(goal.model, parent.id),
+        this.#seen,
+      );
+      if ((await explainer.test(goal.rule, side)) !== outcome) continue;
+      reasons.push(...(await explainer.reasonsFor(goal.rule, side, outcome)).map((reason) => `${name}: ${reason}`));
+    }
+    return reasons;
+  }
 }
 
 /**
- * As `can`, with the rules that decided. It asks about each rule in turn, so it is for debugging, not for every
- * request.
+ * As `can`, with the rules that decided, and the groups and parents that they went through. It asks about each rule in
+ * turn, so it is for debugging, not for every request.
  */
 export async function explain(
   user: MaybeUser,
   action: string,
   target: Target,
-  options?: SessionOptions,
+  options?: CheckOptions,
 ): Promise<Explanation> {
   const [asker, judged] = readCheckCall('explain()', user, target, options);
   const rule = ruleFor(modelOf(judged), action);
   const question = await questionOf(asker, modelOf(judged), rule);
   if (question.effectiveGrants.isAdministrator) return { allowed: true, reasons: ['role(administrator) holds'] };
-  const test: Test = (part, side) => meetsRule(question, part, judged, side);
-  const allowed = await test(rule, 'holds');
-  return { allowed, reasons: unique(await reasonsFor(test, rule, 'holds', allowed)) };
+  const explainer = new Explainer(question, judged);
+  const allowed = await explainer.test(rule, 'holds');
+  return { allowed, reasons: unique(await explainer.reasonsFor(rule, 'holds', allowed)) };
 }

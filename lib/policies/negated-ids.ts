@@ -8,19 +8,32 @@ import { looksFor, refuseOrWarn } from '../core/strict';
 import { describeValue } from '../core/values';
 import { isKnownToExist } from '../roles/catalogue/common';
 import type { GrantKind } from '../roles/rows';
+import { assertNoNegatedCycle, type Goal, withGoalsAbove } from './parents/goals';
 import { rulesOf } from './policy';
-import { type Leaf, negatedLeavesOf, type Rule } from './rules';
+import { type Leaf, leavesOf, negatedLeavesOf, type Rule } from './rules';
 
 type NamingLeaf = Extract<Leaf, { kind: GrantKind }>;
 
-/** The permissions that keep their holders out of something, such as `muted`, by the policies of a connection. */
-export function restrictingPermissions(connection: Connection): Set<string> {
-  const rules = Object.values(connection.models).flatMap((model) => [...(rulesOf(model)?.values() ?? [])]);
-  return new Set(rules.flatMap(negatedLeavesOf).flatMap((leaf) => (leaf.kind === 'permission' ? leaf.id : [])));
+/** The leaves that keep someone out: those under a `not`, and all of a parent's rule that is reached through one. */
+function restrictingLeavesOf(goals: readonly Goal[]): Leaf[] {
+  return goals.flatMap(({ rule, side }) => (side === 'fails' ? leavesOf(rule) : negatedLeavesOf(rule)));
 }
 
-export async function checkNegatedIds(context: Context, model: AnyModel, rule: Rule): Promise<void> {
-  const leaves = negatedLeavesOf(rule).filter((leaf): leaf is NamingLeaf => 'id' in leaf);
+/** The permissions that keep their holders out of something, such as `muted`, by the policies of a connection. */
+export function restrictingPermissions(connection: Connection): Set<string> {
+  const goals = Object.values(connection.models).flatMap((model) =>
+    Array.from(rulesOf(model)?.values() ?? [], (rule): Goal => ({ model, rule, side: 'holds' })),
+  );
+  return new Set(
+    restrictingLeavesOf(withGoalsAbove(goals)).flatMap((leaf) => (leaf.kind === 'permission' ? leaf.id : [])),
+  );
+}
+
+/** Refuses a `not` that has no meaning, or that keeps nobody out, in a rule or in those of its parents. */
+export async function checkNegations(context: Context, model: AnyModel, rule: Rule): Promise<void> {
+  const goals = withGoalsAbove([{ model, rule, side: 'holds' }]);
+  assertNoNegatedCycle(goals);
+  const leaves = restrictingLeavesOf(goals).filter((leaf): leaf is NamingLeaf => 'id' in leaf);
   if (leaves.length === 0 || !looksFor('not over an unknown id', model)) return;
   for (const { kind, id } of leaves) {
     if (await isKnownToExist(context, kind, id)) continue;

@@ -9,6 +9,7 @@ import { pathOf, referenceOf } from '../core/narrowing/references';
 import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
 import { anObject } from '../core/validation/expectations';
 import { describeValue } from '../core/values';
+import { assertLink, assertParentPath, linkedPathOf } from './links';
 import { aRule, type Leaf, leavesOf, type Rule } from './rules';
 import { truthOfFilter } from './where-filters';
 
@@ -40,14 +41,9 @@ function assertFits(model: AnyModel, leaf: Leaf): void {
     // The discriminator key and the children's paths come after the base is compiled, so they are checked in use.
     if (!containsKey(leaf.filter, (key) => key === discriminatorKeyOf(model))) truthOfFilter(model, leaf.filter);
   }
-  if (leaf.kind !== 'permission' || leaf.scopePath === undefined) return;
-  const { ref, refPath } = referenceOf(model, leaf.scopePath);
-  if ((ref ?? refPath) === undefined) {
-    throw new TiesError(
-      'INVALID_SETUP',
-      `${model.modelName}.${leaf.scopePath} is a rule's scopePath, so it needs a ref that says which model it refers to.`,
-    );
-  }
+  if (leaf.kind === 'via') assertParentPath(model, leaf.path);
+  const linked = linkedPathOf(leaf);
+  if (linked !== undefined && leaf.kind !== 'author') assertLink(model, linked);
 }
 
 /** A model's rules, each checked against its schema. */

@@ -4,9 +4,13 @@ import { assertOwnName } from '../core/mongoose/models';
 import { type Lookup, narrow } from '../core/narrowing/narrow';
 import { isWrite } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
-import { readUser } from '../core/subjects/read-subjects';
+import { readSubject, readUser } from '../core/subjects/read-subjects';
 import { checkOptions } from '../core/validation/check-options';
+import { CHECK_OPTIONS, type CheckOptions } from './callbacks';
 import { verdictForList } from './decide';
+import { RequestFacts } from './evaluate-leaf';
+import type { Goal } from './parents/goals';
+import { usersMeeting } from './people/that-can';
 import { judgingModelOf, ruleFor } from './policy';
 import { ACCESSIBLE_OPTIONS, type AccessibleOptions, checkReassigning, tyingPathsOf } from './reassigning';
 
@@ -18,16 +22,31 @@ function refuseWriteWithoutAction({ model }: AnyQuery): void {
   refuseOrWarn('write without an action', model, new TiesError('INVALID_SETUP', message));
 }
 
-export function narrowByPolicy(query: AnyQuery, who: unknown, named: unknown, options?: AccessibleOptions): void {
+export function narrowByPolicy(
+  query: AnyQuery,
+  who: unknown,
+  named: unknown,
+  options?: AccessibleOptions & CheckOptions,
+): void {
   const user = readUser(who);
   const action = named === undefined ? 'view' : named;
   assertOwnName(query.model);
   const rule = ruleFor(query.model, action);
-  const checked = checkOptions('accessibleBy()', options, ACCESSIBLE_OPTIONS);
-  const lookup: Lookup = (context, model, { records }) => verdictForList({ context, user }, action, model, records);
+  const checked = checkOptions('accessibleBy()', options, { ...ACCESSIBLE_OPTIONS, ...CHECK_OPTIONS });
+  const lookup: Lookup = (context, model, running) =>
+    verdictForList({ context, user, facts: checked.context }, action, model, running);
   narrow(query, [user], checked, lookup, (running, verdict) => {
     if (!isWrite(running)) return;
     if (named === undefined) refuseWriteWithoutAction(running);
     if (!checked.reassign) checkReassigning(running, verdict, tyingPathsOf(judgingModelOf(running.model), rule));
   });
+}
+
+export function narrowToThoseWhoCan(query: AnyQuery, action: unknown, what: unknown, options?: CheckOptions): void {
+  const record = readSubject(what, 'record');
+  const goal: Goal = { model: judgingModelOf(record.model), rule: ruleFor(record.model, action), side: 'holds' };
+  const checked = checkOptions('thatCan()', options, CHECK_OPTIONS);
+  narrow(query, [record], checked, (context, model) =>
+    usersMeeting(context, model, goal, record, new RequestFacts(checked.context)),
+  );
 }

@@ -4,12 +4,14 @@ import { SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { containsKey } from '../core/narrowing/filters';
-import { referenceOf } from '../core/narrowing/references';
+import { pathsToRead } from '../core/narrowing/references';
 import type { Verdict } from '../core/narrowing/verdicts';
 import { writtenAmong } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { aBoolean, type Expectations } from '../core/validation/expectations';
 import { unique } from '../core/values';
+import { isOwnerPath } from '../ownership/mirror/populate';
+import { linkedPathOf } from './links';
 import { leavesOf, type Rule } from './rules';
 
 /** The options of a helper that narrows by access. */
@@ -20,12 +22,13 @@ export interface AccessibleOptions extends SessionOptions {
 
 export const ACCESSIBLE_OPTIONS: Expectations<AccessibleOptions> = { ...SESSION_OPTIONS, reassign: aBoolean };
 
-/** The paths by which a rule ties a record to a user: its author, its client and its scope. */
+/** The paths by which a rule ties a record to a user: its author, its client, its scope and its parent. */
 export function tyingPathsOf(model: AnyModel, rule: Rule): string[] {
   return leavesOf(rule).flatMap((leaf) => {
     if (leaf.kind === 'sameClient') return leaf.path;
-    const path = leaf.kind === 'author' ? leaf.path : leaf.kind === 'permission' ? leaf.scopePath : undefined;
-    return path === undefined ? [] : [path, referenceOf(model, path).refPath ?? path];
+    const path = linkedPathOf(leaf);
+    // No update can write these two.
+    return path === undefined || path === '_id' || isOwnerPath(model, path) ? [] : pathsToRead(model, path);
   });
 }
 

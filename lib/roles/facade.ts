@@ -1,6 +1,9 @@
 import mongoose, { type Connection } from 'mongoose';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
+import type { RecordQuery } from '../core/listings/record-queries';
 import { boundConnection } from '../core/mongoose/models';
+import type { GrantRecord } from '../core/record-types';
+import type { Subject } from '../core/subjects/refs';
 import { deleteWithUses } from './catalogue/common';
 import { defineRoles, type RoleDefinition } from './catalogue/define';
 import {
@@ -14,6 +17,7 @@ import {
 import { RoleRecord } from './catalogue/role-record';
 import { createRole, deleteRole, findRole, type RoleFields, updateRole } from './catalogue/roles';
 import { type IdOrRecord, readId } from './names';
+import { grantRecords, grantsOfHolders } from './record-queries';
 import { loadGraph } from './resolution/inheritance';
 import type { RoleRow } from './rows';
 
@@ -40,6 +44,10 @@ export type PermissionFacade = Catalogue<PermissionRecord, PermissionFields>;
 export interface RoleFacade extends Catalogue<RoleRecord, RoleFields> {
   /** Makes these roles so, creating permissions as needed. Safe on every start, and from many processes at once. */
   define(roles: Record<string, RoleDefinition>, options?: SessionOptions): Promise<RoleRecord[]>;
+  /** The unexpired grants that were made in a place. `.populate('holder')` loads who has them. */
+  grantsIn(place: Subject, options?: SessionOptions): RecordQuery<GrantRecord>;
+  /** For each holder, in order, its own unexpired grants, newest first. One query. */
+  grantsOf(holders: readonly Subject[], options?: SessionOptions): Promise<GrantRecord[][]>;
 }
 
 function permissionsOn(connection: Connection): PermissionFacade {
@@ -69,6 +77,8 @@ function rolesOn(connection: Connection): RoleFacade {
     update: async (id, fields, options) => record(await updateRole(context('update', options), id, fields)),
     delete: async (id, options) => deleteRole(context('delete', options), id),
     define: async (definitions, options) => (await defineRoles(context('define', options), definitions)).map(record),
+    grantsIn: (place, options) => grantRecords('scope', place, options),
+    grantsOf: grantsOfHolders,
     using: (other) => rolesOn(boundConnection(other)),
   };
 }

@@ -8,7 +8,7 @@ import { typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { anything, type Expectations } from '../core/validation/expectations';
 import { readDate } from '../core/validation/read-input';
-import { describeValue } from '../core/values';
+import { describeValue, toList } from '../core/values';
 import { assertPermissions } from './catalogue/permissions';
 import { readId, readIdList } from './names';
 import { removeGrant, removeGrantRow } from './removal';
@@ -100,10 +100,12 @@ const nameOf = (verb: string, kind: GrantKind): string => `${verb}${kind === 'ro
 export async function grant(who: unknown, kind: GrantKind, what: unknown, options?: GrantOptions): Promise<boolean> {
   const checked = checkOptions(nameOf('add', kind), options, { ...PLACE_OPTIONS, expiresAt: anything });
   const call = readGrantCall(who, checked);
-  const id = readId(kind, what);
+  const ids = readIdList(kind, toList(what));
   const expiry = checked.expiresAt == null ? null : readDate('expiresAt', checked.expiresAt);
-  await assertGrantable(call, kind, [id]);
-  return storeGrant(call, kind, id, expiry);
+  await assertGrantable(call, kind, ids);
+  let changed = false;
+  for (const id of ids) if (await storeGrant(call, kind, id, expiry)) changed = true;
+  return changed;
 }
 
 export async function withdraw(who: unknown, kind: GrantKind, what: unknown, options?: PlaceOptions): Promise<boolean> {
@@ -116,22 +118,30 @@ export async function withdraw(who: unknown, kind: GrantKind, what: unknown, opt
 }
 
 /**
- * Removes before it adds, so that an interruption leaves too little and never too much. Roles that stay keep their
+ * Removes before it adds, so that an interruption leaves too little and never too much. Grants that stay keep their
  * expiry.
  */
-export async function syncRoles(who: unknown, what: unknown, options?: PlaceOptions): Promise<boolean> {
-  const call = readGrantCall(who, checkOptions('syncRoles()', options, PLACE_OPTIONS));
-  const ids = readIdList('roles', what);
-  await assertGrantable(call, 'role', ids);
-  const here = { ...typeAndId('holder', call.holder), permission: null, ...placedIn(call.scope) };
+export async function syncGrants(
+  who: unknown,
+  kind: GrantKind,
+  what: unknown,
+  options?: PlaceOptions,
+): Promise<boolean> {
+  const call = readGrantCall(
+    who,
+    checkOptions(kind === 'role' ? 'syncRoles()' : 'syncPermissions()', options, PLACE_OPTIONS),
+  );
+  const ids = readIdList(`${kind}s`, what);
+  await assertGrantable(call, kind, ids);
+  const here = { ...typeAndId('holder', call.holder), ...granting(kind, { $gte: '' }), ...placedIn(call.scope) };
   const rows = await grants.find(call.context, here);
   let changed = false;
   for (const row of rows) {
-    if (!ids.some((id) => id === row.role) && (await removeGrantRow(call.context, row))) changed = true;
+    if (!ids.some((id) => id === row[kind]) && (await removeGrantRow(call.context, row))) changed = true;
   }
-  const held = new Set(rows.filter((row) => endOfGrant(row) > Date.now()).map(({ role }) => role));
+  const held = new Set(rows.filter((row) => endOfGrant(row) > Date.now()).map((row) => row[kind]));
   for (const id of ids) {
-    if (!held.has(id) && (await storeGrant(call, 'role', id, null))) changed = true;
+    if (!held.has(id) && (await storeGrant(call, kind, id, null))) changed = true;
   }
   return changed;
 }

@@ -2,64 +2,80 @@ import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/c
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { storedTypeOf } from '../core/mongoose/models';
 import { distinctIds } from '../core/narrowing/distinct-ids';
-import { rowsOfRecords } from '../core/narrowing/named-records';
+import { matchRecords, rowsOfRecords } from '../core/narrowing/named-records';
 import { narrow } from '../core/narrowing/narrow';
-import { matchOneOf, type Verdict } from '../core/narrowing/verdicts';
+import { matchAll, matchNone, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
 import { readUser } from '../core/subjects/read-subjects';
-import type { Identity, Ref } from '../core/subjects/refs';
+import { distinctSubjects, type Identity, type Ref } from '../core/subjects/refs';
+import { subjectInRow } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
+import { isKnownToExist } from './catalogue/common';
+import { unknownPermission } from './catalogue/permissions';
 import { readIds } from './names';
 import type { RoleCheckOptions } from './resolution/access';
-import { loadGraph, resolveRoles } from './resolution/inheritance';
-import { ADMINISTRATOR, AUTHENTICATED, granting, type GrantKind, grants, placedIn, unexpired } from './rows';
+import { type Holding, loadHoldings, loadMembers, madeIn } from './resolution/holders';
+import { membershipRoles, rolesGiving, unknownRole } from './resolution/inheritance';
+import { graphForChecks } from './resolution/load-grants';
+import { ADMINISTRATOR, AUTHENTICATED, type GrantKind, grants, unexpired, waysToHold } from './rows';
+
+interface Wanted {
+  kind: GrantKind;
+  ids: string[];
+  scope: Ref | null;
+}
 
 async function holdersOf(
   context: Context,
   model: AnyModel,
-  kind: GrantKind,
-  ids: string[],
-  scope: Ref | null,
+  { kind, ids, scope }: Wanted,
   records: readonly Identity[] | undefined,
 ): Promise<Verdict> {
   if (ids.length === 0) return false;
-  const graph = await loadGraph(context);
-  const sufficient = [...graph.keys()].filter((role) => {
-    const effect = resolveRoles(graph, [role])[`${kind}s`];
-    return ids.some((id) => effect.has(id)) || (kind === 'permission' && role === ADMINISTRATOR);
-  });
+  const graph = await graphForChecks(context);
+  const sufficient = [...rolesGiving(graph, kind, ids), ...(kind === 'permission' ? [ADMINISTRATOR] : [])];
   if (sufficient.includes(AUTHENTICATED)) return true;
-  const ways = [
-    granting('role', { $in: sufficient }),
-    ...(kind === 'permission' ? [granting(kind, { $in: ids })] : []),
-  ];
-  const places = scope ? [null, scope] : [null];
-  const $or = ways.flatMap((way) => places.map((place) => ({ ...way, ...placedIn(place) })));
+  const $or = madeIn(waysToHold(kind, ids, sufficient), scope ? [scope] : []);
+  if ($or.length === 0) return false;
+  const type = storedTypeOf(model);
+  if (membershipRoles(graph).length === 0) {
+    const filter = { $or, holder_type: type, ...rowsOfRecords('holder', records), ...unexpired() };
+    return matchOneOf('_id', await distinctIds(context, grants, filter, 'holder_id'));
+  }
+
+  const rows = await loadHoldings(context, $or);
+  const holdersIn = (some: Holding[]): Identity[] => some.map((row) => subjectInRow('holder', row));
+  const passingOn = holdersIn(rows.filter(({ role }) => role !== ADMINISTRATOR));
+  const members = (await loadMembers(context, graph, passingOn))(passingOn).values();
+  const all = distinctSubjects([...holdersIn(rows), ...members]).filter((holder) => holder.type === type);
   return matchOneOf(
     '_id',
-    await distinctIds(
-      context,
-      grants,
-      { $or, holder_type: storedTypeOf(model), ...rowsOfRecords('holder', records), ...unexpired() },
-      'holder_id',
-    ),
+    all.map(({ id }) => id),
   );
 }
 
-/** Narrows a query to exactly those for whom `hasRole` or `hasPermission` is true. */
+/** Narrows a query to exactly those for whom `hasRole` or `hasPermission` is true, or to all the others. */
 export function narrowByGrant(
   query: AnyQuery,
+  held: boolean,
   kind: GrantKind,
   what: unknown,
   options?: RoleCheckOptions & SessionOptions,
 ): void {
-  const checked = checkOptions(kind === 'role' ? 'withRole()' : 'withPermission()', options, {
-    ...SESSION_OPTIONS,
-    in: anything,
+  const caller = `${held ? 'with' : 'without'}${kind === 'role' ? 'Role' : 'Permission'}()`;
+  const checked = checkOptions(caller, options, { ...SESSION_OPTIONS, in: anything });
+  const wanted = { kind, ids: readIds(kind, what), scope: readUser(checked.in, 'option "in"') };
+  narrow(query, [wanted.scope], checked, async (context, model, { records }) => {
+    if (!held) await assertAllExist(context, wanted);
+    const holders = await holdersOf(context, model, wanted, records);
+    return held ? holders : matchAll([matchRecords(records), matchNone(holders)]);
   });
-  const ids = readIds(kind, what);
-  const scope = readUser(checked.in, 'option "in"');
-  narrow(query, [scope], checked, (context, model, { records }) =>
-    holdersOf(context, model, kind, ids, scope, records),
-  );
+}
+
+/** Nobody holds a mistyped id, so `withoutRole('baned')` would keep the banned. */
+async function assertAllExist(context: Context, { kind, ids }: Wanted): Promise<void> {
+  for (const id of ids) {
+    if (await isKnownToExist(context, kind, id)) continue;
+    throw kind === 'role' ? unknownRole(id) : unknownPermission(id, kind);
+  }
 }

@@ -32,6 +32,8 @@ export interface RoleRow extends PermissionRow {
   inherits: string[];
   /** Set by `Role.define()`: the application's code says what this role is. */
   defined: boolean;
+  /** Whoever holds this role in a subject also holds what that subject holds. */
+  membership?: true;
 }
 
 export interface GrantRow extends Omit<GrantRecord, 'id'> {
@@ -96,4 +98,10 @@ export function unexpired(): Filter {
 export function toGrantRecord({ _id, ...fields }: GrantRow): GrantRecord {
   delete fields.ending;
   return { id: String(_id), ...fields };
+}
+
+/** A filter for each kind of grant that gives one of `ids`: one of these roles, or the permission itself. */
+export function waysToHold(kind: GrantKind, ids: readonly string[], roleIds: readonly string[]): Filter[] {
+  const byRole = roleIds.length > 0 ? [granting('role', { $in: roleIds })] : [];
+  return kind === 'permission' ? [...byRole, granting(kind, { $in: ids })] : byRole;
 }

@@ -13,7 +13,11 @@ async function showUsers(call: AdminCall): Promise<View> {
 }
 
 async function showUser(call: AdminCall): Promise<View> {
-  const query = { ...call.query.list(), grantPage: call.query.page('grant_page') };
+  const query = {
+    ...call.query.list(),
+    grantPage: call.query.page('grant_page'),
+    groupPage: call.query.page('group_page'),
+  };
   return ['user', { search: query.search, ...(await userDetails(call, await findUserOrHolder(call, call.id), query)) }];
 }
 

@@ -45,7 +45,8 @@ function requireGrant(caller: string, kind: GrantKind, wanted: Ids, options?: Re
     const source = connection ?? scope?.model.db;
     if (!user && !source && isUnused(mongoose.connection)) throw refusal(user, required);
     const { context, loadGrants } = await requesterOf(req, source, user ?? undefined);
-    const access = new Access(context.connection, await loadGrants(context, user));
+    const held = await loadGrants(context, user);
+    const access = new Access(context.connection, await held.including(context, scope ? [scope] : []));
     if (!access[kind === 'role' ? 'hasRole' : 'hasPermission'](ids, { in: scope })) throw refusal(user, required);
   });
 }

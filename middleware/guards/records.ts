@@ -6,9 +6,10 @@ import { assertModel } from '../../lib/core/mongoose/models';
 import { refuseOrWarn } from '../../lib/core/strict';
 import { loadById } from '../../lib/core/subjects/load-documents';
 import { readSubject } from '../../lib/core/subjects/read-subjects';
-import { checkOptions } from '../../lib/core/validation/check-options';
-import { aBoolean, aName, eitherOf, oneOf } from '../../lib/core/validation/expectations';
+import { checkArgument, checkOptions } from '../../lib/core/validation/check-options';
+import { aBoolean, aFunction, aName, anObject, eitherOf, oneOf } from '../../lib/core/validation/expectations';
 import { isOwner } from '../../lib/ownership/read';
+import type { CheckOptions } from '../../lib/policies/callbacks';
 import { assertAllowed } from '../../lib/policies/decide';
 import { ruleFor } from '../../lib/policies/policy';
 import { MODEL_ACTIONS } from '../../lib/policies/standard';
@@ -30,6 +31,8 @@ export interface AuthorizeOptions {
    * that concerns no one record, such as `create`.
    */
   param?: string | false;
+  /** Gives the facts about a request that the policy's `rule.when()` and other functions get. */
+  context?: (req: Request) => CheckOptions['context'] | PromiseLike<CheckOptions['context']>;
 }
 
 /** `BlogPost`, `blog_post` and `APIKey` give `blogPost`, `blogPost` and `apiKey`. */
@@ -86,12 +89,17 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
  */
 export function authorize(action: string, model: AnyModel, options?: AuthorizeOptions): RequestHandler {
   assertModel(model, 'authorize()');
-  const { param: given } = checkOptions('authorize()', options, { param: eitherOf(aName, oneOf(false)) });
+  const { param: given, context: factsOf } = checkOptions('authorize()', options, {
+    param: eitherOf(aName, oneOf(false)),
+    context: aFunction,
+  });
   const param = given ?? (MODEL_ACTIONS.includes(action) ? false : 'id');
   ruleFor(model, action);
   return guard(async (req, res) => {
     if (given === undefined && param === false && req.params.id !== undefined) refuseUnjudgedId(action, model);
-    const requester = await requesterOf(req, model.db);
+    const facts = (await factsOf?.(req)) ?? {};
+    checkArgument('authorize()', 'what "context" returns', facts, anObject);
+    const requester = { ...(await requesterOf(req, model.db)), facts };
     if (param === false) return assertAllowed(requester, action, model);
     const document = await boundDocument('authorize()', requester.context, model, req, param);
     await assertAllowed(requester, action, readSubject(document, 'record'));

@@ -17,7 +17,7 @@ import {
   rule,
 } from 'mongoose-ties';
 import { openConnection } from '../support';
-import { namesOf, nextName, schemaOf, usersOn } from './fixtures';
+import { namesOf, schemaOf, usersOn } from './fixtures';
 import { evaluate, heldIn, ME, PERMISSIONS, ROLES, type Tree, type World, worlds } from './random-worlds';
 
 describe('random policies', () => {

@@ -24,6 +24,7 @@ export function parentChoices(visit: Visit, id: string, refused: Ticks): ParentC
     if (!stored && !isOffered(parent)) return [];
     const objection =
       authority.objectionToReshape(role) ??
+      authority.objectionToChangeMemberships(parent) ??
       (stored ? authority.objectionUnlessHeld('role', parent) : objectionToInherit(authority, role, parent));
     return { _id, name, stored, objection, ticked: objection ? stored : isTicked(_id, stored) };
   });
@@ -43,6 +44,9 @@ export async function changeParents(visit: Visit, role: PermissionRow, ticks: Ti
     assertNoObjection(authority.objectionToHandOut('role', postedRole(visit, 'inherits', id)), 'inherits');
   for (const parent of inherits.remove.flatMap((id) => authority.graph.get(id) ?? [])) {
     assertNoObjection(authority.objectionUnlessHeld('role', parent), 'inherits');
+  }
+  for (const parent of [...inherits.add, ...inherits.remove].flatMap((id) => authority.graph.get(id) ?? [])) {
+    assertNoObjection(authority.objectionToChangeMemberships(parent), 'inherits');
   }
   if (inherits.add.length + inherits.remove.length === 0) return false;
   await changeRole(context, role._id, { inherits });

@@ -1,13 +1,14 @@
 import { type Identity, type Ref, subjectKey } from '../../core/subjects/refs';
 import { typeAndId } from '../../core/subjects/row-fields';
 import { groupBy } from '../../core/values';
+import type { Grant } from '../../roles/resolution/groups';
+import { loadEffectiveGrants } from '../../roles/resolution/load-grants';
 import {
   ADMINISTRATOR,
   AUTHENTICATED,
   BUILT_IN,
   endOfGrant,
   type GrantKind,
-  type GrantRow,
   grants,
   type PermissionRow,
   placeOfGrant,
@@ -25,6 +26,7 @@ interface ListedGrant extends PermissionRow {
   scope: Identity | null;
   expiresAt: Date | null;
   isExpired: boolean;
+  through: readonly Identity[];
 }
 
 export interface UserDetails {
@@ -33,20 +35,30 @@ export interface UserDetails {
   /** Why this user cannot be given a role. */
   objection: Objection;
   grants: NumberedPage<ListedGrant & { place?: string; canTake: boolean }>;
+  /** What the user holds as a member of groups. */
+  throughGroups: NumberedPage<ListedGrant & { place?: string; groups: string }>;
   /** The roles that the visitor can hand out. */
   grantable: PermissionRow[];
   abilities: NumberedPage<Ability>;
 }
 
 /** Names a user's grants and sorts them: global ones first, and roles before permissions. */
-function listed({ authority }: Visit, rows: readonly GrantRow[], all: readonly PermissionRow[]): ListedGrant[] {
+function listed({ authority }: Visit, rows: readonly Grant[], all: readonly PermissionRow[]): ListedGrant[] {
   const known = { role: authority.graph, permission: new Map(all.map((row) => [row._id, row])) };
   const named = rows.map((row): ListedGrant => {
     const kind = row.role === null ? 'permission' : 'role';
     const _id = row[kind] ?? '';
     const name = known[kind].get(_id)?.name ?? _id;
     const isExpired = endOfGrant(row) <= Date.now();
-    return { kind, _id, name, scope: placeOfGrant(row), expiresAt: row.expires_at, isExpired };
+    return {
+      kind,
+      _id,
+      name,
+      scope: placeOfGrant(row),
+      expiresAt: row.expires_at,
+      isExpired,
+      through: row.through ?? [],
+    };
   });
   const rank = ({ kind, scope }: ListedGrant): number => (scope ? 2 : 0) + (kind === 'role' ? 0 : 1);
   return byName(named).sort((one, other) => rank(one) - rank(other));
@@ -55,27 +67,42 @@ function listed({ authority }: Visit, rows: readonly GrantRow[], all: readonly P
 function objectionToTake(authority: Authority, grant: ListedGrant): Objection {
   const isLastingAdministrator = grant.kind === 'role' && grant._id === ADMINISTRATOR && grant.expiresAt === null;
   if (isLastingAdministrator) return authority.objectionToEndLastingAdministrator();
-  return authority.objectionUnlessHeld(grant.kind, grant);
+  const membership = grant.kind === 'role' ? authority.objectionToTakeMembership(grant._id, grant.scope) : undefined;
+  return authority.objectionUnlessHeld(grant.kind, grant) ?? membership;
 }
 
 export async function userDetails(
   visit: Visit,
   user: Ref,
-  query: ListQuery & { grantPage: number },
+  query: ListQuery & { grantPage: number; groupPage: number },
 ): Promise<UserDetails> {
   const { context, authority } = visit;
   const all = await loadPermissions(context);
   const held = listed(visit, await grants.find(context, typeAndId('holder', user)), all);
   const slice = pageOfList(held, query.grantPage);
+  const effective = await (await loadEffectiveGrants(context, user)).including(context);
+  const passedOn = listed(
+    visit,
+    effective.grants.filter(({ through }) => through),
+    all,
+  );
+  const passedOnSlice = pageOfList(passedOn, query.groupPage);
   // The same role in several places is one source, shown as "in Sales and 3 more".
-  const inEffect = held.filter(({ isExpired }) => !isExpired);
-  const groups = [...groupBy(inEffect, ({ kind, _id }) => `${kind} ${_id}`).values()];
-  const scopes = [...slice.items, ...groups.map(([first]) => first)].flatMap(({ scope }) => scope ?? []);
-  const labels = await loadLabels(visit, [user, ...scopes]);
+  const inEffect = [...held.filter(({ isExpired }) => !isExpired), ...passedOn];
+  const alike = [
+    ...groupBy(inEffect, ({ kind, _id, through }) => [kind, _id, ...through.map(subjectKey)].join(' ')).values(),
+  ];
+  const shown = [...slice.items, ...passedOnSlice.items, ...alike.map(([first]) => first)];
+  const labels = await loadLabels(visit, [
+    user,
+    ...shown.flatMap(({ scope, through }) => (scope ? [scope, ...through] : through)),
+  ]);
   const labelOf = (subject: Identity): Label => labels.get(subjectKey(subject)) ?? bareLabel(subject);
-  const sources = groups.map(([{ kind, _id, scope }, ...others]): Source => {
+  const chainOf = (through: readonly Identity[]): string =>
+    through.map((group) => labelOf(group).title).join(', which is in ');
+  const sources = alike.map(([{ kind, _id, scope, through }, ...others]): Source => {
     const more = others.length > 0 ? ` and ${String(others.length)} more` : '';
-    return { [kind]: _id, place: scope ? labelOf(scope).title + more : undefined };
+    return { [kind]: _id, place: scope ? labelOf(scope).title + more : undefined, groups: chainOf(through) };
   });
   const objection = authority.objectionToChangeGrantsOf(user);
   const items = slice.items.map((grant) => ({
@@ -89,6 +116,14 @@ export async function userDetails(
     isAdministrator: sources.some(({ role }) => role === ADMINISTRATOR),
     objection: objection ?? (labels.has(user.key) ? undefined : HIDDEN),
     grants: { ...slice, items },
+    throughGroups: {
+      ...passedOnSlice,
+      items: passedOnSlice.items.map((grant) => ({
+        ...grant,
+        place: grant.scope ? labelOf(grant.scope).title : undefined,
+        groups: chainOf(grant.through),
+      })),
+    },
     grantable: byName(grantable.filter((role) => !authority.objectionUnlessHeld('role', role))),
     abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED }], query),
   };

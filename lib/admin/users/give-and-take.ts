@@ -3,7 +3,7 @@ import type { Ref } from '../../core/subjects/refs';
 import { typeAndId } from '../../core/subjects/row-fields';
 import { grant } from '../../roles/grants';
 import { removeGrant } from '../../roles/removal';
-import { ADMINISTRATOR, granting, type GrantKind, grants, type PermissionRow } from '../../roles/rows';
+import { ADMINISTRATOR, granting, type GrantKind, grants, type PermissionRow, placeOfGrant } from '../../roles/rows';
 import { assertNoObjection, type Visit } from '../authority';
 import { findItem, postedRole } from '../catalogue/edit';
 import { readExpiry } from '../times';
@@ -50,6 +50,7 @@ export async function takeGrant(
     scope_type: place.type || null,
   });
   const row = rows.find(({ scope_id }) => String(scope_id ?? '') === place.id);
+  if (row && kind === 'role') assertNoObjection(authority.objectionToTakeMembership(id, placeOfGrant(row)));
   if (row) await removeGrant(context, { ...typeAndId('holder', user), _id: row._id });
   return item;
 }

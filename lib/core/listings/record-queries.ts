@@ -56,17 +56,17 @@ export class RecordQueries<Record> {
    */
   find(
     subject: Ref,
-    filter: Filter,
+    filter: Filter | (() => Filter),
     options: SessionOptions,
-    prepare: (context: Context) => Promise<Dictionary[]>,
+    prepare?: (context: Context) => Promise<Dictionary[]>,
   ): RecordQuery<Record> {
     const { connection, session } = contextOf([subject], options);
     const query = queryOn(this.#modelOn(connection));
     narrow(query, [subject], session ? { session } : options, async (context, _model, running) => {
       const collection = await this.#kind.table.forReading(context);
-      const stages = await prepare(context);
+      const stages = (await prepare?.(context)) ?? [];
       if (stages.length > 0) readFromPipeline(running.query, collection, stages);
-      return filter;
+      return typeof filter === 'function' ? filter() : filter;
     });
     return query as RecordQuery<Record>;
   }
@@ -150,9 +150,11 @@ export class RecordQueries<Record> {
     const { lean } = query.mongooseOptions();
     for (const { path, select, match, populate } of this.#wanted.get(query) ?? []) {
       const rows = records as TypeAndId<string>[];
+      // A global grant has no scope.
+      const naming = rows.filter((row) => row[`${path}_type`]);
       const documents = await loadDocuments(
         context,
-        rows.map((row) => subjectInRow(path, row)),
+        naming.map((row) => subjectInRow(path, row)),
         {
           select: select as string,
           where: match as Filter,
@@ -160,7 +162,10 @@ export class RecordQueries<Record> {
           lean: !(isPlainObject(lean) && lean.hydratePopulated),
         },
       );
-      for (const row of rows) this.#kind.populates[path]?.(row, documents.get(subjectKeyInRow(path, row)) ?? null);
+      for (const row of rows) {
+        const document = row[`${path}_type`] ? documents.get(subjectKeyInRow(path, row)) : undefined;
+        this.#kind.populates[path]?.(row, document ?? null);
+      }
     }
   }
 }

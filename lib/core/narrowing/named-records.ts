@@ -1,56 +1,61 @@
 // A query such as `findById(id).accessibleBy(user)` can only match the documents that it names. Its helpers then look
-// up the ties of those alone, however many ties the user has.
+// up the ties of those alone, however many ties the user has. Likewise `Comment.find({ post })` needs only that post
+// judged.
 
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { castAsInQuery } from '../mongoose/internals';
 import { storedTypeOf } from '../mongoose/models';
-import { type Id, storedId } from '../subjects/ids';
 import type { Identity } from '../subjects/refs';
 import { type Filter, isList, isPlainObject, toList } from '../values';
 import { hasCollation, matchIdsExactly } from './collation';
 import { isPlaceholder } from './placeholders';
+import { isInsideList, isListPath, pathOf, referenceOf, subjectNamed } from './references';
 import type { Verdict } from './verdicts';
 
 /** Past this many, reading their ties is unlikely to be quicker than reading the user's. */
 export const MOST_NAMED = 1000;
 
-/** The values that a filter allows for `_id`, if it lists them. */
-function valuesForId(filter: unknown): readonly unknown[] | undefined {
+/** The values that a filter allows for a path, if it lists them. */
+function valuesFor(filter: unknown, path: string): readonly unknown[] | undefined {
   if (!isPlainObject(filter)) return undefined;
-  const { _id, $and } = filter;
-  if (isPlainObject(_id)) {
-    if ('$eq' in _id) return [_id.$eq];
-    if (isList(_id.$in)) return _id.$in;
-  } else if (_id !== undefined) {
-    return toList(_id);
+  const { [path]: condition, $and } = filter;
+  if (isPlainObject(condition)) {
+    if ('$eq' in condition) return [condition.$eq];
+    if (isList(condition.$in)) return condition.$in;
+    // A lean document, which Mongoose casts to its id.
+    if ('_id' in condition) return [condition];
+  } else if (condition !== undefined) {
+    return toList(condition);
   }
-  return isList($and)
-    ? $and
-        .filter((clause) => !isPlaceholder(clause))
-        .map(valuesForId)
-        .find(Boolean)
-    : undefined;
+  const clauses = isList($and) ? $and.filter((clause) => !isPlaceholder(clause)) : [];
+  return clauses.map((clause) => valuesFor(clause, path)).find(Boolean);
 }
 
-/** An id as the query will send it, after Mongoose's cast and the path's setters. */
-function idInQuery(model: AnyModel, value: unknown): Id | undefined {
-  const path = model.schema.paths._id;
+/** A value as the query will send it, after Mongoose's cast and the path's setters. */
+function asInQuery(model: AnyModel, path: string, value: unknown): unknown {
   try {
-    return path && storedId(model, castAsInQuery(path, value));
+    return castAsInQuery(pathOf(model, path), value);
   } catch {
     // The query will fail with Mongoose's own error.
     return undefined;
   }
 }
 
-/** The only documents that a query can match, if its own filter names them. */
-export function recordsNamedBy(query: AnyQuery): Identity[] | undefined {
-  const values = valuesForId(query.getFilter());
-  if (!values || values.length > MOST_NAMED) return undefined;
-  const ids = values.map((value) => idInQuery(query.model, value));
+/**
+ * The only subjects that a query's documents can have at a path, if its own filter names them. For `_id`, those
+ * documents.
+ */
+export function subjectsNamedBy(query: AnyQuery, path: string): Identity[] | undefined {
+  const { model } = query;
+  const values = valuesFor(query.getFilter(), path);
+  // A list may hold others beside the one that is named.
+  if (!values || values.length > MOST_NAMED || isListPath(model, path) || isInsideList(model, path)) return undefined;
+  const cast = values.map((value) => asInQuery(model, path, value));
   // Under a collation, the text 'ADA' also names the document 'ada'.
-  if (hasCollation(query) && ids.some((id) => typeof id === 'string')) return undefined;
-  return ids.every((id) => id !== undefined) ? ids.map((id) => ({ type: storedTypeOf(query.model), id })) : undefined;
+  if (hasCollation(query) && cast.some((value) => typeof value === 'string')) return undefined;
+  const name = path === '_id' ? storedTypeOf(model) : referenceOf(model, path).ref;
+  const subjects = cast.map((value) => (name === undefined ? undefined : subjectNamed(model.db, name, value)));
+  return subjects.every((subject) => subject !== undefined) ? subjects : undefined;
 }
 
 /** Matches the records whose ties were looked up. Of any other, it is not known that it lacks a tie. */

@@ -6,6 +6,7 @@
 // back, in case one of the application's hooks has changed the filter. A copy of the filter that never passes these
 // hooks still has the placeholder, and so matches nothing.
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import { TiesError } from '../errors';
@@ -13,11 +14,11 @@ import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { addNote, notesOn, operationOf, unskippable } from '../mongoose/internals';
 import { assertOwnName } from '../mongoose/models';
 import { TRACKED } from '../mongoose/schema-settings';
-import { type Identity, type Ref, subjectKey } from '../subjects/refs';
+import type { Identity, Ref } from '../subjects/refs';
 import { type Filter, isList, toList } from '../values';
 import { hasCollation, ignoringCollation } from './collation';
 import { castStrictly, containsKey, opaque } from './filters';
-import { recordsNamedBy } from './named-records';
+import { subjectsNamedBy } from './named-records';
 import { isPlaceholder, placeholder } from './placeholders';
 import { toFilter, type Verdict } from './verdicts';
 import { usesPositionalOperator, writesOneDocument } from './written-paths';
@@ -32,6 +33,8 @@ export interface Running {
   query: AnyQuery;
   /** The only documents that it can match, if its own filter names them. */
   records: readonly Identity[] | undefined;
+  /** Likewise the only subjects that its documents can refer to at a path. */
+  namedAt: (path: string) => readonly Identity[] | undefined;
 }
 
 /** What a helper notes on a query. Each has a key of its own, so that `merge()` joins the marks of two queries. */
@@ -56,8 +59,8 @@ export const FILTERED_OPERATIONS = [
   'findOneAndDelete',
 ] as const;
 
-/** The verdicts of a running query by mark, and the records that it named when they were looked up. */
-const lookedUp = new WeakMap<AnyQuery, { verdicts: Map<string, Verdict>; named: string | undefined }>();
+/** The verdicts of a running query by mark, and what its filter named at each path that they rest on. */
+const lookedUp = new WeakMap<AnyQuery, { verdicts: Map<string, Verdict>; named: Map<string, Identity[]> }>();
 
 /**
  * Matches nothing, and differs for every call of a helper. A query cache reads the filter before any hook has run, so
@@ -148,15 +151,23 @@ async function fillPlaceholders(query: AnyQuery, isLastHook: boolean): Promise<v
   const marks = notesOn(query) as Record<string, Mark> | undefined;
   if (!marks) return;
   assertNarrowable(query);
-  const records = recordsNamedBy(query);
-  const named = records?.map(subjectKey).join('\0');
   const earlier = isLastHook ? lookedUp.get(query) : undefined;
   // Verdicts for some records no longer do if a hook has made the query name others.
-  const verdicts = earlier && (earlier.named ?? named) === named ? earlier.verdicts : new Map<string, Verdict>();
+  const isCurrent =
+    earlier &&
+    [...earlier.named].every(([path, subjects]) => isDeepStrictEqual(subjectsNamedBy(query, path), subjects));
+  const { verdicts, named } = isCurrent
+    ? earlier
+    : { verdicts: new Map<string, Verdict>(), named: new Map<string, Identity[]>() };
   lookedUp.set(query, { verdicts, named });
+  const namedAt: Running['namedAt'] = (path) => {
+    const subjects = subjectsNamedBy(query, path);
+    if (subjects) named.set(path, subjects);
+    return subjects;
+  };
   const filled: Filter[] = [];
   for (const [key, { resolve, vet }] of Object.entries(marks)) {
-    const verdict = verdicts.get(key) ?? (await resolve({ query, records }));
+    const verdict = verdicts.get(key) ?? (await resolve({ query, records: namedAt('_id'), namedAt }));
     verdicts.set(key, verdict);
     vet?.(query, verdict);
     filled.push(placeholder(fittedTo(query, verdict)));

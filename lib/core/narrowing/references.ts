@@ -1,11 +1,22 @@
 // How rules and query helpers read the paths of the application's schemas, and match the subjects that they refer to.
 import { isDeepStrictEqual } from 'node:util';
-import { mongo, type SchemaType } from 'mongoose';
+import { type Connection, mongo, type SchemaType } from 'mongoose';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
 import { findModel, isModel, storedTypeNamed } from '../mongoose/models';
+import { asAnyId, storedId } from '../subjects/ids';
 import type { Identity } from '../subjects/refs';
-import { describeValue, type Dictionary, type Filter, groupBy, pathWithParents } from '../values';
+import {
+  describeValue,
+  type Dictionary,
+  type Filter,
+  groupBy,
+  isList,
+  isObject,
+  pathWithParents,
+  unique,
+  valueAt,
+} from '../values';
 import { matchIdsExactly } from './collation';
 import { castStrictly } from './filters';
 import { matchAll, matchAny, matchOneOf, type Verdict } from './verdicts';
@@ -118,4 +129,56 @@ export function refersTo(model: AnyModel, path: string, subjects: readonly Ident
     return matchAll([isOfType, holdsOneOf(model, path, ids)]);
   });
   return matchAny(verdicts);
+}
+
+export function isListPath(model: AnyModel, path: string): boolean {
+  return (model.schema.path(path) as SchemaType | undefined)?.instance === 'Array';
+}
+
+export function isInsideList(model: AnyModel, path: string): boolean {
+  return pathWithParents(path)
+    .slice(0, -1)
+    .some((step) => isListPath(model, step));
+}
+
+/** Matches the records whose path refers to some of the subjects, and to nothing else. */
+export function refersOnlyTo(model: AnyModel, path: string, subjects: readonly Identity[]): Verdict {
+  if (!isListPath(model, path)) return refersTo(model, path, subjects);
+  const verdicts = [...groupBy(subjects, ({ type }) => type).values()].map((group) => {
+    const ids = asStored(
+      model,
+      path,
+      valueTypeOf(model, path).instance === 'Mixed' ? idsAndTexts(group) : group.map(({ id }) => id),
+    );
+    return matchAll([refersTo(model, path, group), { $nor: [{ [path]: { $elemMatch: { $nin: ids } } }] }]);
+  });
+  return matchAny(verdicts);
+}
+
+/** The paths that {@link referredIn} needs. */
+export function pathsToRead(model: AnyModel, path: string): string[] {
+  return unique([path, referenceOf(model, path).refPath ?? path]);
+}
+
+/** The values at a path of a stored document, through any lists on the way. */
+export function valuesIn(value: unknown, [key, ...rest]: readonly string[]): unknown[] {
+  if (isList(value)) return value.flatMap((item) => valuesIn(item, key === undefined ? [] : [key, ...rest]));
+  if (key === undefined) return [value];
+  return isObject(value) && value[key] !== undefined ? valuesIn(value[key], rest) : [];
+}
+
+/** The subjects that a stored document refers to at a path, with `undefined` for each value that names none. */
+export function referredIn(model: AnyModel, path: string, row: Dictionary, assumed?: string): (Identity | undefined)[] {
+  const { ref = assumed, refPath } = referenceOf(model, path);
+  const name = refPath === undefined ? ref : valueAt(row, refPath);
+  return valuesIn(row, path.split('.')).map((value) =>
+    typeof name === 'string' ? subjectNamed(model.db, name, value) : undefined,
+  );
+}
+
+/** The subject of a model that need not be loaded, with an id as a path stores it. */
+export function subjectNamed(connection: Connection, name: string, value: unknown): Identity | undefined {
+  const model = findModel(connection, name);
+  const id = model ? storedId(model, value) : asAnyId(value);
+  return id === undefined ? undefined : { type: storedTypeNamed(connection, name), id };
 }

@@ -59,7 +59,7 @@ function asString(value: unknown): Id | undefined {
   return scalar === undefined ? undefined : String(scalar);
 }
 
-function asAnyId(value: unknown): Id | undefined {
+export function asAnyId(value: unknown): Id | undefined {
   if (typeof value === 'string') return asString(value);
   return value instanceof mongo.UUID ? value : (asObjectId(value) ?? asNumber(value));
 }

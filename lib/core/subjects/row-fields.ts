@@ -32,14 +32,19 @@ export function subjectKeyInRow<Part extends string>(part: Part, row: TypeAndId<
 }
 
 /**
- * Matches the rows that name any of the subjects as their `<part>`. There is one branch for each model, and the
- * conditions in `also` are repeated in each, so that every branch can use an index.
+ * One filter for each model among the subjects, for the rows that name one of them as their `<part>`. The conditions in
+ * `also` are repeated in each, so that every branch of an `$or` can use an index.
  */
-export function matchSubjects(part: string, subjects: readonly Identity[], also: Filter = {}): Filter {
-  const branches = [...groupBy(subjects, ({ type }) => type)].map(([type, group]) => ({
+export function branchesFor(part: string, subjects: readonly Identity[], also: Filter = {}): Filter[] {
+  return [...groupBy(subjects, ({ type }) => type)].map(([type, group]) => ({
     ...also,
     [`${part}_type`]: type,
     [`${part}_id`]: { $in: group.map(({ id }) => id) },
   }));
+}
+
+/** Matches the rows that name any of the subjects as their `<part>`. */
+export function matchSubjects(part: string, subjects: readonly Identity[], also: Filter = {}): Filter {
+  const branches = branchesFor(part, subjects, also);
   return branches.length > 1 ? { $or: branches } : (branches[0] ?? { _id: { $in: [] } });
 }

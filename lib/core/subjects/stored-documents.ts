@@ -1,10 +1,12 @@
 // Reads the application's documents through the driver, for facts that its hooks must not hide or change.
 import { batches, IDS_PER_QUERY } from '../batches';
+import { config } from '../config';
 import type { Context } from '../db/context';
 import { driverCollectionOf, readOptions } from '../db/driver';
 import { reading } from '../db/retries';
 import { type AnyModel, isDocument } from '../mongoose/any-types';
 import { contentOf } from '../mongoose/internals';
+import { assertWithin } from '../validation/limits';
 import { type Dictionary, type Filter, isList, isPlainObject, valueAt } from '../values';
 import { comparableId, type Id } from './ids';
 import { type Identity, type Ref, refOfRow } from './refs';
@@ -62,4 +64,36 @@ export async function storedValueOf(context: Context, { model, id, source }: Ref
   const canUseLoaded = loaded != null && !isPlainObject(loaded) && !isDocument(loaded);
   const value = canUseLoaded ? loaded : valueAt(await storedFields(context, model, id, [path]), path);
   return value === '' || isList(value) || isPlainObject(value) ? undefined : (value ?? undefined);
+}
+
+/** Some fields of those documents that are stored, by subject key. */
+export async function storedRows(
+  context: Context,
+  model: AnyModel,
+  subjects: readonly Identity[],
+  paths: readonly string[],
+): Promise<Map<string, Dictionary>> {
+  const collection = await driverCollectionOf(model);
+  const options = {
+    ...readOptions(context),
+    projection: Object.fromEntries(['_id', ...paths].map((path) => [path, 1])),
+  };
+  const rows = new Map<string, Dictionary>();
+  for (const batch of batches(subjects, IDS_PER_QUERY)) {
+    const filter: Filter = { _id: { $in: batch.map(({ id }) => id) } };
+    for (const row of await reading(context, () => collection.find(filter, options).toArray())) {
+      const subject = refOfRow(model, row);
+      if (subject) rows.set(subject.key, row);
+    }
+  }
+  return rows;
+}
+
+/** The stored documents that match a cast filter. Throws if there are more than `limits.ids`. */
+export async function storedMatching(context: Context, model: AnyModel, filter: Filter): Promise<Ref[]> {
+  const collection = await driverCollectionOf(model);
+  const options = { ...readOptions(context), projection: { _id: 1 }, limit: config().limits.ids + 1 };
+  const rows = await reading(context, () => collection.find(filter, options).toArray());
+  assertWithin('ids', rows.length, `The list of ${model.modelName} ids that this filter needs`);
+  return rows.flatMap((row) => refOfRow(model, row) ?? []);
 }

@@ -1,3 +1,4 @@
+import { mongo } from 'mongoose';
 import { batches, IDS_PER_QUERY } from '../../core/batches';
 import { config } from '../../core/config';
 import type { Context } from '../../core/db/context';
@@ -8,7 +9,7 @@ import { matchAll, matchAny, matchNone, matchOneOf, type Verdict } from '../../c
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { subjectKeyInRow } from '../../core/subjects/row-fields';
 import { assertWithin } from '../../core/validation/limits';
-import { groupBy } from '../../core/values';
+import { type Filter, groupBy } from '../../core/values';
 import { LATEST, type OwnershipRow, ownerships } from '../rows';
 import { STAMP } from './schema-paths';
 
@@ -16,18 +17,28 @@ type DoubtfulRow = Pick<OwnershipRow, 'ownable_id' | 'owner_type' | 'owner_id' |
 
 const DOUBTFUL_FIELDS = { _id: 0, ownable_id: 1, owner_type: 1, owner_id: 1, is_current: 1 };
 
-/** The rows whose document may wrongly show, or not show, one of these owners. At rest there are none. */
-async function doubtfulRows(context: Context, type: string, owners: readonly Identity[]): Promise<DoubtfulRow[]> {
+/** The rows that match any of the filters, which name rows whose document may be wrong. At rest there are none. */
+async function doubtfulRows(context: Context, model: AnyModel, filters: readonly Filter[]): Promise<DoubtfulRow[]> {
+  const type = storedTypeOf(model);
+  const options = { projection: DOUBTFUL_FIELDS, limit: config().limits.ids + 1 };
   let found: DoubtfulRow[] = [];
-  for (const batch of batches(owners, IDS_PER_QUERY)) {
-    // Ids alone may find a row too many, of an owner of another model. Each row is judged by its own owner anyway.
-    const ids = { $in: batch.map(({ id }) => id) };
-    const filter = { ownable_type: type, ...LATEST, $or: [{ mirror: ids }, { mirror: null, owner_id: ids }] };
-    const options = { projection: DOUBTFUL_FIELDS, limit: config().limits.ids + 1 };
-    found = found.concat(await ownerships.find<DoubtfulRow>(context, filter, options));
+  for (const filter of filters) {
+    found = found.concat(
+      await ownerships.find<DoubtfulRow>(context, { ownable_type: type, ...LATEST, ...filter }, options),
+    );
     assertWithin('ids', found.length, `The list of ${type} documents that ${type}.syncOwners() has yet to fill in`);
   }
   return found;
+}
+
+/** Takes the doubtful documents out of a filter on the mirror, and puts back those whose row passes the test. */
+function corrected(byMirror: Verdict, doubtful: readonly DoubtfulRow[], test: (row: DoubtfulRow) => boolean): Verdict {
+  const idsOf = (rows: readonly DoubtfulRow[]): Verdict =>
+    matchOneOf(
+      '_id',
+      rows.map(({ ownable_id }) => ownable_id),
+    );
+  return matchAny([matchAll([byMirror, matchNone(idsOf(doubtful))]), idsOf(doubtful.filter(test))]);
 }
 
 /** Matches the documents of a mirrored model that any of the owners has now. One query, however much they have. */
@@ -36,16 +47,11 @@ export async function mirroredOwnedBy(
   model: AnyModel,
   owners: readonly Identity[],
 ): Promise<Verdict> {
-  if (owners.length === 0) return false;
-  const doubtful = await doubtfulRows(context, storedTypeOf(model), owners);
-  const keys = new Set(owners.map(subjectKey));
-  const theirs = doubtful.filter((row) => row.is_current && keys.has(subjectKeyInRow('owner', row)));
-  const idsOf = (rows: DoubtfulRow[]): Verdict =>
-    matchOneOf(
-      '_id',
-      rows.map(({ ownable_id }) => ownable_id),
-    );
-
+  // Ids alone may find a row too many, of an owner of another model. Each row is judged by its own owner anyway.
+  const filters = Array.from(batches(owners, IDS_PER_QUERY), (batch) => {
+    const ids = { $in: batch.map(({ id }) => id) };
+    return { $or: [{ mirror: ids }, { mirror: null, owner_id: ids }] };
+  });
   const byMirror = [...groupBy(owners, ({ type }) => type)].map(([type, group]) => ({
     owner_type: type,
     ...matchIdsExactly(
@@ -54,5 +60,13 @@ export async function mirroredOwnedBy(
     ),
     [STAMP]: { $exists: true },
   }));
-  return matchAny([matchAll([matchAny(byMirror), matchNone(idsOf(doubtful))]), idsOf(theirs)]);
+  const keys = new Set(owners.map(subjectKey));
+  const isTheirs = (row: DoubtfulRow): boolean => row.is_current && keys.has(subjectKeyInRow('owner', row));
+  return corrected(matchAny(byMirror), await doubtfulRows(context, model, filters), isTheirs);
+}
+
+/** Matches the documents of a mirrored model that have an owner now. */
+export async function mirroredHasOwner(context: Context, model: AnyModel): Promise<Verdict> {
+  const byMirror = { owner_type: { $type: mongo.BSONType.string }, [STAMP]: { $exists: true } };
+  return corrected(byMirror, await doubtfulRows(context, model, [{ mirror: { $ne: true } }]), (row) => row.is_current);
 }

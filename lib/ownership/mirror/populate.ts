@@ -12,6 +12,7 @@ import { summarise } from '../../core/subjects/owner-fields';
 import { DOCUMENT_OPERATIONS, tagRows } from '../../core/subjects/tag-query-results';
 import { tagOf } from '../../core/subjects/tags';
 import { type Dictionary, isObject, isPlainObject, toList } from '../../core/values';
+import { MIRRORED } from '../plugin-settings';
 
 export const OWNER_VIRTUAL = 'owner';
 
@@ -80,4 +81,9 @@ export function prepareOwnerVirtual(model: AnyModel): void {
       return copy;
     });
   }
+}
+
+/** Whether `path` stands for the mirrored owner. A path of the application's own with that name wins. */
+export function isOwnerPath(model: AnyModel, path: string): boolean {
+  return path === OWNER_VIRTUAL && MIRRORED.ofModel(model) === true && model.schema.pathType(path) !== 'real';
 }

@@ -36,6 +36,16 @@ export function readRenaming(id: string, fields: Partial<PermissionFields>): { n
   return fields.name === undefined ? {} : { name: readName('name', fields.name).trim() };
 }
 
+/** Everyone holds a built-in role, or everything with it, so none can make a member. */
+export function readMembership(id: string, value: unknown): boolean | undefined {
+  if (value !== undefined && typeof value !== 'boolean') {
+    throw fieldError('membership', `"membership" must be true or false, but got ${describeValue(value)}.`);
+  }
+  if (value && BUILT_IN.has(id))
+    throw fieldError('membership', `${describeValue(id)} is built in, and cannot be a membership.`);
+  return value;
+}
+
 export function alreadyThere(kind: GrantKind, id: string): Error {
   return fieldError('name', `There is a ${kind} with the id ${describeValue(id)} already.`, 'IN_USE');
 }

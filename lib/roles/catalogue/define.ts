@@ -2,12 +2,13 @@ import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '.
 import type { ConnectionOptions } from '../../core/db/indexes';
 import { fieldError } from '../../core/errors';
 import { checkArgument, checkOptions } from '../../core/validation/check-options';
-import { aConnection, aListOf, aName, anObject, type Expectations } from '../../core/validation/expectations';
+import { aBoolean, aConnection, aListOf, aName, anObject, type Expectations } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue, unique } from '../../core/values';
 import { idFromName, machineName, readNewId } from '../names';
 import { assertInheritable, loadGraph } from '../resolution/inheritance';
 import { type PermissionRow, type RoleRow, roles, toGraph } from '../rows';
+import { readMembership } from './common';
 import { ensurePermissions } from './permissions';
 import { confirmParents } from './race-repair';
 
@@ -17,12 +18,15 @@ export interface RoleDefinition {
   name?: string;
   permissions?: readonly string[];
   inherits?: readonly string[];
+  /** Whoever holds this role in a subject also holds what that subject holds. */
+  membership?: boolean;
 }
 
 const DEFINITION: Expectations<RoleDefinition> = {
   name: aName,
   permissions: aListOf('permission ids', aName),
   inherits: aListOf('role ids', aName),
+  membership: aBoolean,
 };
 
 /** The permissions that the routers and the admin pages ask for. */
@@ -47,7 +51,12 @@ export async function defineRoles(context: Context, definitions: Record<string, 
   const needed = new Map<string, PermissionRow>();
   const graph = await loadGraph(context);
   const rows = Object.entries(definitions).map(([key, definition]): RoleRow => {
-    const { name, permissions = [], inherits = [] } = checkOptions(`The role "${key}"`, definition, DEFINITION);
+    const {
+      name,
+      permissions = [],
+      inherits = [],
+      membership,
+    } = checkOptions(`The role "${key}"`, definition, DEFINITION);
     const role = readIdOrName('role', key);
     const own = permissions.map((permission) => readIdOrName('permissions', permission));
     for (const permission of own) needed.set(permission._id, permission);
@@ -57,6 +66,7 @@ export async function defineRoles(context: Context, definitions: Record<string, 
       permissions: unique(own.map(({ _id }) => _id)),
       inherits: unique(inherits.map((parent) => readIdOrName('inherits', parent)._id)),
       defined: true,
+      ...(readMembership(role._id, membership) && { membership: true }),
     };
   });
   const twice = rows.find(({ _id }, index) => rows.findIndex((row) => row._id === _id) < index);
@@ -65,7 +75,10 @@ export async function defineRoles(context: Context, definitions: Record<string, 
   for (const { _id, inherits } of rows) assertInheritable(after, _id, inherits);
 
   await ensurePermissions(context, [...needed.values()]);
-  const upserts = rows.map(({ _id, ...$set }) => ({ filter: { _id }, update: { $set }, upsert: true }));
+  const upserts = rows.map(({ _id, ...$set }) => {
+    const update = $set.membership ? { $set } : { $set, $unset: { membership: 1 } };
+    return { filter: { _id }, update, upsert: true };
+  });
   await roles.changeEach(context, upserts);
   await confirmParents(context, graph, rows);
   return rows;

@@ -24,7 +24,7 @@ function toRecord({ _id, name }: PermissionRow): PermissionRecord {
   return { id: _id, name };
 }
 
-function unknownPermission(id: string, field: string): Error {
+export function unknownPermission(id: string, field: string): Error {
   return fieldError(
     field,
     `There is no permission with the id ${describeValue(id)}. Pass its id and not its name, or create it first.`,

@@ -17,6 +17,7 @@ export class RoleRecord {
   /** Whether `Role.define()` keeps it, which makes it read-only on the admin pages. */
   readonly defined: boolean;
   readonly #connection: Connection;
+  readonly #membership: boolean;
 
   /** @internal */
   constructor(connection: Connection, row: RoleRow) {
@@ -26,6 +27,13 @@ export class RoleRecord {
     this.inherits = row.inherits;
     this.defined = row.defined;
     this.#connection = connection;
+    this.#membership = row.membership ?? false;
+    if (row.membership) Object.defineProperty(this, 'membership', { value: true, enumerable: true });
+  }
+
+  /** Whether it is marked as a membership itself. JSON shows it only where it is. */
+  get membership(): boolean {
+    return this.#membership;
   }
 
   /** Gives the role a permission, which must exist. */

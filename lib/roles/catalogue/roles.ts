@@ -6,7 +6,15 @@ import { describeValue, type Dictionary } from '../../core/values';
 import { type IdOrRecord, readId, readIdList } from '../names';
 import { assertInheritable, loadGraph, unknownRole } from '../resolution/inheritance';
 import { BUILT_IN, newRole, type RoleRow, roles } from '../rows';
-import { alreadyThere, deleteWithUses, insertNew, NAMED_FIELDS, readNamed, readRenaming } from './common';
+import {
+  alreadyThere,
+  deleteWithUses,
+  insertNew,
+  NAMED_FIELDS,
+  readMembership,
+  readNamed,
+  readRenaming,
+} from './common';
 import { assertPermissions, type PermissionFields } from './permissions';
 import { confirmParents, dropDeleted } from './race-repair';
 
@@ -15,6 +23,8 @@ export interface RoleFields extends PermissionFields {
   permissions?: readonly IdOrRecord[];
   /** The roles whose permissions it has too. */
   inherits?: readonly IdOrRecord[];
+  /** Whoever holds this role in a subject also holds what that subject holds. */
+  membership?: boolean;
 }
 
 /** A change to a list of ids. Unlike `set`, `add` and `remove` keep what someone else changes at the same time. */
@@ -28,9 +38,10 @@ export interface RoleChange {
   name?: string;
   permissions?: ListChange;
   inherits?: ListChange;
+  membership?: boolean;
 }
 
-const ROLE_FIELDS = { ...NAMED_FIELDS, permissions: anything, inherits: anything };
+const ROLE_FIELDS = { ...NAMED_FIELDS, permissions: anything, inherits: anything, membership: anything };
 
 export async function findRole(context: Context, role: unknown): Promise<RoleRow | undefined> {
   const id = readId('role', role);
@@ -39,11 +50,13 @@ export async function findRole(context: Context, role: unknown): Promise<RoleRow
 
 export async function createRole(context: Context, fields: RoleFields): Promise<RoleRow> {
   const checked = checkOptions('Role.create()', fields, ROLE_FIELDS);
-  const row = {
-    ...readNamed(checked),
+  const named = readNamed(checked);
+  const row: RoleRow = {
+    ...named,
     permissions: readIdList('permissions', checked.permissions ?? []),
     inherits: readIdList('inherits', checked.inherits ?? []),
     defined: false,
+    ...(readMembership(named._id, checked.membership) && { membership: true }),
   };
   if (BUILT_IN.has(row._id)) throw alreadyThere('role', row._id);
   await assertPermissions(context, row.permissions, 'permissions');
@@ -70,6 +83,7 @@ async function writeRole(context: Context, id: string, change: RoleChange): Prom
     permissions: listAfter('permissions', change.permissions),
     inherits: listAfter('inherits', change.inherits),
     defined: { $ifNull: ['$defined', false] },
+    ...(change.membership !== undefined && { membership: change.membership || '$$REMOVE' }),
   };
   const row = await roles.change(
     context,
@@ -103,7 +117,11 @@ export async function updateRole(context: Context, role: unknown, fields: Partia
   const listOf = (field: 'permissions' | 'inherits'): ListChange =>
     checked[field] === undefined ? {} : { set: readIdList(field, checked[field]) };
   const lists = { permissions: listOf('permissions'), inherits: listOf('inherits') };
-  return changeRole(context, id, { ...readRenaming(id, checked), ...lists });
+  return changeRole(context, id, {
+    ...readRenaming(id, checked),
+    ...lists,
+    membership: readMembership(id, checked.membership),
+  });
 }
 
 export async function deleteRole(context: Context, role: unknown): Promise<boolean> {

@@ -119,7 +119,8 @@ export class Access {
 export async function access(who: unknown, options?: SessionOptions): Promise<Access> {
   const user = readSubject(who, 'holder');
   const context = sessionOnlyContext('access()', [user], options);
-  return new Access(context.connection, await loadEffectiveGrants(context, user, true));
+  // Its checks are synchronous, and may be about any place.
+  return new Access(context.connection, await (await loadEffectiveGrants(context, user, true)).including(context));
 }
 
 /** Loads a holder's grants for one question. Names are loaded only for a question that needs them. */
@@ -136,7 +137,8 @@ export async function checkGrants<Answer>(
     return question(new Access(context.connection, await loadEffectiveGrants(context, user, withNames)), NO_OPTIONS);
   }
   const { session, ...rest } = checkOptions(caller, options, { ...SESSION_OPTIONS, ...PERMISSION_CHECK });
-  const context = contextOf([user, readUser(rest.in, 'option "in"')], { session });
+  const place = readUser(rest.in, 'option "in"');
+  const context = contextOf([user, place], { session });
   const effectiveGrants = await loadEffectiveGrants(context, user, withNames || rest.by === 'name');
-  return question(new Access(context.connection, effectiveGrants), rest);
+  return question(new Access(context.connection, await effectiveGrants.including(context, place ? [place] : [])), rest);
 }

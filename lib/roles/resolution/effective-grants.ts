@@ -1,15 +1,40 @@
+import { config } from '../../core/config';
+import type { Context } from '../../core/db/context';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
-import { groupBy } from '../../core/values';
-import { ADMINISTRATOR, endOfGrant, type GrantRow, type PermissionRow, placeOfGrant } from '../rows';
-import { type Resolved, resolveGrants, type RoleContents, type RoleGraph } from './inheritance';
-
-export type Grant = Pick<GrantRow, 'role' | 'permission' | 'scope_type' | 'scope_id' | 'expires_at'>;
+import { branchesFor } from '../../core/subjects/row-fields';
+import { assertWithin } from '../../core/validation/limits';
+import { type Filter, groupBy } from '../../core/values';
+import {
+  ADMINISTRATOR,
+  ANONYMOUS,
+  AUTHENTICATED,
+  endOfGrant,
+  type GrantKind,
+  grants,
+  type PermissionRow,
+  placeOfGrant,
+  unexpired,
+  waysToHold,
+} from '../rows';
+import { asHeldBy, type Grant, groupOf, type Holder } from './groups';
+import { type Resolved, resolveGrants, type RoleContents, type RoleGraph, rolesGiving } from './inheritance';
 
 export interface Loaded {
-  grants: Grant[];
-  roles: RoleContents[];
-  named?: PermissionRow[];
-  everyPermission?: PermissionRow[];
+  user: Identity | null;
+  grants: readonly Grant[];
+  graph: RoleGraph<RoleContents>;
+  /** The permissions held, with their names, if those were loaded. There may be others among them. */
+  permissionRows: readonly PermissionRow[];
+  /** The user and her groups, if she has any or is crowded. */
+  holders?: ReadonlyMap<string, Holder>;
+  /** Those of them who have too many grants to load. Of their grants in places, only the memberships are here. */
+  crowded?: readonly Identity[];
+}
+
+/** Which places to look in: these, or else any of this type, or else any. */
+export interface Places {
+  among?: readonly Identity[];
+  type?: string;
 }
 
 const EVERYWHERE = '';
@@ -18,31 +43,50 @@ function placeKey(scope: Identity | null): string {
   return scope ? subjectKey(scope) : EVERYWHERE;
 }
 
-/** All that one user was granted at the moment of loading. Expiry is judged each time it is asked. */
+/**
+ * What one user was granted at the moment of loading, herself or through a group. Expiry is judged each time it is
+ * asked.
+ */
 export class EffectiveGrants {
-  /** The permissions held, with their names, if those were loaded. For an administrator, all that exist. */
-  readonly permissionRows: readonly PermissionRow[];
-  readonly #baseRole: string;
-  readonly #graph: RoleGraph<RoleContents>;
+  readonly #loaded: Loaded;
   readonly #resolved = new Map<string, Resolved>();
   #grants: Map<string, [Grant, ...Grant[]]>;
   #nextExpiry = Infinity;
 
-  constructor(baseRole: string, loaded: Omit<Loaded, 'roles'>, graph: RoleGraph<RoleContents>) {
-    this.#baseRole = baseRole;
-    this.#graph = graph;
+  constructor(loaded: Loaded) {
+    this.#loaded = loaded;
     this.#grants = this.#unexpiredByPlace(loaded.grants);
-    this.permissionRows = [...(loaded.named ?? []), ...(loaded.everyPermission ?? [])];
+  }
+
+  /** For an administrator, all that exist. */
+  get permissionRows(): readonly PermissionRow[] {
+    return this.#loaded.permissionRows;
   }
 
   get isAdministrator(): boolean {
     return this.resolveIn(null).roles.has(ADMINISTRATOR);
   }
 
+  /** Whether every grant in a place is here. If not, ask {@link including} before asking about a place. */
+  get isComplete(): boolean {
+    return !this.#loaded.crowded?.length;
+  }
+
+  /** Those that are here, and have not expired. */
+  get grants(): Grant[] {
+    return this.#loaded.grants.filter((grant) => endOfGrant(grant) > Date.now());
+  }
+
+  get groups(): Holder[] {
+    return [...(this.#loaded.holders?.values() ?? [])].filter(
+      ({ through, end }) => through.length > 0 && end > Date.now(),
+    );
+  }
+
   /** The roles and permissions that hold in one place: from the global grants, and from those made there. */
   resolveIn(scope: Identity | null): Resolved {
     if (this.#nextExpiry !== Infinity && Date.now() >= this.#nextExpiry) {
-      this.#grants = this.#unexpiredByPlace([...this.#grants.values()].flat());
+      this.#grants = this.#unexpiredByPlace(this.#loaded.grants);
       this.#resolved.clear();
     }
     const key = placeKey(scope);
@@ -50,7 +94,7 @@ export class EffectiveGrants {
     if (!resolved) {
       if (scope && !this.#grants.has(key)) return this.resolveIn(null);
       const held = [...(this.#grants.get(EVERYWHERE) ?? []), ...(scope ? (this.#grants.get(key) ?? []) : [])];
-      resolved = resolveGrants(this.#graph, [{ role: this.#baseRole }, ...held]);
+      resolved = resolveGrants(this.#loaded.graph, [{ role: this.#loaded.user ? AUTHENTICATED : ANONYMOUS }, ...held]);
       this.#resolved.set(key, resolved);
     }
     return resolved;
@@ -60,10 +104,47 @@ export class EffectiveGrants {
     return this.resolveIn(scope).permissions.has(id) || this.isAdministrator;
   }
 
-  /** The places in which the user has a grant and holds this permission. */
-  placesWith(permission: string): Identity[] {
-    const places = [...this.#grants.values()].flatMap(([grant]) => placeOfGrant(grant) ?? []);
-    return places.filter((place) => this.hasPermission(permission, place));
+  holdsEverywhere(kind: GrantKind, id: string): boolean {
+    return kind === 'role' ? this.resolveIn(null).roles.has(id) : this.hasPermission(id);
+  }
+
+  gives(grant: Grant, kind: GrantKind, id: string): boolean {
+    return resolveGrants(this.#loaded.graph, [grant])[`${kind}s`].has(id);
+  }
+
+  /** The same, with all the grants in these places too. Without `places`, with those in every place. */
+  async including(context: Context, places?: readonly Identity[]): Promise<EffectiveGrants> {
+    if (this.isComplete || places?.length === 0) return this;
+    const more = await this.#loadOfCrowded(context, [{}], { among: places });
+    const crowded = places && this.#loaded.crowded;
+    // The memberships were here already.
+    const others = more.filter((grant) => !groupOf(this.#loaded.graph, grant));
+    return new EffectiveGrants({ ...this.#loaded, grants: this.#loaded.grants.concat(others), crowded });
+  }
+
+  /** The grants made in places that give a role or a permission. For a crowded holder that takes one query. */
+  async placedGrantsGiving(context: Context, kind: GrantKind, id: string, places: Places): Promise<Grant[]> {
+    let all = this.grants;
+    if (!this.isComplete && places.among?.length !== 0) {
+      const ways = waysToHold(kind, [id], rolesGiving(this.#loaded.graph, kind, [id]));
+      all = all.concat(await this.#loadOfCrowded(context, ways, places, config().limits.ids + 1));
+    }
+    const keys = places.among && new Set(places.among.map(subjectKey));
+    const isWanted = (place: Identity | null): boolean =>
+      place !== null && (keys?.has(subjectKey(place)) ?? (places.type ?? place.type) === place.type);
+    const giving = all.filter((grant) => isWanted(placeOfGrant(grant)) && this.gives(grant, kind, id));
+    assertWithin('ids', giving.length, 'The list of ids that this filter needs');
+    return giving;
+  }
+
+  async #loadOfCrowded(context: Context, ways: Filter[], { among, type }: Places, limit?: number): Promise<Grant[]> {
+    const { user, holders, crowded = [] } = this.#loaded;
+    if (!user || !holders || ways.length === 0) return [];
+    const placed = among ? branchesFor('scope', among) : [{ scope_type: type ?? { $gte: '' } }];
+    const $or = ways.flatMap((way) => placed.flatMap((place) => branchesFor('holder', crowded, { ...way, ...place })));
+    const rows = await grants.find(context, { $or, ...unexpired() }, { limit });
+    if (limit !== undefined) assertWithin('ids', rows.length, 'The list of ids that this filter needs');
+    return asHeldBy(user, holders, rows).filter((grant) => endOfGrant(grant) > Date.now());
   }
 
   #unexpiredByPlace(all: readonly Grant[]): Map<string, [Grant, ...Grant[]]> {

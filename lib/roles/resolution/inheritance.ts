@@ -6,7 +6,7 @@ import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, type GrantKind, type RoleRow, 
 /** Roles by id. */
 export type RoleGraph<Role = RoleRow> = ReadonlyMap<string, Role>;
 
-export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits'>;
+export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits' | 'membership'>;
 
 /** Some roles with every role that they inherit, and the permissions of them all. */
 export interface Resolved {
@@ -57,6 +57,24 @@ export function resolveGrants(graph: RoleGraph<RoleContents>, held: readonly Gra
   const resolved = known.get(key) ?? resolveRoles(graph, roleIds);
   resolvedByGraph.set(graph, known.set(key, resolved));
   return direct.length === 0 ? resolved : { ...resolved, permissions: new Set([...resolved.permissions, ...direct]) };
+}
+
+/** The roles that give any of these roles or permissions, themselves or by inheritance. */
+export function rolesGiving(graph: RoleGraph<RoleContents>, kind: GrantKind, ids: readonly string[]): string[] {
+  return [...graph.keys()].filter((role) => {
+    const given = resolveGrants(graph, [{ role }])[`${kind}s`];
+    return ids.some((id) => given.has(id));
+  });
+}
+
+/** Whether a role makes its holder a member, itself or by inheritance. */
+export function makesMember(graph: RoleGraph<RoleContents>, role: string | null): boolean {
+  return [...resolveGrants(graph, [{ role }]).roles].some((id) => graph.get(id)?.membership);
+}
+
+export function membershipRoles(graph: RoleGraph<RoleContents>): string[] {
+  const marked = [...graph.values()].filter(({ membership }) => membership).map(({ _id }) => _id);
+  return marked.length === 0 ? [] : rolesGiving(graph, 'role', marked);
 }
 
 export function unknownRole(id: string, field = 'role'): Error {

@@ -1,11 +1,27 @@
 import type { Connection } from 'mongoose';
 import { config } from '../../core/config';
 import type { Context } from '../../core/db/context';
-import type { Ref } from '../../core/subjects/refs';
-import { typeAndId } from '../../core/subjects/row-fields';
-import type { Dictionary } from '../../core/values';
-import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, grants, permissions, roleCache, roles, toGraph } from '../rows';
-import { EffectiveGrants, type Loaded } from './effective-grants';
+import { distinctSubjects, type Identity, type Ref, subjectKey } from '../../core/subjects/refs';
+import { branchesFor, matchSubjects, typeAndId } from '../../core/subjects/row-fields';
+import { assertWithin } from '../../core/validation/limits';
+import type { Dictionary, Filter } from '../../core/values';
+import {
+  ADMINISTRATOR,
+  ANONYMOUS,
+  AUTHENTICATED,
+  grants,
+  type PermissionRow,
+  permissions,
+  placedIn,
+  roleCache,
+  roles,
+  toGraph,
+  unexpired,
+  waysToHold,
+} from '../rows';
+import { EffectiveGrants } from './effective-grants';
+import { asHeldBy, groupOf, holdersFor, type LoadedGrant } from './groups';
+import { loadGraph, membershipRoles, type RoleContents, type RoleGraph } from './inheritance';
 
 /** Stands for a guest. No model has this name, and a filter without a holder would go to every shard. */
 const NOBODY = { type: '', id: 0 };
@@ -25,33 +41,136 @@ function namingStages(): Dictionary[] {
   ];
 }
 
+/** Up to this many grants are simply all loaded. Holders with more are crowded, and asked about one place at a time. */
+const FEW = 100;
+
+const OWN_FIELDS = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
+const GROUP_FIELDS = { ...OWN_FIELDS, holder_type: 1, holder_id: 1 };
+
+interface FirstGrants {
+  /** Up to one more than `FEW`. */
+  grants: LoadedGrant[];
+  /** At least the roles that those reach. */
+  graph: RoleGraph<RoleContents>;
+  permissionRows: PermissionRow[];
+}
+
+/** A session may see roles that the cache does not, or has to see them as they were. */
+function cachedGraph(context: Context): Promise<RoleGraph> | undefined {
+  const { roleCacheMs } = config();
+  return roleCacheMs > 0 && !context.session ? roleCache.get(context.connection, roleCacheMs) : undefined;
+}
+
+/** Every role, as a check may see them. */
+export function graphForChecks(context: Context): Promise<RoleGraph> {
+  return cachedGraph(context) ?? loadGraph(context);
+}
+
 /**
- * Loads a user's grants and every role that they reach, in one query. `$facet` yields a row even if she has no grant.
+ * Loads the first grants that match, and their roles, in one query. `$facet` yields a row even if there is no grant.
  */
+async function loadFirstGrants(
+  context: Context,
+  filter: Filter,
+  baseRole: string,
+  fields: Dictionary,
+  withNames = false,
+): Promise<FirstGrants> {
+  const cached = withNames ? undefined : cachedGraph(context);
+  // With no projection, which costs the server more than it saves for a few rows.
+  if (cached)
+    return { graph: await cached, grants: await grants.find(context, filter, { limit: FEW + 1 }), permissionRows: [] };
+
+  const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
+  type Row = { grants: LoadedGrant[]; roles: RoleContents[] } & Partial<
+    Record<'named' | 'everyPermission', PermissionRow[]>
+  >;
+  const [row] = await grants.aggregate<Row>(context, [
+    { $match: filter },
+    { $limit: FEW + 1 },
+    { $facet: { grants: [{ $project: fields }] } },
+    { $graphLookup: { from: roles.name, startWith, connectFromField: 'inherits', connectToField: '_id', as: 'roles' } },
+    ...(withNames ? namingStages() : []),
+  ]);
+  const permissionRows = [...(row?.named ?? []), ...(row?.everyPermission ?? [])];
+  return { grants: row?.grants ?? [], graph: toGraph(row?.roles ?? []), permissionRows };
+}
+
+/** The grants that every check needs of crowded holders: the global ones and the memberships. */
+async function loadEssentials(
+  context: Context,
+  holders: readonly Identity[],
+  graph: RoleGraph,
+): Promise<LoadedGrant[]> {
+  const ways = [placedIn(null), ...waysToHold('role', [], membershipRoles(graph))];
+  const $or = ways.flatMap((way) => branchesFor('holder', holders, way));
+  const rows = await grants.find(
+    context,
+    { $or, ...unexpired() },
+    { projection: GROUP_FIELDS, limit: config().limits.ids + 1 },
+  );
+  assertWithin('ids', rows.length, "The list of a user's memberships and global grants");
+  return rows;
+}
+
+/**
+ * Follows the user's memberships, with one query for each level of groups, and one more for a level that is crowded.
+ */
+async function loadWithGroups(
+  context: Context,
+  user: Ref,
+  own: FirstGrants,
+  withNames: boolean,
+): Promise<EffectiveGrants> {
+  const seen = new Set([user.key]);
+  let [loaded, crowded, graph]: [LoadedGrant[], Identity[], RoleGraph<RoleContents>] = [[], [], own.graph];
+  let wholeGraph: RoleGraph | undefined;
+
+  for (let level: Identity[] = [user], depth = 0; level.length > 0; depth++) {
+    assertWithin('chainDepth', depth, 'This chain of groups');
+    const first =
+      depth === 0 ? own : await loadFirstGrants(context, matchSubjects('holder', level), AUTHENTICATED, GROUP_FIELDS);
+    let rows = first.grants;
+    if (rows.length > FEW) {
+      wholeGraph ??= await graphForChecks(context);
+      rows = await loadEssentials(context, level, wholeGraph);
+      crowded = crowded.concat(level);
+    }
+    graph = wholeGraph ?? (first.graph === graph ? graph : new Map([...graph, ...first.graph]));
+    loaded = loaded.concat(rows);
+    const groups = rows.flatMap((grant) => groupOf(graph, grant) ?? []);
+    level = distinctSubjects(groups).filter((group) => !seen.has(subjectKey(group)));
+    for (const group of level) seen.add(subjectKey(group));
+    assertWithin('ids', seen.size - 1, "The list of a user's groups");
+  }
+
+  const holders = holdersFor(user, graph, loaded);
+  const permissionRows = withNames ? await permissions.find(context, {}) : [];
+  return new EffectiveGrants({
+    user,
+    grants: asHeldBy(user, holders, loaded),
+    graph,
+    permissionRows,
+    holders,
+    crowded,
+  });
+}
+
+/** Loads what a user holds. With a few grants and no group, that is one query. */
 export async function loadEffectiveGrants(
   context: Context,
   user: Ref | null,
   withNames = false,
 ): Promise<EffectiveGrants> {
-  const baseRole = user ? AUTHENTICATED : ANONYMOUS;
-  const { roleCacheMs } = config();
-  // A session may see roles that the cache does not, or has to see them as they were.
-  const mayUseCache = roleCacheMs > 0 && !withNames && !context.session;
-  if (mayUseCache) {
-    const graph = await roleCache.get(context.connection, roleCacheMs);
-    // With no projection, which costs the server more than it saves for a few rows.
-    const held = user ? await grants.find(context, typeAndId('holder', user)) : [];
-    return new EffectiveGrants(baseRole, { grants: held }, graph);
-  }
-  const fields = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
-  const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
-  const [loaded] = await grants.aggregate<Loaded>(context, [
-    { $match: typeAndId('holder', user ?? NOBODY) },
-    { $facet: { grants: [{ $project: fields }] } },
-    { $graphLookup: { from: roles.name, startWith, connectFromField: 'inherits', connectToField: '_id', as: 'roles' } },
-    ...(withNames ? namingStages() : []),
-  ]);
-  return new EffectiveGrants(baseRole, loaded ?? { grants: [] }, toGraph(loaded?.roles ?? []));
+  const own = await loadFirstGrants(
+    context,
+    typeAndId('holder', user ?? NOBODY),
+    user ? AUTHENTICATED : ANONYMOUS,
+    OWN_FIELDS,
+    withNames,
+  );
+  const needsMore = own.grants.length > FEW || own.grants.some((grant) => groupOf(own.graph, grant));
+  return user && needsMore ? loadWithGroups(context, user, own, withNames) : new EffectiveGrants({ user, ...own });
 }
 
 /** Gives a user's effective grants: freshly loaded, or shared within one request. */

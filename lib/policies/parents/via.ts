@@ -1,0 +1,113 @@
+import type { AnyModel } from '../../core/mongoose/any-types';
+import { refersOnlyTo, refersTo } from '../../core/narrowing/references';
+import { matchAll, matchAny, toFilter, type Verdict } from '../../core/narrowing/verdicts';
+import { type Identity, subjectKey } from '../../core/subjects/refs';
+import { storedMatching } from '../../core/subjects/stored-documents';
+import { assertWithin } from '../../core/validation/limits';
+import { type Question, sideOfOwnLeaf, subjectsInQuestion } from '../evaluate-leaf';
+import { evaluateRule, type LeafJudge } from '../evaluate-tree';
+import type { LeafOf } from '../rules';
+import { keysMatching, withoutSchemaCollation } from '../stored-records';
+import type { Side } from '../truth';
+import { Ancestry, ByLeaf } from './ancestry';
+import { type Goal, goalsOfParents, isSameGoal, viasOf, withGoalsAbove } from './goals';
+
+/** The records of a model that meet a side of a `via`, given the parents that meet it. */
+function matchChildren(model: AnyModel, { path }: LeafOf<'via'>, side: Side, parents: readonly Identity[]): Verdict {
+  return (side === 'holds' ? refersTo : refersOnlyTo)(model, path, parents);
+}
+
+/** The same user's question about other records. */
+function about(question: Question, model: AnyModel, records?: readonly Identity[]): Question {
+  return { ...question, model, records, namedAt: undefined };
+}
+
+/** Which of some parents meet their goal. It walks up from them, and looks at no other record. */
+async function parentsMeeting(
+  question: Question,
+  goals: readonly Goal[],
+  parents: readonly Identity[],
+): Promise<Identity[]> {
+  const ancestry = new Ancestry();
+  const steps = parents.flatMap((parent) => ancestry.stepFor(parent, goals) ?? []);
+  await ancestry.load(question.context, 1);
+
+  const meeting = new ByLeaf<Set<string>>();
+  for (const { model, leaf, side, records } of ancestry.leavesToJudge()) {
+    if (records.length === 0) continue;
+    const verdict = await sideOfOwnLeaf(about(question, model, records), leaf, side);
+    meeting.set(model, leaf, side, await keysMatching(question.context, model, records, verdict));
+  }
+  const met = ancestry.settle(
+    ({ goal, record }, leaf, side) => meeting.get(goal.model, leaf, side)?.has(subjectKey(record)) ?? false,
+  );
+  return steps.filter((step) => step.isStored && met.has(step)).map(({ record }) => record);
+}
+
+/** What is known so far of the records that meet one goal. */
+interface Found {
+  goal: Goal;
+  all: Map<string, Identity>;
+  /** Those that the last round added. */
+  fresh: Identity[];
+}
+
+/**
+ * All the parents that meet their goal. Each round goes one level down, with one query for each goal that can have
+ * grown.
+ */
+async function allParentsMeeting(question: Question, wanted: readonly Goal[]): Promise<Identity[]> {
+  const found = withGoalsAbove(wanted).map((goal): Found => ({ goal, all: new Map(), fresh: [] }));
+  const foundFor = (goals: readonly Goal[]): Found[] =>
+    found.filter(({ goal }) => goals.some((other) => isSameGoal(goal, other)));
+  const allOf = (goals: readonly Goal[]): Identity[] => foundFor(goals).flatMap(({ all }) => [...all.values()]);
+
+  const verdicts = new ByLeaf<Verdict>();
+  const judge: LeafJudge = async (asked, leaf, side) => {
+    const { model } = asked;
+    if (leaf.kind === 'via') return matchChildren(model, leaf, side, allOf(goalsOfParents(model, leaf, side)));
+    return verdicts.get(model, leaf, side) ?? verdicts.set(model, leaf, side, await sideOfOwnLeaf(asked, leaf, side));
+  };
+  // After the first round, a record can only be new if one of its parents is.
+  const belowFresh = (goal: Goal): Verdict =>
+    matchAny(
+      viasOf(goal).map(({ leaf, side }) =>
+        refersTo(
+          goal.model,
+          leaf.path,
+          foundFor(goalsOfParents(goal.model, leaf, side)).flatMap(({ fresh }) => fresh),
+        ),
+      ),
+    );
+
+  for (let round = 1; round === 1 || found.some(({ fresh }) => fresh.length > 0); round++) {
+    const additions: Identity[][] = [];
+    for (const { goal, all } of found) {
+      const { model, rule, side } = goal;
+      const candidates = round === 1 || belowFresh(goal);
+      const verdict =
+        candidates !== false && matchAll([candidates, await evaluateRule(about(question, model), rule, judge, side)]);
+      const records =
+        verdict === false
+          ? []
+          : await storedMatching(question.context, model, toFilter(withoutSchemaCollation(model, verdict)));
+      additions.push(records.filter(({ key }) => !all.has(key)));
+    }
+    for (const [index, each] of found.entries()) {
+      each.fresh = additions[index] ?? [];
+      for (const record of each.fresh) each.all.set(subjectKey(record), record);
+      if (each.fresh.length > 0) assertWithin('chainDepth', round, 'This chain of parents');
+      assertWithin('ids', each.all.size, `The list of ${each.goal.model.modelName} ids that this filter needs`);
+    }
+  }
+  return allOf(wanted);
+}
+
+/** The records on one side of any leaf. */
+export const sideOnRecords: LeafJudge = async (question, leaf, side) => {
+  if (leaf.kind !== 'via') return sideOfOwnLeaf(question, leaf, side);
+  const goals = goalsOfParents(question.model, leaf, side);
+  const known = await subjectsInQuestion(question, leaf);
+  const parents = await (known ? parentsMeeting(question, goals, known.among) : allParentsMeeting(question, goals));
+  return matchChildren(question.model, leaf, side, parents);
+};

@@ -1,0 +1,146 @@
+// How `thatCan` finds everyone who may do something, without a check for each.
+//
+// The record and those above it are read first. Each leaf then names some users: an owner, those with a share, their
+// members. Users whom the same leaves name, and who have the same client, must get the same answer. So the rule is
+// worked out once for each such kind of user, and once for those whom nothing names.
+
+import type { Context } from '../../core/db/context';
+import { runEach } from '../../core/db/steps';
+import { TiesError } from '../../core/errors';
+import type { AnyModel } from '../../core/mongoose/any-types';
+import { storedTypeOf } from '../../core/mongoose/models';
+import { matchIdsExactly } from '../../core/narrowing/collation';
+import { holdsOneOf, isSet } from '../../core/narrowing/references';
+import { matchAll, matchAny, matchNone, type Verdict } from '../../core/narrowing/verdicts';
+import type { Id } from '../../core/subjects/ids';
+import { type Ref, subjectKey } from '../../core/subjects/refs';
+import { subjectInRow } from '../../core/subjects/row-fields';
+import { assertWithin } from '../../core/validation/limits';
+import { groupBy, unique } from '../../core/values';
+import { loadHoldings, loadMembers } from '../../roles/resolution/holders';
+import type { RoleGraph } from '../../roles/resolution/inheritance';
+import { graphForChecks } from '../../roles/resolution/load-grants';
+import { ADMINISTRATOR, granting, placedIn } from '../../roles/rows';
+import type { RequestFacts } from '../evaluate-leaf';
+import { checkNegations } from '../negated-ids';
+import { Ancestry, ByLeaf } from '../parents/ancestry';
+import type { Goal } from '../parents/goals';
+import { hasClients, LeafTests, type Named, type Person, type Test } from './leaves';
+
+/** Stands for every client that no record has. */
+const OTHER_CLIENT = Symbol('other client');
+
+/** Users who have these clients, and the filter for them. */
+interface Clientele {
+  clients: ReadonlyMap<string, unknown>;
+  filter: Verdict;
+}
+
+function clientelesOf(users: AnyModel, valuesByPath: ReadonlyMap<string, unknown[]>): Clientele[] {
+  let all: Clientele[] = [{ clients: new Map(), filter: true }];
+  for (const [path, values] of valuesByPath) {
+    if (!hasClients(users, path)) continue;
+    const choices: [unknown, Verdict][] = [
+      ...values.map((value): [unknown, Verdict] => [value, holdsOneOf(users, path, [value])]),
+      [OTHER_CLIENT, matchAll([isSet(users, path), matchNone(holdsOneOf(users, path, values))])],
+      [undefined, matchNone(isSet(users, path))],
+    ];
+    all = all.flatMap(({ clients, filter }) =>
+      choices.map(([value, own]) => ({
+        clients: value === undefined ? clients : new Map(clients).set(path, value),
+        filter: matchAll([filter, own]),
+      })),
+    );
+  }
+  return all;
+}
+
+/** Users whom exactly the same leaves name. */
+interface Kind {
+  named: Set<Named>;
+  ids: Id[];
+}
+
+async function kindsOf(context: Context, graph: RoleGraph, type: string, all: readonly Named[]): Promise<Kind[]> {
+  const groups = all.filter(({ withMembers }) => withMembers).flatMap(({ subjects }) => subjects);
+  const withMembers = await loadMembers(context, graph, groups);
+  const users = new Map<string, { id: Id; indexes: number[] }>();
+  for (const [index, named] of all.entries()) {
+    const subjects = named.withMembers
+      ? withMembers(named.subjects)
+      : new Map(named.subjects.map((subject) => [subjectKey(subject), subject]));
+    for (const [key, { type: own, id }] of subjects) {
+      if (own === type) users.set(key, { id, indexes: [...(users.get(key)?.indexes ?? []), index] });
+    }
+  }
+  assertWithin('ids', users.size, 'The list of ids that this filter needs');
+  return Array.from(groupBy(users.values(), ({ indexes }) => indexes.join()).values(), (alike) => ({
+    named: new Set(alike[0].indexes.flatMap((index) => all[index] ?? [])),
+    ids: alike.map(({ id }) => id),
+  }));
+}
+
+function restsOnFunction({ unjudged }: LeafTests): TiesError {
+  const rules = unjudged.map(
+    ({ model, leaf }) =>
+      `${leaf.kind === 'owner' ? 'rule.owner({ as })' : 'rule.where(user => …)'} on ${model.modelName}`,
+  );
+  return new TiesError(
+    'INVALID_SETUP',
+    `thatCan() cannot list users by ${unique(rules).join(' or ')}, since that function takes one user at a time. Say it with ` +
+      'another rule, or check each user with can().',
+  );
+}
+
+/** Matches the documents of `users` for which the record meets the goal, and the administrators. */
+export async function usersMeeting(
+  context: Context,
+  users: AnyModel,
+  goal: Goal,
+  record: Ref,
+  request: RequestFacts,
+): Promise<Verdict> {
+  await checkNegations(context, goal.model, goal.rule);
+  const type = storedTypeOf(users);
+  const ancestry = new Ancestry();
+  const first = ancestry.stepFor(record, [goal]);
+  const graph = await graphForChecks(context);
+  await ancestry.load(context, 0);
+
+  const leafTests = new LeafTests(context, users, graph, request);
+  const tests = new ByLeaf<Test>();
+  await runEach(context, ancestry.leavesToJudge(), async (judged) =>
+    tests.set(judged.model, judged.leaf, judged.side, await leafTests.testFor(judged)),
+  );
+  const rows = await loadHoldings(context, [
+    { ...granting('role', ADMINISTRATOR), ...placedIn(null), holder_type: type },
+  ]);
+  const administrators = leafTests.name(
+    rows.map((row) => subjectInRow('holder', row)),
+    false,
+  );
+  const kinds = await kindsOf(context, graph, type, leafTests.named);
+
+  const isAllowed = ({ clients }: Clientele, named: ReadonlySet<Named>): boolean => {
+    const answerIf = (guess: boolean): boolean => {
+      const person: Person = { clients, guess, isIn: (some) => named.has(some) };
+      const met = ancestry.settle(
+        (step, leaf, side) => tests.get(step.goal.model, leaf, side)?.(person, subjectKey(step.record)) ?? false,
+      );
+      return first !== undefined && met.has(first);
+    };
+    if (named.has(administrators) || answerIf(false)) return true;
+    if (leafTests.unjudged.length > 0 && answerIf(true)) throw restsOnFunction(leafTests);
+    return false;
+  };
+
+  const verdicts = clientelesOf(users, leafTests.clients).map((clientele) => {
+    const areOthersAllowed = isAllowed(clientele, new Set());
+    const ids = kinds
+      .filter(({ named }) => isAllowed(clientele, named) !== areOthersAllowed)
+      .flatMap((kind) => kind.ids);
+    const exceptions = ids.length > 0 && matchIdsExactly('_id', ids);
+    return matchAll([clientele.filter, areOthersAllowed ? matchNone(exceptions) : exceptions]);
+  });
+  return matchAny(verdicts);
+}
