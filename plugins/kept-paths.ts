@@ -6,6 +6,7 @@ import {
   UPDATE_OPERATIONS,
 } from '../lib/core/kept-paths/protect';
 import { modelReplacingKeeping } from '../lib/core/kept-paths/replacements';
+import { addLastHook, addLastSaveHook } from '../lib/core/mongoose/internals';
 import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
 import { wrapMethod } from '../lib/core/mongoose/wrap-method';
 import { definePlugin, type Plugin } from './define-plugin';
@@ -21,10 +22,13 @@ export const protectsKeptPaths: Plugin = definePlugin({
   apply(schema) {
     if (PROTECTED.ofSchema(schema)) return;
     PROTECTED.set(schema, true);
-    schema.pre('save', protectInSave);
+    schema.pre(['validate', 'save'], protectInSave);
     schema.pre([...UPDATE_OPERATIONS], QUERIES_ONLY, protectInUpdate);
   },
   compile(model) {
+    // Once more at the end, for what the application's own later hooks write.
+    addLastSaveHook(model, protectInSave);
+    addLastHook(model, UPDATE_OPERATIONS, protectInUpdate);
     wrapMethod(model, model, 'insertMany', (self, [documents, ...rest], inner) =>
       inner.call(self, protectInInserts(self, documents), ...rest),
     );

@@ -16,7 +16,6 @@ import {
   type Expectation,
   type Expectations,
   expecting,
-  oneOf,
 } from './validation/expectations';
 import { type Filter, isObject, isPlainObject } from './values';
 
@@ -50,7 +49,7 @@ const OPTIONS: Expectations<TiesOptions> = {
   ),
   onError: aFunction,
   writeConcern: anObject,
-  roleCacheMs: eitherOf(aCount, oneOf(0)),
+  roleCacheMs: expecting('a whole number of 0 or more', (value) => value === 0 || aCount.test(value)),
   limits: anObject,
 };
 

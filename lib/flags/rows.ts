@@ -23,7 +23,7 @@ export const flags = new Table<FlagRow>('flags', [
 export const ANY_TYPE = { type: { $gte: '' } };
 
 export function ofType(type: unknown): Filter {
-  if (isPlainObject(type) && 'session' in type) {
+  if (isPlainObject(type) && ['session', 'path', 'limit'].some((option) => option in type)) {
     throw fieldError('type', '"type" must be text. For any type, pass undefined before the options.');
   }
   return type === undefined ? ANY_TYPE : { type: readText('type', type) };

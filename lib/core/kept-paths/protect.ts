@@ -61,7 +61,10 @@ function nestedFields(paths: Paths, value: 'initial' | 'stored'): Dictionary {
 function reset(paths: Paths | undefined, document: unknown): unknown {
   if (!paths) return document;
   if (isDocument(document)) {
-    for (const { path, initial } of paths) if (document.get(path) !== initial) document.set(path, initial);
+    for (const { path, initial } of paths) {
+      if (document.get(path) !== initial) document.set(path, initial);
+      document.$markValid(path);
+    }
     return document;
   }
   return hasFields(document) ? { ...without(paths, document), ...nestedFields(paths, 'initial') } : document;

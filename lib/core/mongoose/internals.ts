@@ -178,8 +178,14 @@ export function addFirstHook(schema: AnySchema, operations: readonly string[], h
 export function addLastHook(model: AnyModel, operations: readonly string[], hook: object): void {
   const { hooks } = model as unknown as { hooks: Hooks };
   const { _queryMiddleware: copy } = queryPrototypeOf(model) as { _queryMiddleware: Hooks };
-  hooks.pre('find', { query: true, document: false }, hook);
+  if (operations.includes('find')) hooks.pre('find', { query: true, document: false }, hook);
   for (const operation of operations) copy.pre(operation, {}, hook);
+}
+
+/** Adds a hook after all those of a compiled model's `save`. `bulkSave` reads the schema's hooks, and `save` a copy. */
+export function addLastSaveHook(model: AnyModel, hook: object): void {
+  const { hooks, _middleware: copy } = model as unknown as { hooks: Hooks; _middleware: Hooks };
+  for (const each of [hooks, copy]) if (each._pres.get('save')?.at(-1)?.fn !== hook) each.pre('save', {}, hook);
 }
 
 /** Shows a query's result to `look` before any of its own transforms, if it has any. */

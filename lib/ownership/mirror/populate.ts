@@ -3,12 +3,19 @@
 
 import type { Connection } from 'mongoose';
 import { TiesError } from '../../core/errors';
-import { type AnyModel, type AnyQuery, type AnySchema, isDocument } from '../../core/mongoose/any-types';
+import {
+  type AnyDocument,
+  type AnyModel,
+  type AnyQuery,
+  type AnySchema,
+  isDocument,
+} from '../../core/mongoose/any-types';
 import { contentOf, populatedVirtualsOf, populateOptionsOf, unskippable } from '../../core/mongoose/internals';
 import { findModel } from '../../core/mongoose/models';
 import { SchemaSetting } from '../../core/mongoose/schema-settings';
 import { wrapMethod } from '../../core/mongoose/wrap-method';
-import { summarise } from '../../core/subjects/owner-fields';
+import type { Id } from '../../core/subjects/ids';
+import { jsonId, summarise, type Summary } from '../../core/subjects/owner-fields';
 import { DOCUMENT_OPERATIONS, tagRows } from '../../core/subjects/tag-query-results';
 import { tagOf } from '../../core/subjects/tags';
 import { type Dictionary, isObject, isPlainObject, toList } from '../../core/values';
@@ -49,12 +56,18 @@ function ownerOn(document: object): unknown {
   return (isDocument(document) ? populatedVirtualsOf(document) : (document as Dictionary))?.[OWNER_VIRTUAL];
 }
 
-/** Gives each lean owner a hidden `toJSON`. It is on the owner, so that it still holds in a spread of the parent. */
-async function limitLeanOwners(model: AnyModel, populating: unknown): Promise<unknown> {
+/** What JSON shows as a document's owner. Nothing, if the application has assigned someone who is not the owner. */
+function shownOwnerOf(document: AnyDocument, owner: unknown): Summary | null | undefined {
+  const [summary, { owner_id: id }] = [summarise(owner), contentOf(document)];
+  return summary === null || (id != null && summary.id === jsonId(id as Id)) ? summary : undefined;
+}
+
+/** Gives each owner a hidden `toJSON`. It is on the owner, so that it still holds in a spread of the parent. */
+async function limitOwners(model: AnyModel, populating: unknown): Promise<unknown> {
   const populated = await populating;
   for (const document of toList(populated).filter(isObject)) {
     const [owner, ownerModel] = [ownerOn(document), ownerModelOf(model.db, document)];
-    if (!isPlainObject(owner) || !ownerModel) continue;
+    if (!isObject(owner) || !ownerModel) continue;
     if (!tagOf(owner)) tagRows(ownerModel, owner);
     showingAs(owner, () => summarise(owner));
   }
@@ -71,13 +84,15 @@ export function prepareOwnerVirtual(model: AnyModel): void {
         "pass { omit: ['owner'] }.",
     );
   }
-  wrapMethod(model, model, 'populate', (self, args, inner) => limitLeanOwners(self, inner.apply(self, args)));
+  wrapMethod(model, model, 'populate', (self, args, inner) => limitOwners(self, inner.apply(self, args)));
   for (const method of ['toJSON', 'toObject']) {
     wrapMethod(model, model.prototype as object, method, (document, args, inner) => {
       const [copy, owner] = [inner.apply(document, args), ownerOn(document)];
       if (owner === undefined || !isPlainObject(copy)) return copy;
-      if (method === 'toJSON') copy[OWNER_VIRTUAL] = summarise(owner);
-      else if (isObject(copy[OWNER_VIRTUAL])) showingAs(copy[OWNER_VIRTUAL], () => summarise(owner));
+      const shown = shownOwnerOf(document as AnyDocument, owner);
+      if (shown === undefined) Reflect.deleteProperty(copy, OWNER_VIRTUAL);
+      else if (method === 'toJSON') copy[OWNER_VIRTUAL] = shown;
+      else if (isObject(copy[OWNER_VIRTUAL])) showingAs(copy[OWNER_VIRTUAL], () => shown);
       return copy;
     });
   }

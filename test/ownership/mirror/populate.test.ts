@@ -32,6 +32,10 @@ describe("populate('owner') on a mirrored model", () => {
     'a selection of other fields': () => all().select('title').populate('owner'),
     'a lean cursor': () => streamed(all().populate('owner').lean().cursor()),
     'documents that were loaded before': async () => Post.populate(await all(), 'owner'),
+    'plain rows that were loaded before': async () =>
+      Post.populate(await Post.aggregate([{ $sort: { _id: 1 } }]), 'owner'),
+    'owners that are sent on their own': async () =>
+      (await all().populate('owner')).map(({ owner }: any) => ({ owner })),
     'copies by toObject()': async () =>
       (await all().populate('owner')).map((post: any) => post.toObject({ virtuals: true })),
     'populated children': () => throughComments(false),
@@ -54,6 +58,12 @@ describe("populate('owner') on a mirrored model", () => {
     for (const shown of [comment, comment.toJSON({ virtuals: true }), comment.toObject({ virtuals: true })]) {
       expect(asJson(shown).post.owner).to.eql({ id: ada.id, name: 'Ada' });
     }
+  });
+
+  it('shows no owner that was merely assigned', async () => {
+    const [, teams] = await all();
+    expect(asJson(teams.set({ owner: ada }))).not.to.have.property('owner');
+    expect(asJson(new Post({ owner: ada }).toJSON({ virtuals: true }))).not.to.have.property('owner');
   });
 
   it('costs one query for each model of owners', async () => {

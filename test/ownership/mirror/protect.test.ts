@@ -1,4 +1,7 @@
 import { expect } from 'chai';
+import { Schema } from 'mongoose';
+import { isOwnable } from 'mongoose-ties';
+import { modelOf } from '../../core/fixtures';
 import { expectExactLists, mirrorOn, openSite, type Site } from './fixtures';
 
 describe("the application's writes to a mirrored model", () => {
@@ -64,6 +67,28 @@ describe("the application's writes to a mirrored model", () => {
     expect((await Post.findOneAndReplace({ _id }, { title: '$owner_id' }, { returnDocument: 'after' })).title).to.equal(
       '$owner_id',
     );
+  });
+
+  it('keep the owner through hooks that were added after the plugin', async () => {
+    const forge = function (this: any) {
+      this.set({ owner_type: 'User', owner_id: eve._id });
+    };
+    const schema = new Schema({ title: String })
+      .plugin(isOwnable, { mirror: true })
+      .pre('save', forge)
+      .pre('updateOne', forge);
+    const Note = modelOf(site.connection, schema);
+    const note = await Note.createOwnedBy(ada, {});
+    await note.set({ title: 'Saved' }).save();
+    await Note.bulkSave([note.set({ title: 'Saved in bulk' })]);
+    await Note.updateOne({ _id: note._id }, { title: 'Updated' }, { upsert: true });
+    expect(await mirrorOn(note)).to.eql(['User', ada._id]);
+  });
+
+  it('do not fail for a value that the paths could not hold', async () => {
+    const post = await Post.create({ owner_type: { not: 'text' }, owner_stamp: 'soon' });
+    await post.set({ owner_stamp: 'later' }).save();
+    expect(await mirrorOn(post)).to.eql([null, null]);
   });
 
   it('give nobody access by paths that the driver wrote', async () => {
