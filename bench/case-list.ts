@@ -5,6 +5,7 @@ import { firstCheck } from './cases/first-check';
 import { flag } from './cases/flag';
 import { holdings } from './cases/holdings';
 import { passthrough } from './cases/passthrough';
+import { sharing } from './cases/sharing';
 import { snapshotChecks } from './cases/snapshot-checks';
 import { memory } from './growth/memory';
 import { rows } from './growth/rows';
@@ -27,6 +28,7 @@ export const CASES: Record<string, Case> = {
   checks: snapshotChecks,
   accessible,
   holdings,
+  sharing,
 };
 
 export const GROWTH: Record<string, Case> = { subjects, rows, memory };

@@ -14,7 +14,7 @@ const USAGE = `Usage: npm run bench -- [names] [options]
   Growth, which takes many minutes: ${Object.keys(GROWTH).join(', ')}; or growth for all three
 
   --seconds <n>   How long each comparison is timed (10)
-  --rows <n>      The larger size in holdings, rows and memory (1000000)
+  --rows <n>      The larger size in holdings, rows and memory; sharing takes a tenth (1000000)
   --members <n>   0 for a standalone server (the default), 1 or 3 for a replica set
   --chart <file>  Draws the ratios as an SVG
   --profile <dir> Writes a CPU profile of each case there`;

@@ -17,7 +17,7 @@ export function times<Item>(count: number, make: (index: number) => Item): Item[
   return Array.from({ length: count }, (_, index) => make(index));
 }
 
-function idOf(kind: string, index: number): mongo.ObjectId {
+export function idOf(kind: string, index: number): mongo.ObjectId {
   return new mongo.ObjectId(kind + index.toString(16).padStart(23, '0'));
 }
 

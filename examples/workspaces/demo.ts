@@ -15,33 +15,40 @@ run(async ({ connection, listen }) => {
   const [cleo, cleoId] = await join('Cleo');
   const [dana, danaId] = await join('Dana');
 
-  heading('Ada leads one team and Dana another. A role counts only in its own team');
-  const team = idOf(await ada.send('POST /teams', 201, { name: 'Engines' }));
-  await dana.send('POST /teams', 201, { name: 'Looms' });
-  await ada.send(`PUT /teams/${team}/members/${benId}`, 204);
-  await ada.send(`PUT /teams/${team}/members/${cleoId}`, 204);
-  await dana.send(`PUT /teams/${team}/members/${danaId}`, 403);
+  heading('Ben is in Mill, and Mill is in Engines');
+  const engines = idOf(await ada.send('POST /teams', 201, { name: 'Engines' }));
+  const mill = idOf(await ada.send('POST /teams', 201, { name: 'Mill' }));
+  await ada.send(`PUT /teams/${engines}/members/${mill}`, 204);
+  await ada.send(`PUT /teams/${mill}/members/${benId}`, 204);
+  await ben.send(`PUT /teams/${mill}/members/${danaId}`, 403);
+  await ben.send(`GET /teams/${engines}/members`, 200);
 
-  heading('Ben owns a project, and the project owns its tasks. He and his lead may add to it');
-  const project = idOf(await ben.send(`POST /teams/${team}/projects`, 201, { name: 'The mill' }));
-  const task = idOf(await ben.send(`POST /projects/${project}/tasks`, 201, { name: 'Cut the gears' }));
-  await ada.send(`POST /projects/${project}/tasks`, 201, { name: 'Punch the cards' });
-  await cleo.send(`POST /projects/${project}/tasks`, 403, { name: 'Paint it red' });
+  heading('Ada shares a folder with Engines, which reaches Ben and every document below it');
+  const plans = idOf(await ada.send('POST /folders', 201, { name: 'Plans' }));
+  const drafts = idOf(await ada.send(`POST /folders/${plans}/folders`, 201, { name: 'Drafts' }));
+  const gears = idOf(await ada.send(`POST /folders/${drafts}/docs`, 201, { name: 'Gears' }));
+  await ben.send(`PATCH /docs/${gears}`, 403, { name: 'Cogs' });
+  await ada.send(`PUT /folders/${plans}/shares/${engines}`, 204, { role: 'editor' });
+  await ben.send(`POST /folders/${drafts}/docs`, 201, { name: 'Cards' });
+  await ben.send(`PATCH /docs/${gears}`, 200, { name: 'Cogs' });
+  await ben.send(`PUT /docs/${gears}/shares/${danaId}`, 403, { role: 'viewer' });
 
-  heading('The team sees the project, and nobody else does');
-  await cleo.send('GET /projects', 200);
-  await dana.send('GET /projects', 200);
-  await dana.send(`GET /projects/${project}/tasks`, 403);
+  heading("Cleo may read one document for a week, and Dana's share has run out");
+  const inDays = (days: number): string => new Date(Date.now() + days * 86_400_000).toISOString();
+  await ada.send(`PUT /docs/${gears}/shares/${cleoId}`, 204, { role: 'viewer', until: inDays(7) });
+  await ada.send(`PUT /docs/${gears}/shares/${danaId}`, 204, { role: 'viewer', until: inDays(-1) });
+  await cleo.send('GET /me/shared', 200);
+  await cleo.send('GET /docs', 200);
+  await cleo.send(`PATCH /docs/${gears}`, 403, { name: 'Wheels' });
+  await dana.send('GET /docs', 200);
+  await ada.send(`GET /docs/${gears}/access`, 200);
 
-  heading('Ben cannot leave until he has handed everything to a teammate');
-  await cleo.send(`PUT /tasks/${task}/done`, 403);
+  heading('Mill leaves Engines, and Ben keeps only what he owns');
+  await ada.send(`DELETE /teams/${engines}/members/${mill}`, 204);
+  await ben.send('GET /docs', 200);
+
+  heading('He cannot leave until he has handed that over');
   await ben.send('DELETE /me', 409);
-  await ben.send('POST /me/handover', 422, { to: danaId });
   await ben.send('POST /me/handover', 200, { to: cleoId });
   await ben.send('DELETE /me', 204);
-  await ada.send(`GET /teams/${team}/members`, 200);
-
-  heading('One transfer moved the project, and through the chain its tasks are now for Cleo to finish');
-  await cleo.send(`PUT /tasks/${task}/done`, 200);
-  await cleo.send('GET /me/tasks', 200);
 });

@@ -6,54 +6,54 @@ import {
   hasRoles,
   isOwnable,
   policy,
+  type Rule,
   rule,
-  tracked,
   withPlugins,
 } from 'mongoose-ties';
 
 configure({ strict: true });
 
-/** Both are granted `in` a team, and mean nothing outside it. */
 export const ROLES = {
-  member: { permissions: ['view_projects', 'create_projects'] },
-  lead: { permissions: ['update_projects', 'add_members'], inherits: ['member'] },
+  // Granted in a team. A member holds all that the team holds, and a team can be a member too.
+  member: { membership: true },
+  lead: { permissions: ['add_members'], inherits: ['member'] },
+  // Granted in a folder or a document, to a person or a team. That is all that a share is.
+  viewer: { permissions: ['view_files'] },
+  editor: { permissions: ['edit_files'], inherits: ['viewer'] },
 };
 
-// `restrict` refuses to delete a user who still owns something, so no project is ever left without an owner.
+/** Folders and documents follow the same rules. Only the path to the folder that holds them differs. */
+function rulesWithin(folderPath: string): Record<string, Rule> {
+  const shared = (permission: string): Rule => rule.permission(permission, { scopePath: '_id' });
+  return {
+    view: rule.anyOf(rule.owner(), shared('view_files'), rule.via(folderPath, 'view')),
+    update: rule.anyOf(rule.owner(), shared('edit_files'), rule.via(folderPath, 'update')),
+    share: rule.anyOf(rule.owner(), rule.via(folderPath, 'share')),
+  };
+}
+
+const name = { type: String, required: true } as const;
+
+// `restrict` refuses to delete a user who still owns something, so no folder is ever left without an owner.
 const userSchema = withPlugins(
-  new Schema({
-    name: { type: String, required: true },
-    tokenHash: { type: String, required: true, unique: true, select: false },
-  }),
+  new Schema({ name, tokenHash: { type: String, required: true, unique: true, select: false } }),
   hasRoles,
   [hasOwnables, { onDelete: 'restrict' }],
 );
 
-// `tracked` makes deleting a team remove the roles that were granted in it.
-const teamSchema = withPlugins(new Schema({ name: { type: String, required: true } }), tracked);
+const teamSchema = withPlugins(new Schema({ name }), hasRoles);
 
-const projectPolicy = policy({
-  rules: {
-    view: rule.permission('view_projects', { scopePath: 'team' }),
-    update: rule.anyOf(rule.owner(), rule.permission('update_projects', { scopePath: 'team' })),
-  },
-});
-
-// A user owns projects, and a project owns tasks.
-const projectSchema = withPlugins(
-  new Schema({
-    name: { type: String, required: true },
-    team: { type: Schema.Types.ObjectId, ref: 'Team', required: true, index: true },
-  }),
-  isOwnable,
-  hasOwnables,
-  [hasPolicy, projectPolicy],
+// With the mirror, a list needs no ids of what the user owns, however much that is.
+const folderSchema = withPlugins(
+  new Schema({ name, parent: { type: Schema.Types.ObjectId, ref: 'Folder', index: true } }),
+  [isOwnable, { mirror: true }],
+  [hasPolicy, policy({ rules: rulesWithin('parent') })],
 );
 
-const taskSchema = withPlugins(
-  new Schema({ name: { type: String, required: true }, done: { type: Boolean, default: false } }),
-  // With the mirror, a list of a user's tasks needs the ids of her projects, and not those of all their tasks.
+const docSchema = withPlugins(
+  new Schema({ name, folder: { type: Schema.Types.ObjectId, ref: 'Folder', required: true, index: true } }),
   [isOwnable, { mirror: true }],
+  [hasPolicy, policy({ rules: rulesWithin('folder') })],
 );
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- inferred from the schemas
@@ -61,10 +61,10 @@ export function defineModels(connection: Connection) {
   return {
     User: connection.model('User', userSchema),
     Team: connection.model('Team', teamSchema),
-    Project: connection.model('Project', projectSchema),
-    Task: connection.model('Task', taskSchema),
+    Folder: connection.model('Folder', folderSchema),
+    Doc: connection.model('Doc', docSchema),
   };
 }
 
 export type Models = ReturnType<typeof defineModels>;
-export type Doc<Name extends keyof Models> = InstanceType<Models[Name]>;
+export type Stored<Name extends keyof Models> = InstanceType<Models[Name]>;

@@ -1,22 +1,26 @@
-import { type Request, type RequestHandler, type Response, Router } from 'express';
-import { authorize, Owner, permitted, type Ref, ref, requireOwner, requirePermission, TiesError } from 'mongoose-ties';
+import { type Request, type Response, Router } from 'express';
+import { authorize, Owner, type Ref, ref, requirePermission, requireRole, Role, TiesError } from 'mongoose-ties';
 import { pick } from '../support/input';
-import type { Doc, Models } from './models';
+import type { Models, Stored } from './models';
 
 /** `res.locals` holds the user, and whatever the route's guard has judged. */
-type With<Locals = object> = Response<unknown, { user: Doc<'User'> } & Locals>;
-type WithProject = With<{ project: Doc<'Project'> }>;
-type WithTask = With<{ task: Doc<'Task'> }>;
+type With<Locals = object> = Response<unknown, { user: Stored<'User'> } & Locals>;
+type WithFolder = With<{ folder: Stored<'Folder'> }>;
+type WithDoc = With<{ doc: Stored<'Doc'> }>;
+type WithFile = With<{ folder?: Stored<'Folder'>; doc: Stored<'Doc'> }>;
 
-export function routes({ User, Team, Project, Task }: Models): Router {
+/** The person or the team that has this id. */
+async function findHolder({ User, Team }: Models, text: unknown): Promise<Stored<'User'> | Stored<'Team'>> {
+  const { id } = ref(User, text);
+  const holder = (await User.findById(id)) ?? (await Team.findById(id));
+  if (!holder) throw new TiesError('NOT_FOUND', 'There is no such person or team.');
+  return holder;
+}
+
+function teamRoutes(models: Models): Router {
+  const { User, Team } = models;
   const router = Router();
-
   const teamOf = (req: Request): Ref => ref(Team, req.params.team);
-  const inTeam = (permission: string): RequestHandler => requirePermission(permission, { in: teamOf });
-
-  async function findUser(id: unknown): Promise<Doc<'User'>> {
-    return await User.findById(ref(User, id).id).orFail(() => new TiesError('NOT_FOUND', 'There is no such user.'));
-  }
 
   router.post('/teams', async (req, res: With) => {
     const team = await new Team(pick(req.body, 'name')).save();
@@ -24,7 +28,7 @@ export function routes({ User, Team, Project, Task }: Models): Router {
     res.status(201).json(team);
   });
 
-  router.get('/teams/:team/members', inTeam('view_projects'), async (req, res) => {
+  router.get('/teams/:team/members', requireRole('member', { in: teamOf }), async (req, res) => {
     res.json(
       await User.find()
         .withRole('member', { in: teamOf(req) })
@@ -32,49 +36,93 @@ export function routes({ User, Team, Project, Task }: Models): Router {
     );
   });
 
-  router.put('/teams/:team/members/:id', inTeam('add_members'), async (req, res) => {
-    const member = await findUser(req.params.id);
-    await member.addRole('member', { in: teamOf(req) });
+  router
+    .route('/teams/:team/members/:holder')
+    .all(requirePermission('add_members', { in: teamOf }))
+    .put(async (req, res) => {
+      await (await findHolder(models, req.params.holder)).addRole('member', { in: teamOf(req) });
+      res.sendStatus(204);
+    })
+    .delete(async (req, res) => {
+      await (await findHolder(models, req.params.holder)).removeRole('member', { in: teamOf(req) });
+      res.sendStatus(204);
+    });
+
+  return router;
+}
+
+/** The same routes serve `/folders/:id` and `/docs/:id`. */
+function shareRoutes(models: Models, File: Models['Folder'] | Models['Doc']): Router {
+  const router = Router();
+  const fileIn = ({ locals }: WithFile): Stored<'Folder'> | Stored<'Doc'> => locals.folder ?? locals.doc;
+
+  router.put('/:id/shares/:holder', authorize('share', File), async (req, res: WithFile) => {
+    const { role, until } = pick(req.body, 'role', 'until');
+    // Not just any role: `member` here would make the file a group.
+    if (role !== 'viewer' && role !== 'editor') throw new TiesError('INVALID_INPUT', 'The role is viewer or editor.');
+    const holder = await findHolder(models, req.params.holder);
+    await holder.removeRole(role === 'viewer' ? 'editor' : 'viewer', { in: fileIn(res) });
+    await holder.addRole(role, { in: fileIn(res), expiresAt: until as string | undefined });
     res.sendStatus(204);
   });
 
-  router.post('/teams/:team/projects', inTeam('create_projects'), async (req, res: With) => {
-    const fields = { ...pick(req.body, 'name'), team: teamOf(req).id };
-    res.status(201).json(await Project.createOwnedBy(res.locals.user, fields));
+  router.delete('/:id/shares/:holder', authorize('share', File), async (req, res: WithFile) => {
+    await (await findHolder(models, req.params.holder)).syncRoles([], { in: fileIn(res) });
+    res.sendStatus(204);
   });
 
-  router.get('/projects', async (_req, res: With) => {
-    res.json(await Project.find().accessibleBy(res.locals.user).lean());
+  // The shares as they were made here, and everyone whom they and those of the folders above let in.
+  router.get('/:id/access', authorize('view', File), async (_req, res: WithFile) => {
+    res.json({
+      shares: await Role.grantsIn(fileIn(res)).select('role expires_at').populate('holder'),
+      people: await models.User.find().thatCan('view', fileIn(res)).select('name').sort('name'),
+    });
   });
 
-  router.post('/projects/:id/tasks', authorize('update', Project), async (req, res: WithProject) => {
-    res.status(201).json(await Task.createOwnedBy(res.locals.project, pick(req.body, 'name')));
+  return router;
+}
+
+export function routes(models: Models): Router {
+  const { User, Folder, Doc } = models;
+  const router = Router().use(teamRoutes(models));
+  router.use('/folders', shareRoutes(models, Folder));
+  router.use('/docs', shareRoutes(models, Doc));
+
+  router.post('/folders', async (req, res: With) => {
+    res.status(201).json(await Folder.createOwnedBy(res.locals.user, pick(req.body, 'name')));
   });
 
-  router.get('/projects/:id/tasks', authorize('view', Project), async (req, res: WithProject) => {
-    res.json(await res.locals.project.ownables(Task).page(pick(req.query, 'limit', 'after')));
+  router.post('/folders/:id/folders', authorize('update', Folder), async (req, res: WithFolder) => {
+    const { user, folder } = res.locals;
+    res.status(201).json(await Folder.createOwnedBy(user, { ...pick(req.body, 'name'), parent: folder._id }));
   });
 
-  // No user owns a task directly. `chain` follows it to its project, and on to that project's owner.
-  router.put('/tasks/:id/done', requireOwner(Task, { chain: true }), async (_req, res: WithTask) => {
-    res.json(await res.locals.task.set({ done: true }).save());
+  router.post('/folders/:id/docs', authorize('update', Folder), async (req, res: WithFolder) => {
+    const { user, folder } = res.locals;
+    res.status(201).json(await Doc.createOwnedBy(user, { ...pick(req.body, 'name'), folder: folder._id }));
   });
 
-  router.get('/me/tasks', async (_req, res: With) => {
-    res.json(await Task.find({ done: false }).whereOwnedBy(res.locals.user, { chain: true }).lean());
+  router.get('/docs', async (_req, res: With) => {
+    res.json(await Doc.find().accessibleBy(res.locals.user).select('name').sort('name').limit(50).lean());
+  });
+
+  router.patch('/docs/:id', authorize('update', Doc), async (req, res: WithDoc) => {
+    res.json(await res.locals.doc.set(pick(req.body, 'name')).save());
+  });
+
+  router.get('/me/shared', async (_req, res: With) => {
+    const shares = res.locals.user.heldGrants().where('role').in(['viewer', 'editor']);
+    res.json(await shares.select('role expires_at').populate({ path: 'scope', select: 'name' }).limit(50));
   });
 
   router.post('/me/handover', async (req, res: With) => {
     const { user } = res.locals;
-    const successor = await findUser(pick(req.body, 'to').to);
-    const projects = await user.ownables(Project);
-    if ((await permitted(successor, 'view', projects)).length < projects.length) {
-      throw new TiesError('INVALID_INPUT', `${successor.name} is not in every team in which you own a project.`);
-    }
+    const successor = await User.findById(ref(User, pick(req.body, 'to').to).id);
+    if (!successor) throw new TiesError('NOT_FOUND', 'There is no such person.');
     res.json({ transferred: await Owner.transferAll(user, successor, { by: user, meta: { reason: 'leaving' } }) });
   });
 
-  // Refused while she owns anything. Her roles go with her.
+  // Refused while she owns anything. Her shares and memberships go with her.
   router.delete('/me', async (_req, res: With) => {
     await res.locals.user.deleteOne();
     res.sendStatus(204);

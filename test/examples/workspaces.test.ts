@@ -9,12 +9,15 @@ describe('the workspaces example', function () {
     expect({ code, stderr }).to.deep.equal({ code: 0, stderr: '' });
     const answerTo = (request: string) => stdout.split('\n\n').findLast((part) => part.startsWith(request));
 
-    expect(answerTo('Cleo: GET /projects')).to.include("name: 'The mill'").and.include("name: 'Ben'");
-    expect(answerTo('Dana: GET /projects\n')).to.include('200 OK []');
+    const namesIn = (text?: string) => Array.from(text?.matchAll(/name: '(\w+)'/g) ?? [], ([, name]) => name);
+    expect(namesIn(answerTo('Ben: GET /teams'))).to.eql(['Ada', 'Ben']);
+    expect(answerTo('Cleo: GET /me/shared')).to.include("role: 'viewer'").and.include("name: 'Cogs'");
+    expect(answerTo('Cleo: GET /docs')).to.include('Cogs').and.not.include('Cards');
+    expect(answerTo('Dana: GET /docs')).to.include('200 OK []');
+    expect(answerTo('Ada: GET /docs')?.split('people').map(namesIn)).to.eql([['Cleo'], ['Ada', 'Ben', 'Cleo']]);
+    expect(answerTo('Ben: GET /docs')).to.include('Cards').and.not.include('Cogs');
     expect(stdout).to.include("code: 'STILL_OWNS'");
     expect(answerTo('Ben: POST /me/handover')).to.include('{ transferred: 1 }');
-    expect(answerTo('Ada: GET /teams')?.match(/Ada'|Ben'|Cleo'|Dana'/g)).to.deep.equal(["Ada'", "Cleo'"]);
-    expect(answerTo('Cleo: GET /me/tasks')).to.include('Punch the cards').and.not.include('Cut the gears');
     expect(stdout).to.not.include('tokenHash');
   });
 });

@@ -71,6 +71,12 @@ export const SCRIPT: ((town: BusyTown) => unknown)[] = [
     Post.updateMany({}, { title: 'Hers' })
       .accessibleBy(star, 'update')
       .then(({ modifiedCount }: any) => modifiedCount),
+  ({ connection }) => Role.using(connection).update('member', { membership: true }),
+  ({ crew, team }) => crew[0].addRole('editor', { in: team }).then(() => crew[0].heldGrants().countDocuments()),
+  ({ crew }) => inTurn(crew.slice(1, 10), (user) => user.addRole('member', { in: crew[30] })),
+  ({ crew, many }) => inTurn(crew.slice(0, 10), (user) => can(user, 'update', many[0])),
+  ({ User, many }) => User.find().thatCan('update', many[0]).sort('_id'),
+  ({ team }) => Role.grantsIn(team).countDocuments(),
   ({ connection }) => Role.using(connection).delete('reader'),
 
   ({ send, ada, many }) => inTurn(many, (post) => send(ada, 'PUT', `/Post/${post.id}/like`)),

@@ -28,3 +28,11 @@ export async function followUp(context: Context, work: () => Promise<unknown>): 
     reportFailure(error);
   }
 }
+
+/** As {@link runEach}, for pieces of work that give different things. */
+export function runAll<Results extends unknown[]>(
+  context: Context,
+  works: [...{ [Index in keyof Results]: () => Promise<Results[Index]> }],
+): Promise<Results> {
+  return runEach(context, works as (() => Promise<unknown>)[], (work) => work()) as Promise<Results>;
+}

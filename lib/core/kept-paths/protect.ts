@@ -137,10 +137,16 @@ function protectedUpdate(paths: Paths, update: unknown, upsert: unknown): unknow
 export const protectInSave = unskippable(function (this: AnyDocument): void {
   const paths = keptPathsOf(this.schema);
   if (!paths) return;
-  if (this.isNew) reset(paths, this);
-  else
-    for (const path of [...paths.map((kept) => kept.path), ...this.directModifiedPaths()])
-      if (touches(paths, path)) this.$ignore(path);
+  if (this.isNew) {
+    reset(paths, this);
+    return;
+  }
+  for (const path of [...paths.map((kept) => kept.path), ...this.directModifiedPaths()].filter((key) =>
+    touches(paths, key),
+  )) {
+    this.$ignore(path);
+    this.$markValid(path);
+  }
 });
 
 /** The pre hook for updates and replacements. */

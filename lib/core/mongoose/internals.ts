@@ -185,7 +185,9 @@ export function addLastHook(model: AnyModel, operations: readonly string[], hook
 /** Adds a hook after all those of a compiled model's `save`. `bulkSave` reads the schema's hooks, and `save` a copy. */
 export function addLastSaveHook(model: AnyModel, hook: object): void {
   const { hooks, _middleware: copy } = model as unknown as { hooks: Hooks; _middleware: Hooks };
-  for (const each of [hooks, copy]) if (each._pres.get('save')?.at(-1)?.fn !== hook) each.pre('save', {}, hook);
+  const { $__middleware: inMongoose9 = copy } = model.prototype as { $__middleware?: Hooks };
+  for (const each of [hooks, copy, inMongoose9])
+    if (each._pres.get('save')?.at(-1)?.fn !== hook) each.pre('save', {}, hook);
 }
 
 /** Shows a query's result to `look` before any of its own transforms, if it has any. */

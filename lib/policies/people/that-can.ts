@@ -5,7 +5,7 @@
 // worked out once for each such kind of user, and once for those whom nothing names.
 
 import type { Context } from '../../core/db/context';
-import { runEach } from '../../core/db/steps';
+import { runAll, runEach } from '../../core/db/steps';
 import { TiesError } from '../../core/errors';
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { storedTypeOf } from '../../core/mongoose/models';
@@ -104,17 +104,17 @@ export async function usersMeeting(
   const type = storedTypeOf(users);
   const ancestry = new Ancestry();
   const first = ancestry.stepFor(record, [goal]);
-  const graph = await graphForChecks(context);
-  await ancestry.load(context, 0);
+  const [graph, rows] = await runAll(context, [
+    () => graphForChecks(context),
+    () => loadHoldings(context, [{ ...granting('role', ADMINISTRATOR), ...placedIn(null), holder_type: type }]),
+    () => ancestry.load(context, 0),
+  ]);
 
   const leafTests = new LeafTests(context, users, graph, request);
   const tests = new ByLeaf<Test>();
   await runEach(context, ancestry.leavesToJudge(), async (judged) =>
     tests.set(judged.model, judged.leaf, judged.side, await leafTests.testFor(judged)),
   );
-  const rows = await loadHoldings(context, [
-    { ...granting('role', ADMINISTRATOR), ...placedIn(null), holder_type: type },
-  ]);
   const administrators = leafTests.name(
     rows.map((row) => subjectInRow('holder', row)),
     false,
