@@ -1,8 +1,8 @@
 import type { Result } from './measure';
 import { formatRatio, isMet } from './report';
 
-const WIDTH = 860;
-const LEFT = 370;
+const WIDTH = 940;
+const LEFT = 450;
 const PLOT_WIDTH = 430;
 const TOP = 70;
 const ROW_HEIGHT = 40;
@@ -48,7 +48,7 @@ function drawRow(result: Result, y: number, xOf: (ratio: number) => number): str
 export function drawChart(results: readonly Result[]): string {
   const rows = results.filter(({ target }) => target !== undefined);
   const reach = Math.max(1, ...rows.flatMap(({ target = 0, timings }) => [target, timings[1].ratio[2]]));
-  const step = reach > 3 ? 2 : 0.25;
+  const step = reach > 2 ? 0.5 : 0.25;
   const ticks = Array.from({ length: Math.ceil(reach / step) + 1 }, (_, index) => index * step);
   const xOf = (ratio: number): number => LEFT + (ratio / (ticks.at(-1) ?? 1)) * PLOT_WIDTH;
   const bottom = TOP + rows.length * ROW_HEIGHT;

@@ -24,6 +24,7 @@ const NO_SUCH_COLLECTION = 26;
 
 /** The hint for a unique index that is not there, which makes every upsert fail. */
 const NO_SUCH_INDEX = 'missing';
+
 /** The server's codes for an index that has the name or the keys of another, but not both and all its options. */
 const CONFLICTS: unknown[] = [85, 86];
 
@@ -33,6 +34,7 @@ const declared = new Map<CollectionKey, mongo.IndexDescription[]>();
 
 /** All the indexes of those connections whose models have asked for more. */
 const extended = new WeakMap<Connection, Indexes>();
+
 /** What was learnt about a database while its indexes were built. */
 export interface Prepared {
   /** Whether it is reached through a `mongos`. */
