@@ -6,6 +6,7 @@ import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose/any-t
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { Subject } from '../lib/core/subjects/refs';
+import { CAN_FLAG } from '../lib/flags/flag-types/in-code';
 import { listOtherEnds } from '../lib/flags/listings';
 import { narrowToFlaggers } from '../lib/flags/query-helpers';
 import { flagStatus, isFlaggedBy } from '../lib/flags/read';
@@ -111,5 +112,6 @@ export const canFlag: Plugin<PluginOptions, { methods: CanFlagMethods; query: Ca
   members: { methods, query },
   apply(schema) {
     tracked(schema);
+    CAN_FLAG.set(schema, true);
   },
 });

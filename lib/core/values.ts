@@ -36,6 +36,7 @@ export function describeValue(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   if (isList(value)) return 'a list';
   if (!isObject(value)) return String(value);
+  if (value instanceof Promise) return 'a promise';
   return Object.keys(value).some((key) => key.startsWith('$')) && isPlainObject(value)
     ? 'a query operator'
     : 'an object';

@@ -55,7 +55,7 @@ export function assertLink(model: AnyModel, path: string): void {
   if ((ref ?? refPath) !== undefined) return;
   throw new TiesError(
     'INVALID_SETUP',
-    `${model.modelName}.${path} is a rule's scopePath or path, so it needs a ref that says which model it refers to.`,
+    `${model.modelName}.${path} is followed by rule.via(), or is a rule's scopePath or path, so it needs a ref that says which model it refers to.`,
   );
 }
 

@@ -9,8 +9,10 @@ import { pathOf, referenceOf } from '../core/narrowing/references';
 import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
 import { anObject } from '../core/validation/expectations';
 import { describeValue } from '../core/values';
+import { warn } from '../core/warnings';
+import { CAN_FLAG, FLAGABLE } from '../flags/flag-types/in-code';
 import { assertLink, assertParentPath, linkedPathOf } from './links';
-import { aRule, type Leaf, leavesOf, type Rule } from './rules';
+import { aRule, type Leaf, leavesOf, negatedLeavesOf, type Rule } from './rules';
 import { truthOfFilter } from './where-filters';
 
 /** What a model allows, action by action. Pass it to `hasPolicy`. */
@@ -46,6 +48,18 @@ function assertFits(model: AnyModel, leaf: Leaf): void {
   if (linked !== undefined && leaf.kind !== 'author') assertLink(model, linked);
 }
 
+/** `not(flaggedBy('block'))` without its `path` asks whether the post has blocked her, and so keeps nobody out. */
+function warnOfMissingPath(model: AnyModel, leaf: Leaf): void {
+  if ((leaf.kind !== 'flagged' && leaf.kind !== 'flaggedBy') || leaf.path !== undefined) return;
+  if ((leaf.kind === 'flagged' ? FLAGABLE : CAN_FLAG).ofModel(model)) return;
+  // Not an error, since `Flag` works on models without these plugins.
+  warn(
+    `The policy of ${model.modelName} has rule.not() over ${leaf.kind}(${describeValue(leaf.type)}) with no "path", so it ` +
+      `is about the ${model.modelName} itself, which lacks ${leaf.kind === 'flagged' ? 'flagable' : 'canFlag'}. ` +
+      "If you mean its author, add { path: 'author' }.",
+  );
+}
+
 /** A model's rules, each checked against its schema. */
 export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined {
   const { strict } = config();
@@ -54,6 +68,7 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
   const rules = POLICY.ofModel(model)?.(model);
   if (!rules) return undefined;
   for (const leaf of [...rules.values()].flatMap(leavesOf)) assertFits(model, leaf);
+  for (const leaf of [...rules.values()].flatMap(negatedLeavesOf)) warnOfMissingPath(model, leaf);
   compiled.set(model, { rules, strict });
   return rules;
 }

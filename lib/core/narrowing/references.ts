@@ -4,7 +4,7 @@ import { type Connection, mongo, type SchemaType } from 'mongoose';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
 import { findModel, isModel, storedTypeNamed } from '../mongoose/models';
-import { asAnyId, storedId } from '../subjects/ids';
+import { asAnyId, type Id, storedId } from '../subjects/ids';
 import type { Identity } from '../subjects/refs';
 import {
   describeValue,
@@ -26,7 +26,7 @@ export function pathOf(model: AnyModel, path: string): SchemaType {
   if (type) return type;
   throw new TiesError(
     'INVALID_SETUP',
-    `An access rule names the path ${describeValue(path)}, which ${model.modelName} lacks. Add it, or name another, as with authorPath or clientPath.`,
+    `An access rule names the path ${describeValue(path)}, which ${model.modelName} lacks. Add it, or name another (in a standard policy, with authorPath or clientPath).`,
   );
 }
 
@@ -167,13 +167,24 @@ export function valuesIn(value: unknown, [key, ...rest]: readonly string[]): unk
   return isObject(value) && value[key] !== undefined ? valuesIn(value[key], rest) : [];
 }
 
+/**
+ * Whether {@link refersTo} would find a value. It would not find an id in another type or letter case, as an import may
+ * leave.
+ */
+function isStoredForm(type: SchemaType, value: unknown, id: Id): boolean {
+  if (typeof value === 'string') return value === String(id) && ['String', 'Mixed'].includes(type.instance);
+  return type.instance === 'Mixed' ? typeof id !== 'string' : type.instance !== 'String';
+}
+
 /** The subjects that a stored document refers to at a path, with `undefined` for each value that names none. */
 export function referredIn(model: AnyModel, path: string, row: Dictionary, assumed?: string): (Identity | undefined)[] {
   const { ref = assumed, refPath } = referenceOf(model, path);
   const name = refPath === undefined ? ref : valueAt(row, refPath);
-  return valuesIn(row, path.split('.')).map((value) =>
-    typeof name === 'string' ? subjectNamed(model.db, name, value) : undefined,
-  );
+  const type = valueTypeOf(model, path);
+  return valuesIn(row, path.split('.')).map((value) => {
+    const subject = typeof name === 'string' ? subjectNamed(model.db, name, value) : undefined;
+    return subject && isStoredForm(type, value, subject.id) ? subject : undefined;
+  });
 }
 
 /** The subject of a model that need not be loaded, with an id as a path stores it. */

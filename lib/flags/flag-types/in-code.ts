@@ -12,6 +12,8 @@ export interface FlagableSettings {
 
 export const FLAGABLE = new SchemaSetting<FlagableSettings>('flagable');
 
+export const CAN_FLAG = new SchemaSetting<true>('canFlag');
+
 const declarations = new Map(DEFAULT_TYPES);
 
 /** The types that the models of a connection name, with a definition if any schema gives one. */

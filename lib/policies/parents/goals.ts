@@ -5,8 +5,8 @@
 
 import { TiesError } from '../../core/errors';
 import type { AnyModel } from '../../core/mongoose/any-types';
-import { baseModelOf, baseModelsOf, findModel } from '../../core/mongoose/models';
-import { referenceOf } from '../../core/narrowing/references';
+import { baseModelOf, baseModelsOf, findModel, storedTypeNamed } from '../../core/mongoose/models';
+import { pathOf, referenceOf } from '../../core/narrowing/references';
 import { ruleFor, rulesOf } from '../policy';
 import { type LeafOf, negatedLeavesOf, type Rule, sidedLeavesOf } from '../rules';
 import type { Side } from '../truth';
@@ -24,9 +24,12 @@ export function isSameGoal(one: Goal, other: Goal): boolean {
 
 /** What a parent has to meet for this side of a `via`: one goal for each model that the path can refer to. */
 export function goalsOfParents(model: AnyModel, { path, action }: LeafOf<'via'>, side: Side): Goal[] {
-  const { ref } = referenceOf(model, path);
+  const { ref, refPath = path } = referenceOf(model, path);
   if (ref === undefined) {
-    return baseModelsOf(model.db).flatMap((parent) => {
+    const { enumValues = [] } = pathOf(model, refPath) as { enumValues?: string[] };
+    const types = enumValues.map((name) => storedTypeNamed(model.db, name));
+    const possible = baseModelsOf(model.db).filter(({ modelName }) => types.length === 0 || types.includes(modelName));
+    return possible.flatMap((parent) => {
       const rule = rulesOf(parent)?.get(action);
       return rule ? [{ model: parent, rule, side }] : [];
     });
@@ -39,7 +42,13 @@ export function goalsOfParents(model: AnyModel, { path, action }: LeafOf<'via'>,
     );
   }
   const parent = baseModelOf(named);
-  return [{ model: parent, rule: ruleFor(parent, action), side }];
+  try {
+    return [{ model: parent, rule: ruleFor(parent, action), side }];
+  } catch (cause) {
+    throw new TiesError('INVALID_SETUP', `rule.via() follows ${model.modelName}.${path}: ${(cause as Error).message}`, {
+      cause,
+    });
+  }
 }
 
 /** The `via` leaves of a goal, each with the side of it that is needed. */

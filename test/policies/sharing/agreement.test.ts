@@ -3,6 +3,8 @@ import fc from 'fast-check';
 import type { Connection } from 'mongoose';
 import {
   can,
+  canFlag,
+  flagable,
   explain,
   Flag,
   hasPolicy,
@@ -82,7 +84,11 @@ describe('random drives', () => {
       if (connection.models[type]) connection.deleteModel(type);
       const Model = connection.model(
         type,
-        schemaOf(fields).plugin(isOwnable, { mirror: true }).plugin(hasPolicy, policy({ rules })),
+        schemaOf(fields)
+          .plugin(isOwnable, { mirror: true })
+          .plugin(flagable)
+          .plugin(canFlag)
+          .plugin(hasPolicy, policy({ rules })),
       );
       await Model.insertMany(ids.map((_id) => ({ ...drive.records[`${type} ${_id}`], _id, owner: undefined })));
     }

@@ -1,5 +1,16 @@
 import { type Connection, Schema } from 'mongoose';
-import { flagable, hasPolicy, hasRoles, isOwnable, migrate, policy, Role, type Rule, rule } from 'mongoose-ties';
+import {
+  canFlag,
+  flagable,
+  hasPolicy,
+  hasRoles,
+  isOwnable,
+  migrate,
+  policy,
+  Role,
+  type Rule,
+  rule,
+} from 'mongoose-ties';
 import { openConnection } from '../../support';
 
 export interface Drive extends Record<
@@ -22,6 +33,7 @@ export async function openDrive(docRules: Record<string, Rule> = {}): Promise<Dr
   );
   const document = new Schema({ name: String, folder: inFolder })
     .plugin(isOwnable)
+    .plugin(canFlag)
     .plugin(hasPolicy, policy({ rules: { view, ...docRules } }));
   const models: any = {
     User: connection.model('User', new Schema({ name: String, secret: String }).plugin(hasRoles).plugin(flagable)),

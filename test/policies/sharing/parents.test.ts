@@ -1,11 +1,12 @@
 import { expect } from 'chai';
 import express from 'express';
 import { Schema } from 'mongoose';
-import { accessFilter, authorize, can, explain, permitted, rule } from 'mongoose-ties';
+import { accessFilter, authorize, can, explain, hasPolicy, permitted, policy, Role, rule } from 'mongoose-ties';
 import supertest from 'supertest';
+import { warningsDuring } from '../../core/fixtures';
 import { workDuring } from '../../performance/profiler';
 import { commandsDuring, configureForTest, rejectsWith, replicaSet } from '../../support';
-import { guarded, namesOf, ObjectId, throwsSetup } from '../fixtures';
+import { allowed, guarded, namesOf, ObjectId, throwsSetup } from '../fixtures';
 import { crowd, type Drive, here, inFolder, openDrive } from './drive';
 
 describe('sharing through groups and folders', () => {
@@ -194,6 +195,48 @@ describe('sharing through groups and folders', () => {
       await Comment.countDocuments().accessibleBy(bob),
       namesOf(await User.find().thatCan('view', comments[0])),
     ]).to.eql([0, ['Ada']]);
+  });
+
+  it("keeps to the models in a refPath's enum", async () => {
+    const { connection, ada, plans } = drive;
+    guarded(connection, {}, { view: rule.where(() => expect.fail('Nothing refers to this model.')) });
+    const Pin = guarded(
+      connection,
+      { kind: { type: String, enum: ['Folder'] }, on: { type: ObjectId, refPath: 'kind' } },
+      { view: rule.via('on', 'view') },
+    );
+    await Pin.create({ kind: 'Folder', on: plans._id });
+    expect(await Pin.countDocuments().accessibleBy(ada)).to.equal(1);
+  });
+
+  it('gives one answer for a parent whose id was imported as text', async () => {
+    const { Doc, doc, plans } = drive;
+    await Doc.collection.updateOne({ _id: doc._id }, { $set: { folder: plans.id } });
+    expect(await answers()).to.eql(NO);
+  });
+
+  it('lets a ban reach down from any folder, as the recipe has it', async () => {
+    const { connection, ada, bob } = drive;
+    await Role.using(connection).define({ banned: {} });
+    const fromAbove = rule.allOf(rule.where({ parent: { $ne: null } }), rule.via('parent', 'banned'));
+    const rules = {
+      banned: rule.anyOf(rule.role('banned', { scopePath: '_id' }), fromAbove),
+      enter: rule.not(rule.via('parent', 'banned')),
+    };
+    const Room: any = connection.model(
+      'Room',
+      new Schema({ name: String, parent: { type: ObjectId, ref: 'Room' } }).plugin(hasPolicy, policy({ rules })),
+    );
+    const house = await Room.create({});
+    const floor = await Room.create({ name: 'Floor', parent: house._id });
+    await Room.create({ name: 'Study', parent: floor._id });
+    await bob.addRole('banned', { in: house });
+    expect([await allowed(ada, 'enter', Room), await allowed(bob, 'enter', Room)]).to.eql([['Floor', 'Study'], []]);
+  });
+
+  it('warns of a block that lacks its path', async () => {
+    const declare = () => guarded(drive.connection, {}, { view: rule.not(rule.flaggedBy('block')) });
+    expect((await warningsDuring(declare)).join()).to.match(/no "path".*lacks canFlag/);
   });
 
   it('refuses rules that have no meaning', async () => {
