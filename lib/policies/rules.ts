@@ -2,7 +2,7 @@ import type { AppUser, CheckDetails } from '../core/config-types';
 import { TiesError } from '../core/errors';
 import { copyFilter } from '../core/narrowing/filters';
 import type { MaybeUser } from '../core/subjects/refs';
-import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
+import { checkArgument, checkNoMore, checkOptions, isFromMap } from '../core/validation/check-options';
 import { aBoolean, aFunction, aName, anObject, aPath, eitherOf, expecting } from '../core/validation/expectations';
 import { type Filter, isList } from '../core/values';
 import type { Facts } from './callbacks';
@@ -175,7 +175,9 @@ function refusingExtraArguments(all: typeof builders): typeof builders {
     name,
     (...given: unknown[]): unknown => {
       checkNoMore(`rule.${name}()`, count, given, JOINING_ADVICE);
-      return (Reflect.get(all, name) as (...given: unknown[]) => Rule)(...given);
+      return (Reflect.get(all, name) as (...given: unknown[]) => Rule)(
+        ...(isFromMap(given) ? given.slice(0, 1) : given),
+      );
     },
   ]);
   return { ...all, ...(Object.fromEntries(checked) as object) };

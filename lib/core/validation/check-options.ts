@@ -37,14 +37,17 @@ export function checkOptions<Options extends object>(
   return options;
 }
 
+/** Whether these are the item, the index and the list that `list.map(call)` passes. */
+export function isFromMap([first, index, list]: readonly unknown[]): boolean {
+  return typeof index === 'number' && isList(list) && list[index] === first;
+}
+
 /**
  * Refuses arguments past those that a call takes, which would be dropped in silence. The index and the list that
  * `list.map(call)` passes are no mistake.
  */
 export function checkNoMore(caller: string, takes: number, given: readonly unknown[], advice = ''): void {
-  const [first, index, list] = given;
-  const isFromMap = typeof index === 'number' && isList(list) && list[index] === first;
-  if (isFromMap || given.slice(takes).every((extra) => extra === undefined)) return;
+  if (isFromMap(given) || given.slice(takes).every((extra) => extra === undefined)) return;
   const count = `${takes === 1 ? 'one argument' : `${String(takes)} arguments`}, but got ${String(given.length)}`;
   throw new TiesError('INVALID_SETUP', `${caller} takes ${count}. ${advice}`.trimEnd());
 }
