@@ -23,6 +23,7 @@ describe('admin pages in Chromium: axe-core finds no violation, light or dark, a
     'a search that finds nobody': (page) => page.goto('?q=nobody'),
     'a user': (page) => page.goto(people.ben.id),
     'a user with expired and long grants': (page) => page.goto(people.chloe.id),
+    'a user in a group': (page) => page.goto(people.dev.id),
     'one’s own page': (page) => page.goto(people.ada.id),
     'the roles': (page) => page.goto('roles'),
     'a role': (page) => page.goto('roles/author'),
@@ -42,6 +43,10 @@ describe('admin pages in Chromium: axe-core finds no violation, light or dark, a
     await store.role(LONG, [`${LONG}er`], ['author']);
     await people.chloe.addRole(LONG);
     await store.user(LONG, LONG);
+    await store.roles.create({ name: 'Member', membership: true });
+    const desk = await store.Team.create({ name: 'Night desk' });
+    await desk.addRole('editor');
+    await people.dev.addRole('member', { in: desk, expiresAt: '2040-01-01T00:00:00Z' });
     await store.User.insertMany(Array.from({ length: 25 }, (_, index) => ({ name: `Reader ${index}` })));
     for (const [screen, viewport] of Object.entries(SCREENS)) {
       tabs.set(screen, await openTab(browser, site, people.ada, { viewport }));
