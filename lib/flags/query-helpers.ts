@@ -16,7 +16,7 @@ import { checkOptions } from '../core/validation/check-options';
 import { aPath } from '../core/validation/expectations';
 import { assertWithin } from '../core/validation/limits';
 import { type Filter, toList } from '../core/values';
-import { mirroredOwnedBy } from '../ownership/mirror/filter';
+import { mirroredOwnedBy, readMirrorFromPrimary } from '../ownership/mirror/filter';
 import { isOwnerPath } from '../ownership/mirror/populate';
 import { assertKnownType, assertReadableType } from './flag-types/lookup';
 import { loadStatus } from './read';
@@ -67,11 +67,12 @@ export function narrowByFlags(
   const typed = ofType(type);
   const { path, session } = checkOptions(caller, options, { ...SESSION_OPTIONS, path: aPath });
   if (path !== undefined) assertReference(caller, query.model, path);
-  narrow(query, [flagger], { session }, async (context, model, { records }) => {
+  narrow(query, [flagger], { session }, async (context, model, { query: running, records }) => {
     await (path === undefined ? assertReadableType : assertKnownType)(context, type);
     if (!flagger) return !flagged;
     const given = { ...typeAndId('flagger', flagger), ...typed };
     if (path !== undefined) {
+      if (isOwnerPath(model, path)) readMirrorFromPrimary(running);
       const referring = await referringToFlagged(context, model, path, given);
       return flagged ? referring : matchNone(referring);
     }

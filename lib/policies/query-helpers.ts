@@ -6,6 +6,7 @@ import { isWrite } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { readSubject, readUser } from '../core/subjects/read-subjects';
 import { checkOptions } from '../core/validation/check-options';
+import { readMirrorFromPrimary } from '../ownership/mirror/filter';
 import { CHECK_OPTIONS, type CheckOptions } from './callbacks';
 import { verdictForList } from './decide';
 import { RequestFacts } from './evaluate-leaf';
@@ -33,8 +34,10 @@ export function narrowByPolicy(
   assertOwnName(query.model);
   const rule = ruleFor(query.model, action);
   const checked = checkOptions('accessibleBy()', options, { ...ACCESSIBLE_OPTIONS, ...CHECK_OPTIONS });
-  const lookup: Lookup = (context, model, running) =>
-    verdictForList({ context, user, facts: checked.context }, action, model, running);
+  const lookup: Lookup = (context, model, running) => {
+    readMirrorFromPrimary(running.query);
+    return verdictForList({ context, user, facts: checked.context }, action, model, running);
+  };
   narrow(query, [user], checked, lookup, (running, verdict) => {
     if (!isWrite(running)) return;
     if (named === undefined) refuseWriteWithoutAction(running);

@@ -2,14 +2,16 @@ import { mongo } from 'mongoose';
 import { batches, IDS_PER_QUERY } from '../../core/batches';
 import { config } from '../../core/config';
 import type { Context } from '../../core/db/context';
-import type { AnyModel } from '../../core/mongoose/any-types';
+import type { AnyModel, AnyQuery } from '../../core/mongoose/any-types';
 import { storedTypeOf } from '../../core/mongoose/models';
 import { matchIdsExactly } from '../../core/narrowing/collation';
 import { matchAll, matchAny, matchNone, matchOneOf, type Verdict } from '../../core/narrowing/verdicts';
+import { isWrite } from '../../core/narrowing/written-paths';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { subjectKeyInRow } from '../../core/subjects/row-fields';
 import { assertWithin } from '../../core/validation/limits';
 import { type Filter, groupBy } from '../../core/values';
+import { MIRRORED } from '../plugin-settings';
 import { LATEST, type OwnershipRow, ownerships } from '../rows';
 import { STAMP } from './schema-paths';
 
@@ -69,4 +71,9 @@ export async function mirroredOwnedBy(
 export async function mirroredHasOwner(context: Context, model: AnyModel): Promise<Verdict> {
   const byMirror = { owner_type: { $type: mongo.BSONType.string }, [STAMP]: { $exists: true } };
   return corrected(byMirror, await doubtfulRows(context, model, [{ mirror: { $ne: true } }]), (row) => row.is_current);
+}
+
+/** A secondary may still show a former owner, and the rows on the primary no longer correct for that. */
+export function readMirrorFromPrimary(query: AnyQuery): void {
+  if (MIRRORED.ofModel(query.model) && !isWrite(query)) query.read('primary');
 }
