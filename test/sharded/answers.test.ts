@@ -19,7 +19,10 @@ function comparable(result: unknown): string {
     value?.constructor === Object
       ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => a.localeCompare(b)))
       : value;
-  return JSON.stringify(result, sorted).replace(/\b[\w-]{32}\b|\b[\da-f]{24}\b|\d{4}-\d\d-\d\dT[\d:.]+Z/g, '…');
+  return JSON.stringify(result, sorted).replace(
+    /(?<![\w-])[\w-]{32}(?![\w-])|\b[\da-f]{24}\b|\d{4}-\d\d-\d\dT[\d:.]+Z/g,
+    '…',
+  );
 }
 
 /** Runs the script, and gives every answer and how many rows are left. */
