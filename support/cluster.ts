@@ -1,14 +1,13 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdir, mkdtemp, readFile, rm } from 'node:fs/promises';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mongo } from 'mongoose';
 import { fetchCondaMongod } from './conda';
 import type { Series } from './database-types';
-import { findOnPath, isExecutable, say, versionOf } from './programs';
+import { findOnPath, freePort, isExecutable, say, versionOf } from './programs';
 
 const LAUNCH_TIMEOUT_MS = 120_000;
 
@@ -36,14 +35,6 @@ async function findPrograms(series: Series): Promise<string> {
     const advice = 'Put them on PATH, or micromamba, mamba or conda to fetch them.';
     throw new Error(`A cluster needs mongod and mongos ${series}. ${advice}`, { cause });
   }
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }
 
 /** The processes of one cluster, with their data and logs in one folder. */

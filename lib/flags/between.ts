@@ -1,8 +1,6 @@
-import { config } from '../core/config';
 import type { Context } from '../core/db/context';
 import type { Identity } from '../core/subjects/refs';
 import { branchesFor, subjectInRow, subjectKeyInRow } from '../core/subjects/row-fields';
-import { assertWithin } from '../core/validation/limits';
 import { groupBy } from '../core/values';
 import { type FlagEnd, flags } from './rows';
 
@@ -20,8 +18,7 @@ export async function otherEndsOf(
   const $or = wanted.flatMap((branch) => branchesFor(end, subjects, { ...branch, type }));
   if ($or.length === 0) return new Map();
   const projection = { _id: 0, flagger_type: 1, flagger_id: 1, target_type: 1, target_id: 1 };
-  const rows = await flags.find(context, { $or }, { projection, limit: config().limits.ids + 1 });
-  assertWithin('ids', rows.length, 'The list of ids that this filter needs');
+  const rows = await flags.findWithinLimit(context, { $or }, { projection });
   const bySubject = groupBy(rows, (row) => subjectKeyInRow(end, row));
   return new Map(Array.from(bySubject, ([key, own]) => [key, own.map((row) => subjectInRow(other, row))]));
 }

@@ -1,4 +1,3 @@
-import { config } from '../core/config';
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
@@ -14,7 +13,6 @@ import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/s
 import { matchSubjects, subjectInRow, typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
 import { aPath } from '../core/validation/expectations';
-import { assertWithin } from '../core/validation/limits';
 import { type Filter, toList } from '../core/values';
 import { mirroredOwnedBy, readMirrorFromPrimary } from '../ownership/mirror/filter';
 import { isOwnerPath } from '../ownership/mirror/populate';
@@ -30,9 +28,7 @@ export interface FlaggedByOptions extends SessionOptions {
 
 /** Everything that a flagger has flagged, of one model or of all. */
 async function targetsOf(context: Context, filter: Filter): Promise<Identity[]> {
-  const options = { projection: { _id: 0, target_type: 1, target_id: 1 }, limit: config().limits.ids + 1 };
-  const rows = await flags.find(context, filter, options);
-  assertWithin('ids', rows.length, 'The list of ids that this filter needs');
+  const rows = await flags.findWithinLimit(context, filter, { projection: { _id: 0, target_type: 1, target_id: 1 } });
   return distinctSubjects(rows.map((row) => subjectInRow('target', row)));
 }
 

@@ -4,7 +4,7 @@ import { batches, IDS_PER_QUERY } from '../core/batches';
 import type { Context } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { storedTypeOf } from '../core/mongoose/models';
-import { matchAll, matchNone, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
+import { matchAll, matchByIds, matchNone, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
 import { distinctSubjects, type Identity, subjectKey } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, type TypeAndId } from '../core/subjects/row-fields';
 import { assertWithin } from '../core/validation/limits';
@@ -54,15 +54,7 @@ async function mirroredBelow(context: Context, model: AnyModel, owners: readonly
   const alike = owners.filter(({ type }) => type === storedTypeOf(model));
   const ownedByOthers = new Set(await ownedAmong(context, owners, alike, true));
   const onlyByThemselves = alike.filter((owner) => !ownedByOthers.has(owner));
-  return matchAll([
-    below,
-    matchNone(
-      matchOneOf(
-        '_id',
-        onlyByThemselves.map(({ id }) => id),
-      ),
-    ),
-  ]);
+  return matchAll([below, matchNone(matchByIds(onlyByThemselves))]);
 }
 
 /**
@@ -76,11 +68,7 @@ export async function ownedBy(
   { chain, records }: { chain: boolean; records: readonly Identity[] | undefined },
 ): Promise<Verdict> {
   if (owners.length === 0) return false;
-  if (records)
-    return matchOneOf(
-      '_id',
-      (await ownedAmong(context, owners, records, chain)).map(({ id }) => id),
-    );
+  if (records) return matchByIds(await ownedAmong(context, owners, records, chain));
   if (MIRRORED.ofModel(model))
     return (chain ? mirroredBelow : mirroredOwnedBy)(context, model, distinctSubjects(owners));
   return matchOneOf('_id', await ownedIds(context, owners, storedTypeOf(model), chain));

@@ -67,7 +67,7 @@ export function assertParentPath(model: AnyModel, path: string): void {
   );
 }
 
-export function selfLink(model: AnyModel): Link {
+function selfLink(model: AnyModel): Link {
   const type = storedTypeOf(model);
   return {
     type,
@@ -90,7 +90,7 @@ function ownerLink(model: AnyModel): Link {
 }
 
 /** @param assumed The model that the path refers to if it has no `ref`. */
-export function referenceLink(model: AnyModel, path: string, assumed?: string): Link {
+function referenceLink(model: AnyModel, path: string, assumed?: string): Link {
   const { ref = assumed, refPath } = referenceOf(model, path);
   return {
     type: refPath === undefined && ref !== undefined ? storedTypeNamed(model.db, ref) : undefined,

@@ -4,7 +4,7 @@ import { storedTypeOf } from '../core/mongoose/models';
 import { distinctIds } from '../core/narrowing/distinct-ids';
 import { matchRecords, rowsOfRecords } from '../core/narrowing/named-records';
 import { narrow } from '../core/narrowing/narrow';
-import { matchAll, matchNone, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
+import { matchAll, matchByIds, matchNone, matchOneOf, type Verdict } from '../core/narrowing/verdicts';
 import { readUser } from '../core/subjects/read-subjects';
 import { distinctSubjects, type Identity, type Ref } from '../core/subjects/refs';
 import { subjectInRow } from '../core/subjects/row-fields';
@@ -48,10 +48,7 @@ async function holdersOf(
   const passingOn = holdersIn(rows.filter(({ role }) => role !== ADMINISTRATOR));
   const members = (await loadMembers(context, graph, passingOn))(passingOn).values();
   const all = distinctSubjects([...holdersIn(rows), ...members]).filter((holder) => holder.type === type);
-  return matchOneOf(
-    '_id',
-    all.map(({ id }) => id),
-  );
+  return matchByIds(all);
 }
 
 /** Narrows a query to exactly those for whom `hasRole` or `hasPermission` is true, or to all the others. */

@@ -1,7 +1,6 @@
 // Reads grants as they were made: without what roles inherit, and without what groups pass on.
 
 import { Schema } from 'mongoose';
-import { config } from '../core/config';
 import { SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import { RecordQueries, type RecordQuery } from '../core/listings/record-queries';
 import { withSummarised } from '../core/listings/summarised';
@@ -9,7 +8,6 @@ import type { GrantRecord } from '../core/record-types';
 import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
 import { matchSubjects, subjectKeyInRow, typeAndId } from '../core/subjects/row-fields';
 import { checkOptions } from '../core/validation/check-options';
-import { assertWithin } from '../core/validation/limits';
 import { groupBy } from '../core/values';
 import { grants, toGrantRecord, unexpired } from './rows';
 
@@ -57,8 +55,7 @@ export async function grantsOfHolders(who: unknown, options?: SessionOptions): P
   const context = sessionOnlyContext('Role.grantsOf()', holders, options);
   if (holders.length === 0) return [];
   const filter = { ...matchSubjects('holder', holders), ...unexpired() };
-  const rows = await grants.find(context, filter, { sort: NEWEST_GRANT_FIRST, limit: config().limits.ids + 1 });
-  assertWithin('ids', rows.length, 'The list of their grants');
+  const rows = await grants.findWithinLimit(context, filter, { sort: NEWEST_GRANT_FIRST }, 'The list of their grants');
   const byHolder = groupBy(rows, (row) => subjectKeyInRow('holder', row));
   return holders.map(({ key }) => (byHolder.get(key) ?? []).map(toGrantRecord));
 }

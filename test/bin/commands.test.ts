@@ -1,8 +1,7 @@
-import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { expect } from 'chai';
 import mongoose, { Schema } from 'mongoose';
 import { hasRoles, migrate, Permission, withPlugins } from 'mongoose-ties';
+import { freePort } from '../../support/programs';
 import { defer, freshDatabaseUri } from '../support';
 import { ties, tiesOnTerminal } from './run';
 
@@ -19,15 +18,6 @@ async function openDatabase() {
   return { uri, connection, User, run: (...args: string[]) => ties([...args, '--uri', uri]) };
 }
 
-/** A port on loopback that this process has just had, and on which nothing listens. */
-async function closedPort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
-
 describe('the mongoose-ties command', function () {
   this.timeout(180_000);
 
@@ -42,7 +32,7 @@ describe('the mongoose-ties command', function () {
   });
 
   it('exits with 3 for a database that it cannot reach, and with 2 for a broken URI, without the password', async () => {
-    const uri = `mongodb://ada:S3cret@127.0.0.1:${await closedPort()}/app`;
+    const uri = `mongodb://ada:S3cret@127.0.0.1:${await freePort()}/app`;
     const [unreachable, broken] = await Promise.all([
       ties(['doctor', '--require', 'test/bin/modules/connecting.mjs'], { MONGODB_URI: uri, APPLICATION_URI: uri }),
       ties(['migrate', '--uri=mongodb://ada:S3cret@/app']),

@@ -3,6 +3,7 @@ import { config } from '../config';
 import type { Collections } from '../config-types';
 import { assertCommitsAreSeen } from '../mongoose/internals';
 import { NO_COLLATION } from '../narrowing/collation';
+import { assertWithin } from '../validation/limits';
 import { type Dictionary, type Filter, toList } from '../values';
 import { afterCommit } from './after-commit';
 import { bulkWriteOnce, commandSizedParts, writeEach } from './bulk';
@@ -75,6 +76,21 @@ export class Table<Row extends object> {
   async find<Found extends object = Row>(context: Context, filter: Filter, options?: FindOptions): Promise<Found[]> {
     const collection = await this.forReading(context);
     return reading(context, () => collection.find<Found>(filter, { ...rowReadOptions(context), ...options }).toArray());
+  }
+
+  /**
+   * Every row that matches. Throws if there are more than `limits.ids`.
+   * @param what What the rows are to the caller, for that error.
+   */
+  async findWithinLimit<Found extends object = Row>(
+    context: Context,
+    filter: Filter,
+    options: Omit<FindOptions, 'limit'>,
+    what = 'The list of ids that this filter needs',
+  ): Promise<Found[]> {
+    const rows = await this.find<Found>(context, filter, { ...options, limit: config().limits.ids + 1 });
+    assertWithin('ids', rows.length, what);
+    return rows;
   }
 
   async findOne(context: Context, filter: Filter, options?: FindOptions): Promise<Row | undefined> {

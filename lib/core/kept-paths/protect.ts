@@ -17,9 +17,7 @@ export const UPDATE_OPERATIONS = [
   'findOneAndReplace',
 ] as const;
 
-/* * The kept paths of the model that a write is for, which is a discriminator if its document, filter or update says
- * so.
- */
+/** The kept paths of the model that a write is for: a discriminator, if its document, filter or update says so. */
 function pathsFor(model: AnyModel, ...parts: unknown[]): Paths | undefined {
   const named = parts.filter(isObject).map((part) => modelOfRow(model, part));
   return keptPathsOf((named.find((found) => found !== model) ?? model).schema);

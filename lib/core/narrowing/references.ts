@@ -39,8 +39,7 @@ function valueTypeOf(model: AnyModel, path: string): SchemaType {
 /** Refuses a `refPath` inside a list. A filter could match the type of one element with the id of another. */
 function assertSingle(model: AnyModel, refPath: string): void {
   pathOf(model, refPath);
-  const steps = pathWithParents(refPath);
-  if (steps.every((step) => (model.schema.path(step) as SchemaType | undefined)?.instance !== 'Array')) return;
+  if (!pathWithParents(refPath).some((step) => isListPath(model, step))) return;
   throw new TiesError(
     'INVALID_SETUP',
     `An access rule cannot follow the refPath ${model.modelName}.${refPath}, which is in a list. Use rule.where() ` +
@@ -117,6 +116,11 @@ export function idsAndTexts(subjects: readonly Identity[]): unknown[] {
   return subjects.flatMap(({ id }) => (typeof id === 'string' ? id : [id, id.toString()]));
 }
 
+/** The values by which a path may refer to the subjects. */
+function idsAt(model: AnyModel, path: string, subjects: readonly Identity[]): unknown[] {
+  return valueTypeOf(model, path).instance === 'Mixed' ? idsAndTexts(subjects) : subjects.map(({ id }) => id);
+}
+
 /** Matches the records whose path refers to one of the subjects. An equal id of another model is not that subject. */
 export function refersTo(model: AnyModel, path: string, subjects: readonly Identity[], assumed?: string): Verdict {
   const { ref = assumed, refPath } = referenceOf(model, path);
@@ -125,8 +129,7 @@ export function refersTo(model: AnyModel, path: string, subjects: readonly Ident
     const names = [type, ...Object.keys(findModel(model.db, type)?.discriminators ?? {})];
     const isOfType =
       refPath === undefined ? ref !== undefined && storedTypeNamed(model.db, ref) === type : matchOneOf(refPath, names);
-    const ids = valueTypeOf(model, path).instance === 'Mixed' ? idsAndTexts(group) : group.map(({ id }) => id);
-    return matchAll([isOfType, holdsOneOf(model, path, ids)]);
+    return matchAll([isOfType, holdsOneOf(model, path, idsAt(model, path, group))]);
   });
   return matchAny(verdicts);
 }
@@ -145,11 +148,7 @@ export function isInsideList(model: AnyModel, path: string): boolean {
 export function refersOnlyTo(model: AnyModel, path: string, subjects: readonly Identity[]): Verdict {
   if (!isListPath(model, path)) return refersTo(model, path, subjects);
   const verdicts = [...groupBy(subjects, ({ type }) => type).values()].map((group) => {
-    const ids = asStored(
-      model,
-      path,
-      valueTypeOf(model, path).instance === 'Mixed' ? idsAndTexts(group) : group.map(({ id }) => id),
-    );
+    const ids = asStored(model, path, idsAt(model, path, group));
     return matchAll([refersTo(model, path, group), { $nor: [{ [path]: { $elemMatch: { $nin: ids } } }] }]);
   });
   return matchAny(verdicts);

@@ -30,3 +30,8 @@ export function matchNone(verdict: Verdict): Verdict {
 export function matchOneOf(path: string, values: readonly unknown[]): Verdict {
   return values.length > 0 && { [path]: { $in: values } };
 }
+
+export function matchByIds(documents: readonly { id: unknown }[]): Verdict {
+  const ids = documents.map(({ id }) => id);
+  return matchOneOf('_id', ids);
+}

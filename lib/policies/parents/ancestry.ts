@@ -23,6 +23,14 @@ export interface Step {
   parents: Map<Leaf, Partial<Record<Side, (Step | undefined)[]>>>;
 }
 
+/** One side of a leaf, and the stored records that it is judged on. */
+export interface Judged {
+  model: AnyModel;
+  leaf: OwnLeaf;
+  side: Side;
+  records: Identity[];
+}
+
 /** Some records and all that lies above them, read with one query for each level and model. */
 export class Ancestry {
   /** In the order in which they were found, so children come before their parents. */
@@ -81,7 +89,7 @@ export class Ancestry {
   }
 
   /** Each leaf that has to be judged, once for each model and side, with the stored records that it is judged on. */
-  leavesToJudge(): { model: AnyModel; leaf: OwnLeaf; side: Side; records: Identity[] }[] {
+  leavesToJudge(): Judged[] {
     return [...groupBy(this.steps, ({ goal }) => goal.model)].flatMap(([model, steps]) => {
       const records = distinctSubjects(steps.filter(({ isStored }) => isStored).map(({ record }) => record));
       const sided = unique(steps.map(({ goal }) => goal)).flatMap(({ rule, side }) => sidedLeavesOf(rule, side));

@@ -17,9 +17,9 @@ import { type RoleGraph, rolesGiving } from '../../roles/resolution/inheritance'
 import { ADMINISTRATOR, AUTHENTICATED, type GrantKind, waysToHold } from '../../roles/rows';
 import { isAlwaysTrue, type RequestFacts } from '../evaluate-leaf';
 import { linkedPathOf, linkOf } from '../links';
-import type { LeafOf, OwnLeaf } from '../rules';
+import type { Judged } from '../parents/ancestry';
+import type { LeafOf } from '../rules';
 import { keysMatching } from '../stored-records';
-import type { Side } from '../truth';
 import { truthOfFilter } from '../where-filters';
 
 /** Some subjects that a leaf names, such as those with whom a folder is shared. */
@@ -39,14 +39,6 @@ export interface Person {
 }
 
 export type Test = (person: Person, record: string) => boolean;
-
-interface Judged {
-  model: AnyModel;
-  leaf: OwnLeaf;
-  side: Side;
-  /** Those that are stored. */
-  records: Identity[];
-}
 
 /** Makes a test for each leaf, and collects all that those tests can tell users apart by. */
 export class LeafTests {

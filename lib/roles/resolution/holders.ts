@@ -1,6 +1,5 @@
 // The other direction from `load-grants.ts`: from a role, a permission or a group to those who hold it.
 
-import { config } from '../../core/config';
 import type { Context } from '../../core/db/context';
 import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
 import { branchesFor, subjectInRow, subjectKeyInRow, type TypeAndId } from '../../core/subjects/row-fields';
@@ -16,13 +15,7 @@ export type Holding = Pick<GrantRow, 'holder_type' | 'holder_id' | 'role' | 'sco
 /** The unexpired grants that match any of the filters. */
 export async function loadHoldings(context: Context, $or: Filter[]): Promise<Holding[]> {
   if ($or.length === 0) return [];
-  const rows = await grants.find(
-    context,
-    { $or, ...unexpired() },
-    { projection: HOLDER_FIELDS, limit: config().limits.ids + 1 },
-  );
-  assertWithin('ids', rows.length, 'The list of ids that this filter needs');
-  return rows;
+  return grants.findWithinLimit(context, { $or, ...unexpired() }, { projection: HOLDER_FIELDS });
 }
 
 /** Filters for the grants that are made in one of these ways, everywhere or in one of the places. */

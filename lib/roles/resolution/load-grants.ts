@@ -104,13 +104,8 @@ async function loadEssentials(
 ): Promise<LoadedGrant[]> {
   const ways = [placedIn(null), ...waysToHold('role', [], membershipRoles(graph))];
   const $or = ways.flatMap((way) => branchesFor('holder', holders, way));
-  const rows = await grants.find(
-    context,
-    { $or, ...unexpired() },
-    { projection: GROUP_FIELDS, limit: config().limits.ids + 1 },
-  );
-  assertWithin('ids', rows.length, "The list of a user's memberships and global grants");
-  return rows;
+  const what = "The list of a user's memberships and global grants";
+  return grants.findWithinLimit(context, { $or, ...unexpired() }, { projection: GROUP_FIELDS }, what);
 }
 
 /**
