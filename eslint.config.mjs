@@ -16,7 +16,7 @@ const LIB_IMPORTS = {
   policies: ['core', 'flags', 'ownership', 'roles'],
   admin: ['core', 'roles', 'policies'],
   maintenance: ['core', 'flags', 'ownership', 'roles'],
-  responses: ['core', 'flags', 'ownership', 'roles'],
+  responses: ['core', 'flags', 'ownership', 'roles', 'policies'],
   routers: ['core', 'flags', 'ownership', 'roles', 'policies'],
 };
 

@@ -9,7 +9,7 @@ export {
   type FlagCounterFields,
 } from './plugins/flagable';
 export { hasOwnables, type HasOwnablesMethods, type HasOwnablesOptions } from './plugins/has-ownables';
-export { hasPolicy, type HasPolicyQueryHelpers } from './plugins/has-policy';
+export { hasPolicy, type HasPolicyMethods, type HasPolicyQueryHelpers } from './plugins/has-policy';
 export { hasRoles, type HasRolesMethods, type HasRolesQueryHelpers } from './plugins/has-roles';
 export {
   isOwnable,
@@ -25,6 +25,7 @@ export { type Extended, withPlugins } from './plugins/with-plugins';
 export { adminRouter, type AdminRouterOptions } from './middleware/admin/router';
 export type { RouterAction, RouterDetails } from './lib/routers/access';
 export type { RouterOptions } from './middleware/api/router';
+export { attachAccess, type AttachAccessOptions } from './middleware/responses/attach-access';
 export { attachFlags, type AttachFlagsOptions } from './middleware/responses/attach-flags';
 export { attachOwnership, type AttachOwnershipOptions } from './middleware/responses/attach-ownership';
 export { flagRouter, type FlagRouterOptions } from './middleware/api/flag-router';
@@ -32,7 +33,7 @@ export { authorize, type AuthorizeOptions, requireOwner, type RequireOwnerOption
 export { type RequireOptions, requirePermission, requireRole } from './middleware/guards/grants';
 export { authorizeOwnerInRequest, authorizeOwnerOfBoundModel } from './middleware/guards/owner-access';
 export { ownershipRouter, type OwnershipRouterOptions } from './middleware/api/ownership-router';
-export type { ConnectionSource } from './middleware/request';
+export type { ConnectionSource, FactsSource } from './middleware/request';
 export { viewHelpers, type ViewHelpersOptions } from './middleware/responses/view-helpers';
 
 export type {
@@ -95,7 +96,11 @@ export {
   scopeAccessibleOwners,
 } from './lib/policies/owner-access';
 export type { AccessibleOptions } from './lib/policies/reassigning';
-export { type Policy, policy } from './lib/policies/policy';
+export { type Policy, policy, type PolicyOptions } from './lib/policies/policy';
+export type { FieldRules } from './lib/policies/fields/field-rules';
+export { permittedFields } from './lib/policies/fields/permitted-fields';
+export { redact, type Redacted } from './lib/policies/fields/redact';
+export type { SaveAsOptions } from './lib/policies/saving/save-as';
 export { type Rule, rule, type Subjects, type SubjectsOf, type UserFunction } from './lib/policies/rules';
 export {
   type AuthorPolicyOptions,

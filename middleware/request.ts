@@ -6,7 +6,8 @@ import { type Context, contextOf } from '../lib/core/db/context';
 import { readUser } from '../lib/core/subjects/read-subjects';
 import type { Ref } from '../lib/core/subjects/refs';
 import { checkArgument } from '../lib/core/validation/check-options';
-import { aConnection, aFunction, eitherOf } from '../lib/core/validation/expectations';
+import { aConnection, aFunction, anObject, eitherOf } from '../lib/core/validation/expectations';
+import type { CheckOptions, Facts } from '../lib/policies/callbacks';
 import { type GrantsLoader, sharedGrantsLoader } from '../lib/roles/resolution/load-grants';
 
 /** A connection, or a function that finds it for a request. */
@@ -43,4 +44,13 @@ export async function requesterOf(req: Request, source?: ConnectionSource, known
   const loadGrants = loads.get(req) ?? sharedGrantsLoader();
   loads.set(req, loadGrants);
   return { user, context: contextOf([user], {}, connection), loadGrants };
+}
+
+/** Gives the facts about a request that a policy's functions get as `context`. */
+export type FactsSource = (req: Request) => CheckOptions['context'] | PromiseLike<CheckOptions['context']>;
+
+export async function factsOf(caller: string, req: Request, source: FactsSource | undefined): Promise<Facts> {
+  const facts = (await source?.(req)) ?? {};
+  checkArgument(caller, 'what "context" returns', facts, anObject);
+  return facts;
 }

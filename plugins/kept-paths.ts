@@ -1,11 +1,6 @@
-import {
-  protectInBulkWrite,
-  protectInInserts,
-  protectInSave,
-  protectInUpdate,
-  UPDATE_OPERATIONS,
-} from '../lib/core/kept-paths/protect';
+import { protectInBulkWrite, protectInInserts, protectInSave, protectInUpdate } from '../lib/core/kept-paths/protect';
 import { modelReplacingKeeping } from '../lib/core/kept-paths/replacements';
+import { UPDATE_OPERATIONS } from '../lib/core/mongoose/any-types';
 import { addLastHook, addLastSaveHook } from '../lib/core/mongoose/internals';
 import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
 import { wrapMethod } from '../lib/core/mongoose/wrap-method';

@@ -58,9 +58,16 @@ export function fieldError(field: string, message: string, code: ErrorCode = 'IN
   return new TiesError(code, message, { errors: { [field]: [message] } });
 }
 
+export const NOT_YOURS_TO_CHANGE = 'You are not allowed to change this.';
+
+/** The same message for each of some fields. */
+export function errorsAt(paths: readonly string[], message: string): ErrorFacts['errors'] {
+  return paths.length > 0 ? Object.fromEntries(paths.map((path) => [path, [message]])) : undefined;
+}
+
 /** The answer to someone who may not: 401 for a guest, otherwise 403. */
-export function refusal(user: unknown, required?: ErrorFacts['required']): TiesError {
-  const facts = required ? { required } : {};
+export function refusal(user: unknown, required?: ErrorFacts['required'], errors?: ErrorFacts['errors']): TiesError {
+  const facts = { ...(required && { required }), ...(errors && { errors }) };
   return user == null
     ? new TiesError('UNAUTHENTICATED', 'You need to sign in first.', facts)
     : new TiesError('FORBIDDEN', 'You are not allowed to do this.', facts);

@@ -55,6 +55,11 @@ export function valueAt(source: unknown, path: string): unknown {
   return path.split('.').reduce((value, key) => (isObject(value) ? value[key] : undefined), source);
 }
 
+/** The field at the top of a document in which a path lies: `'a.b.c'` gives `'a'`. */
+export function fieldOf(path: string): string {
+  return path.replace(/\..*/s, '');
+}
+
 /** `'a.b.c'` gives `['a', 'a.b', 'a.b.c']`. */
 export function pathWithParents(path: string): string[] {
   return path.split('.').map((_, index, keys) => keys.slice(0, index + 1).join('.'));
@@ -73,4 +78,14 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
     else groups.set(key, [item]);
   }
   return groups;
+}
+
+/** Whether a path is another, or lies inside it. The empty path stands for the whole document. */
+export function isWithin(path: string, parent: string): boolean {
+  return parent === '' || path === parent || path.startsWith(`${parent}.`);
+}
+
+/** Those of the paths that are, hold or lie inside one of the others. */
+export function overlapping(paths: readonly string[], others: readonly string[]): string[] {
+  return paths.filter((path) => others.some((other) => isWithin(path, other) || isWithin(other, path)));
 }

@@ -6,7 +6,7 @@ import { repeating, writingOnce } from '../core/db/retries';
 import { isDuplicateKey, isUnauthorized } from '../core/db/server-errors';
 import { TiesError } from '../core/errors';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
-import { wrapInsert } from '../core/mongoose/internals';
+import { wrapSave } from '../core/mongoose/internals';
 import { assertOwnName, assertSameDatabase } from '../core/mongoose/models';
 import { readSubject } from '../core/subjects/read-subjects';
 import { recognise, type Ref, ref } from '../core/subjects/refs';
@@ -43,12 +43,37 @@ async function undo(context: Context, thing: Ref | undefined): Promise<void> {
 /**
  * Lets the document's insert get through a failover. Saving it again instead would run the application's hooks twice.
  */
-function insertOnce(context: Context, document: AnyDocument): void {
-  wrapInsert(document, (insert) => (row, options) => {
+function insertOnce(context: Context, document: AnyDocument): () => void {
+  return wrapSave(document, 'insertOne', (insert) => (row, options) => {
     const { w } = mongo.WriteConcern.fromOptions(options, context.connection.getClient().writeConcern) ?? {};
     // The driver refuses a session for a write that the server does not answer.
     return w === 0 ? insert(row, options) : writingOnce(context, (session) => insert(row, { ...options, session }));
   });
+}
+
+/** Has `save` store a new document, and gives it to its owner. On failure neither it nor a record is left. */
+export async function saveOwnedBy(
+  context: Context,
+  document: AnyDocument,
+  owner: Ref,
+  options: ChangeOptions,
+  save: () => Promise<unknown>,
+): Promise<void> {
+  const freshId = freshIdOf(document);
+  const callOff = insertOnce(context, document);
+  try {
+    await save();
+    await give(owner, document, { ...options, session: context.session ?? null });
+  } catch (error) {
+    callOff();
+    await undo(context, leftBehind(document.constructor as AnyModel, document, freshId, error)).catch(
+      (failure: unknown) => {
+        // In a transaction that the first failure aborted, there is nothing to undo.
+        if (!inTransaction(context)) reportFailure(failure);
+      },
+    );
+    throw error;
+  }
 }
 
 export async function createOwnedBy(
@@ -68,19 +93,7 @@ export async function createOwnedBy(
       `createOwnedBy() needs the fields of one document, but got ${describeValue(fields)}.`,
     );
   }
-  const session = context.session ?? null;
   const document = new model(fields) as AnyDocument;
-  const freshId = freshIdOf(document);
-  insertOnce(context, document);
-  try {
-    await document.save({ session });
-    await give(owner, document, { ...checked, session });
-    return document;
-  } catch (error) {
-    await undo(context, leftBehind(model, document, freshId, error)).catch((failure: unknown) => {
-      // In a transaction that the first failure aborted, there is nothing to undo.
-      if (!inTransaction(context)) reportFailure(failure);
-    });
-    throw error;
-  }
+  await saveOwnedBy(context, document, owner, checked, () => document.save({ session: context.session ?? null }));
+  return document;
 }

@@ -2,18 +2,24 @@ import { contextOf } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { assertModel, assertOwnName, isModel } from '../core/mongoose/models';
 import { failingUnlessAwaited, filterToHandOut } from '../core/narrowing/filters';
+import { isDraft, refOfDraft, withDraft } from '../core/subjects/drafts';
 import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
 import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import { type Filter, groupBy } from '../core/values';
 import { sharedGrantsLoader } from '../roles/resolution/load-grants';
 import { CHECK_OPTIONS, type CheckOptions } from './callbacks';
-import { allowedRecords, type Asker, assertAllowed, isAllowed, modelOf, verdictForList } from './decide';
+import { allowedRecords, type Asker, isAllowed, modelOf, verdictForList } from './decide';
 import { judgingModelOf } from './policy';
+import { assertAllowed } from './refusals';
 import { withoutSchemaCollation } from './stored-records';
 
-/** A record, or a model for an action that needs nothing of a record. */
+/** A record, a draft that is not saved yet, or a model for an action that needs nothing of a record. */
 export type Target = Subject | AnyModel;
+
+export function readRecord(what: unknown): Ref {
+  return isDraft(what) ? refOfDraft(what) : readSubject(what, 'target');
+}
 
 export function readCheckCall(
   caller: string,
@@ -22,14 +28,17 @@ export function readCheckCall(
   options?: CheckOptions,
 ): [Asker, Ref | AnyModel] {
   const user = readUser(who);
-  const target = isModel(what) ? what : readSubject(what, 'target');
+  const target = isModel(what) ? what : readRecord(what);
   if (isModel(target)) assertOwnName(target);
   const { session, context: facts } = checkOptions(caller, options, CHECK_OPTIONS);
   const context = contextOf(isModel(target) ? [user] : [user, target], { session }, modelOf(target).db);
-  return [{ context, user, facts }, target];
+  return [{ context: isDraft(what) ? withDraft(context, target as Ref) : context, user, facts }, target];
 }
 
-/** Whether the target's policy allows the action. It judges the stored record, so unsaved edits grant nothing. */
+/**
+ * Whether the target's policy allows the action. Of a saved document it judges the stored record, so unsaved edits
+ * grant nothing. A new one is judged as it would be stored.
+ */
 export async function can(user: MaybeUser, action: string, target: Target, options?: CheckOptions): Promise<boolean> {
   const [asker, judged] = readCheckCall('can()', user, target, options);
   return isAllowed(asker, action, judged);

@@ -1,13 +1,11 @@
 // The three ways to ask a policy: about one target, about some records, and for a list. All evaluate the same rule.
 import type { Context } from '../core/db/context';
-import { refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel } from '../core/mongoose/models';
 import type { Running } from '../core/narrowing/narrow';
 import type { Verdict } from '../core/narrowing/verdicts';
 import type { Ref } from '../core/subjects/refs';
 import { storedAmong } from '../core/subjects/stored-documents';
-import { unique } from '../core/values';
 import { type GrantsLoader, loadEffectiveGrants } from '../roles/resolution/load-grants';
 import type { Facts } from './callbacks';
 import { type Question, RequestFacts, sideOnModel } from './evaluate-leaf';
@@ -15,7 +13,7 @@ import { evaluateRule } from './evaluate-tree';
 import { checkNegations } from './negated-ids';
 import { sideOnRecords } from './parents/via';
 import { judgingModelOf, ruleFor } from './policy';
-import { leavesOf, type Rule } from './rules';
+import { type Rule, ruleForDrafts } from './rules';
 import { withoutSchemaCollation } from './stored-records';
 import type { Side } from './truth';
 
@@ -32,13 +30,20 @@ export function modelOf(target: Ref | AnyModel): AnyModel {
   return isModel(target) ? target : target.model;
 }
 
+/** An action's rule, in its form for drafts if that is what the asker judges. */
+export function ruleAsked({ context }: Pick<Asker, 'context'>, model: AnyModel, action: unknown): Rule {
+  const rule = ruleFor(model, action);
+  return context.unsaved?.isDraft ? ruleForDrafts(rule) : rule;
+}
+
+/** @param rules Those that the question will be asked of. */
 export async function questionOf(
   { context, user, loadGrants = loadEffectiveGrants, facts }: Asker,
   model: AnyModel,
-  rule: Rule,
+  ...rules: Rule[]
 ): Promise<Question> {
   const judging = judgingModelOf(model);
-  await checkNegations(context, judging, rule);
+  for (const rule of rules) await checkNegations(context, judging, rule);
   return {
     context,
     user,
@@ -48,23 +53,36 @@ export async function questionOf(
   };
 }
 
-/**
- * Keeps the records that meet a rule. The database tests them against the filter that a list would use, so a check and
- * a list cannot disagree.
- */
-async function recordsMeeting(
+/** The filter that a list of just these records would use. */
+export async function verdictOn(
+  question: Question,
+  rule: Rule,
+  records: readonly Ref[],
+  side?: Side,
+): Promise<Verdict> {
+  return withoutSchemaCollation(
+    question.model,
+    await evaluateRule({ ...question, records }, rule, sideOnRecords, side),
+  );
+}
+
+/** Has the database test records against a verdict, so that a check and a list cannot disagree. */
+export async function recordsMatching(
+  { context, model }: Question,
+  records: readonly Ref[],
+  verdict: Verdict,
+): Promise<readonly Ref[]> {
+  if (typeof verdict === 'boolean') return verdict ? records : [];
+  return storedAmong(context, model, records, verdict);
+}
+
+export async function recordsMeeting(
   question: Question,
   rule: Rule,
   records: readonly Ref[],
   side?: Side,
 ): Promise<readonly Ref[]> {
-  const { context, model } = question;
-  const verdict = withoutSchemaCollation(
-    model,
-    await evaluateRule({ ...question, records }, rule, sideOnRecords, side),
-  );
-  if (typeof verdict === 'boolean') return verdict ? records : [];
-  return storedAmong(context, model, records, verdict);
+  return recordsMatching(question, records, await verdictOn(question, rule, records, side));
 }
 
 export async function meetsRule(question: Question, rule: Rule, target: Ref | AnyModel, side?: Side): Promise<boolean> {
@@ -73,18 +91,9 @@ export async function meetsRule(question: Question, rule: Rule, target: Ref | An
 }
 
 export async function isAllowed(asker: Asker, action: unknown, target: Ref | AnyModel): Promise<boolean> {
-  const rule = ruleFor(modelOf(target), action);
+  const rule = ruleAsked(asker, modelOf(target), action);
   const question = await questionOf(asker, modelOf(target), rule);
   return question.effectiveGrants.isAdministrator || meetsRule(question, rule, target);
-}
-
-export async function assertAllowed(asker: Asker, action: string, target: Ref | AnyModel): Promise<void> {
-  if (await isAllowed(asker, action, target)) return;
-  const model = modelOf(target);
-  const leaves = leavesOf(ruleFor(model, action));
-  const idsOf = (kind: 'role' | 'permission'): string[] =>
-    unique(leaves.flatMap((leaf) => (leaf.kind === kind ? leaf.id : [])));
-  throw refusal(asker.user, { action, model: model.modelName, roles: idsOf('role'), permissions: idsOf('permission') });
 }
 
 export async function allowedRecords(

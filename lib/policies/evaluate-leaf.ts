@@ -15,7 +15,7 @@ import { ownedBy } from '../ownership/owned-documents';
 import type { EffectiveGrants, Places } from '../roles/resolution/effective-grants';
 import { type GrantKind, placeOfGrant } from '../roles/rows';
 import { appUser, detailsOf, type Facts, readReturnedFilter, readReturnedSubjects } from './callbacks';
-import { linkedPathOf, linkOf } from './links';
+import { leadsToSelf, linkedPathOf, linkOf } from './links';
 import type { Leaf, LeafOf, OwnLeaf } from './rules';
 import { type Side, type Truth, truthFrom, UNKNOWN } from './truth';
 import { hasEmptyUserValue, truthOfFilter } from './where-filters';
@@ -164,9 +164,19 @@ export async function sideOnModel(question: Question, leaf: Leaf, side: Side): P
   return side === 'holds' && (await storedValueOf(context, user, leaf.path)) !== undefined;
 }
 
+/** Whether a leaf asks for a record's owner or flags, or follows its owner. A draft has none of these yet. */
+function needsOwnTies(model: AnyModel, leaf: Leaf): boolean {
+  const path = linkedPathOf(leaf);
+  if (path === undefined) return leaf.kind === 'owner';
+  return (
+    isOwnerPath(model, path) || ((leaf.kind === 'flagged' || leaf.kind === 'flaggedBy') && leadsToSelf(model, leaf))
+  );
+}
+
 /** The records on one side of a leaf that needs no other record's rule. */
 export async function sideOfOwnLeaf(question: Question, leaf: OwnLeaf, side: Side): Promise<Verdict> {
   const { context, model, user, effectiveGrants } = question;
+  if (context.unsaved?.isDraft && needsOwnTies(model, leaf)) return truthByGrants(question, leaf)[side];
   switch (leaf.kind) {
     case 'where':
       return (await whereTruth(question, leaf))[side];

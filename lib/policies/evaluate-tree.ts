@@ -18,7 +18,7 @@ export function isMet(rule: Rule, side: Side, isLeafMet: (leaf: Leaf, side: Side
 }
 
 /** Whether the user's grants alone put every record on this side of the rule. */
-function decidedByGrants(question: Question, rule: Rule, side: Side): boolean {
+export function decidedByGrants(question: Question, rule: Rule, side: Side): boolean {
   return isMet(rule, side, (leaf, ofLeaf) => truthByGrants(question, leaf)[ofLeaf] === true);
 }
 

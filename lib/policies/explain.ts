@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
-
 import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel, storedTypeOf } from '../core/mongoose/models';
+import { withoutDraft } from '../core/subjects/drafts';
 import { type Identity, type MaybeUser, Ref, subjectKey } from '../core/subjects/refs';
 import { goneAmong } from '../core/subjects/stored-documents';
 import { printable, unique } from '../core/values';
@@ -9,11 +9,10 @@ import { chainsOf, ownersOf } from '../ownership/who-owns-what';
 import { placeOfGrant } from '../roles/rows';
 import type { CheckOptions } from './callbacks';
 import { readCheckCall, type Target } from './checks';
-import { meetsRule, modelOf, questionOf } from './decide';
+import { meetsRule, modelOf, questionOf, ruleAsked } from './decide';
 import { type Question, subjectsInQuestion } from './evaluate-leaf';
 import { linkedPathOf } from './links';
 import { goalsOfParents } from './parents/goals';
-import { ruleFor } from './policy';
 import type { Leaf, LeafOf, Rule } from './rules';
 import { opposite, type Side } from './truth';
 
@@ -118,18 +117,19 @@ class Explainer {
 
   async #reasonsOfParents(leaf: LeafOf<'via'>, side: Side, outcome: boolean): Promise<string[]> {
     const goals = goalsOfParents(this.#question.model, leaf, side);
+    const context = withoutDraft(this.#question.context);
     const reasons: string[] = [];
     for (const parent of await this.#linkedSubjects(leaf)) {
       const goal = goals.find(({ model }) => storedTypeOf(model) === parent.type);
       const name = `${nameOf(parent)}, ${leaf.action}`;
       if (!goal || this.#seen.has(`${side} ${name}`)) continue;
       this.#seen.add(`${side} ${name}`);
-      if ((await goneAmong(this.#question.context, goal.model, [parent])).length > 0) {
+      if ((await goneAmong(context, goal.model, [parent])).length > 0) {
         if (!outcome) reasons.push(`${nameOf(parent)} is gone`);
         continue;
       }
       const explainer = new Explainer(
-        { ...this.#question, model: goal.model },
+        { ...this.#question, context, model: goal.model },
         new Ref(goal.model, parent.id),
         this.#seen,
       );
@@ -151,7 +151,7 @@ export async function explain(
   options?: CheckOptions,
 ): Promise<Explanation> {
   const [asker, judged] = readCheckCall('explain()', user, target, options);
-  const rule = ruleFor(modelOf(judged), action);
+  const rule = ruleAsked(asker, modelOf(judged), action);
   const question = await questionOf(asker, modelOf(judged), rule);
   if (question.effectiveGrants.isAdministrator) return { allowed: true, reasons: ['role(administrator) holds'] };
   const explainer = new Explainer(question, judged);

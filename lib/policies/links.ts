@@ -49,6 +49,10 @@ function isSelf(model: AnyModel, path: string): boolean {
   return (ref ?? refPath) === undefined;
 }
 
+export function leadsToSelf(model: AnyModel, leaf: Leaf): boolean {
+  return isSelf(model, linkedPathOf(leaf) ?? '_id') || ('type' in leaf && leaf.path === undefined);
+}
+
 export function assertLink(model: AnyModel, path: string): void {
   if (path === '_id' || isOwnerPath(model, path)) return;
   const { ref, refPath } = referenceOf(model, path);
@@ -109,6 +113,6 @@ function referenceLink(model: AnyModel, path: string, assumed?: string): Link {
 export function linkOf(model: AnyModel, leaf: Leaf): Link {
   const path = linkedPathOf(leaf) ?? '_id';
   if (leaf.kind === 'author') return referenceLink(model, path, config().ownerModel);
-  if (isSelf(model, path) || ('type' in leaf && leaf.path === undefined)) return selfLink(model);
+  if (leadsToSelf(model, leaf)) return selfLink(model);
   return isOwnerPath(model, path) ? ownerLink(model) : referenceLink(model, path);
 }

@@ -8,8 +8,9 @@ import { looksFor, refuseOrWarn } from '../core/strict';
 import { describeValue } from '../core/values';
 import { isKnownToExist } from '../roles/catalogue/common';
 import type { GrantKind } from '../roles/rows';
+import { allRulesIn } from './fields/field-rules';
 import { assertNoNegatedCycle, type Goal, withGoalsAbove } from './parents/goals';
-import { rulesOf } from './policy';
+import { FIELD_RULES, rulesOf } from './policy';
 import { type Leaf, leavesOf, negatedLeavesOf, type Rule } from './rules';
 
 type NamingLeaf = Extract<Leaf, { kind: GrantKind }>;
@@ -22,7 +23,11 @@ function restrictingLeavesOf(goals: readonly Goal[]): Leaf[] {
 /** The permissions that keep their holders out of something, such as `muted`, by the policies of a connection. */
 export function restrictingPermissions(connection: Connection): Set<string> {
   const goals = Object.values(connection.models).flatMap((model) =>
-    Array.from(rulesOf(model)?.values() ?? [], (rule): Goal => ({ model, rule, side: 'holds' })),
+    [...(rulesOf(model)?.values() ?? []), ...allRulesIn(FIELD_RULES.ofModel(model) ?? {})].map((rule): Goal => ({
+      model,
+      rule,
+      side: 'holds',
+    })),
   );
   return new Set(
     restrictingLeavesOf(withGoalsAbove(goals)).flatMap((leaf) => (leaf.kind === 'permission' ? leaf.id : [])),

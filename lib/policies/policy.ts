@@ -1,16 +1,23 @@
 import { config } from '../core/config';
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
-import { baseWhileCompiling } from '../core/mongoose/internals';
+import { baseWhileCompiling, namesDiscriminatorKey } from '../core/mongoose/internals';
 import { baseModelOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
 import { SchemaSetting } from '../core/mongoose/schema-settings';
 import { containsKey } from '../core/narrowing/filters';
 import { pathOf, referenceOf } from '../core/narrowing/references';
 import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
-import { anObject } from '../core/validation/expectations';
-import { describeValue } from '../core/values';
+import { aListOf, aName, anObject, expecting } from '../core/validation/expectations';
+import { describeValue, toList } from '../core/values';
 import { warn } from '../core/warnings';
 import { CAN_FLAG, FLAGABLE } from '../flags/flag-types/in-code';
+import {
+  allRulesIn,
+  assertFieldActionsExist,
+  assertFieldPathsExist,
+  type FieldRules,
+  readFieldRules,
+} from './fields/field-rules';
 import { assertLink, assertParentPath, linkedPathOf } from './links';
 import { aRule, type Leaf, leavesOf, negatedLeavesOf, type Rule } from './rules';
 import { truthOfFilter } from './where-filters';
@@ -19,21 +26,33 @@ import { truthOfFilter } from './where-filters';
 export interface Policy {
   /** Gives the rules for the model that it was put on. */
   readonly rulesFor: (model: AnyModel) => ReadonlyMap<string, Rule>;
+  /** Its further rules for single paths. */
+  readonly fields?: FieldRules;
 }
 
 export const POLICY = new SchemaSetting<Policy['rulesFor']>('policy');
 
+export const FIELD_RULES = new SchemaSetting<FieldRules | undefined>('fieldRules');
+
 /** Rules are made again if strict mode was switched on after their model was compiled, so that it can refuse them. */
 const compiled = new WeakMap<AnyModel, { rules: ReadonlyMap<string, Rule>; strict: boolean }>();
 
+/** The rules of a {@link policy}. */
+export interface PolicyOptions {
+  /** One for each action. */
+  rules: Record<string, Rule>;
+  /** Further rules for single paths, such as `{ salary: { view: rule.role('hr') } }`. */
+  fields?: FieldRules;
+}
+
 /** A policy with just these actions. */
-export function policy(options: { rules: Record<string, Rule> }, ...extra: never[]): Policy {
+export function policy(options: PolicyOptions, ...extra: never[]): Policy {
   checkNoMore('policy()', 1, [options, ...extra]);
-  const { rules } = checkOptions('policy()', options, { rules: anObject });
+  const { rules, fields } = checkOptions('policy()', options, { rules: anObject, fields: anObject });
   checkArgument('policy()', 'the option "rules"', rules, anObject);
   const actions = new Map(Object.entries(options.rules));
   for (const [action, given] of actions) checkArgument('policy()', `the action "${action}"`, given, aRule);
-  return { rulesFor: () => actions };
+  return { rulesFor: () => actions, fields: readFieldRules('policy()', fields) };
 }
 
 function assertFits(model: AnyModel, leaf: Leaf): void {
@@ -67,8 +86,13 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
   if (known?.strict === strict) return known.rules;
   const rules = POLICY.ofModel(model)?.(model);
   if (!rules) return undefined;
-  for (const leaf of [...rules.values()].flatMap(leavesOf)) assertFits(model, leaf);
-  for (const leaf of [...rules.values()].flatMap(negatedLeavesOf)) warnOfMissingPath(model, leaf);
+  const fields = FIELD_RULES.ofModel(model) ?? {};
+  assertFieldActionsExist(model, fields, rules);
+  // A discriminator's own paths come after its base is compiled, so there they are checked in use.
+  if (!namesDiscriminatorKey(model.schema)) assertFieldPathsExist(model, fields);
+  const all = [...rules.values(), ...allRulesIn(fields)];
+  for (const leaf of all.flatMap(leavesOf)) assertFits(model, leaf);
+  for (const leaf of all.flatMap(negatedLeavesOf)) warnOfMissingPath(model, leaf);
   compiled.set(model, { rules, strict });
   return rules;
 }
@@ -78,7 +102,7 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
  * refuses.
  */
 function assertShared(base: AnyModel, child: AnyModel): void {
-  if (POLICY.ofModel(child) === POLICY.ofModel(base)) return;
+  if ([POLICY, FIELD_RULES].every((setting) => setting.ofModel(child) === setting.ofModel(base))) return;
   throw new TiesError(
     'INVALID_SETUP',
     `${child.modelName} has another policy than its base model ${base.modelName}. Keep one policy on the base, and ` +
@@ -102,6 +126,17 @@ export function judgingModelOf(model: AnyModel): AnyModel {
   return base;
 }
 
+const withCheckedFields = new WeakSet<AnyModel>();
+
+/** The field rules that judge a model's documents. */
+export function fieldRulesOf(model: AnyModel): FieldRules {
+  const judging = judgingModelOf(model);
+  const fields = FIELD_RULES.ofModel(judging) ?? {};
+  if (!withCheckedFields.has(judging)) assertFieldPathsExist(judging, fields);
+  withCheckedFields.add(judging);
+  return fields;
+}
+
 export function ruleFor(model: AnyModel, action: unknown): Rule {
   const rules = rulesOf(judgingModelOf(model));
   if (!rules) {
@@ -117,3 +152,8 @@ export function ruleFor(model: AnyModel, action: unknown): Rule {
     `The policy of ${model.modelName} has no action ${describeValue(action)}. Its actions are: ${[...rules.keys()].join(', ')}.`,
   );
 }
+
+export const someActions = expecting(
+  'a list of one or more actions',
+  (value) => aListOf('actions', aName).test(value) && toList(value).length > 0,
+);

@@ -2,14 +2,16 @@ import { TiesError } from '../core/errors';
 import type { AnyQuery } from '../core/mongoose/any-types';
 import { assertOwnName } from '../core/mongoose/models';
 import { type Lookup, narrow } from '../core/narrowing/narrow';
-import { isWrite } from '../core/narrowing/written-paths';
+import { isUpdate, isWrite } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { readSubject, readUser } from '../core/subjects/read-subjects';
 import { checkOptions } from '../core/validation/check-options';
 import { readMirrorFromPrimary } from '../ownership/mirror/filter';
+import { sharedGrantsLoader } from '../roles/resolution/load-grants';
 import { CHECK_OPTIONS, type CheckOptions } from './callbacks';
 import { verdictForList } from './decide';
 import { RequestFacts } from './evaluate-leaf';
+import { protectFieldsIn } from './fields/narrowed-updates';
 import type { Goal } from './parents/goals';
 import { usersMeeting } from './people/that-can';
 import { judgingModelOf, ruleFor } from './policy';
@@ -36,7 +38,9 @@ export function narrowByPolicy(
   const checked = checkOptions('accessibleBy()', options, { ...ACCESSIBLE_OPTIONS, ...CHECK_OPTIONS });
   const lookup: Lookup = (context, model, running) => {
     readMirrorFromPrimary(running.query);
-    return verdictForList({ context, user, facts: checked.context }, action, model, running);
+    const asker = { context, user, facts: checked.context, loadGrants: sharedGrantsLoader() };
+    if (isUpdate(running.query)) protectFieldsIn(running, asker, action as string);
+    return verdictForList(asker, action, model, running);
   };
   narrow(query, [user], checked, lookup, (running, verdict) => {
     if (!isWrite(running)) return;

@@ -1,15 +1,15 @@
 // A user who may update a record because she is its author, or because it is in her team, must not be able to hand it
 // to someone else or move it to another team with that same update.
 import { SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
-import { TiesError } from '../core/errors';
+import { errorsAt, NOT_YOURS_TO_CHANGE, TiesError } from '../core/errors';
 import type { AnyModel, AnyQuery } from '../core/mongoose/any-types';
 import { containsKey } from '../core/narrowing/filters';
 import { pathsToRead } from '../core/narrowing/references';
 import type { Verdict } from '../core/narrowing/verdicts';
-import { writtenAmong } from '../core/narrowing/written-paths';
+import { writtenBy } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { aBoolean, type Expectations } from '../core/validation/expectations';
-import { unique } from '../core/values';
+import { overlapping, unique } from '../core/values';
 import { isOwnerPath } from '../ownership/mirror/populate';
 import { linkedPathOf } from './links';
 import { leavesOf, type Rule } from './rules';
@@ -35,11 +35,11 @@ export function tyingPathsOf(model: AnyModel, rule: Rule): string[] {
 /** Only the paths in the user's own verdict count. One who may update every record may write them all. */
 export function checkReassigning(query: AnyQuery, verdict: Verdict, tyingPaths: readonly string[]): void {
   const inVerdict = unique(tyingPaths).filter((path) => containsKey(verdict, (key) => key === path));
-  const written = writtenAmong(query, inVerdict);
+  const written = overlapping(inVerdict, writtenBy(query));
   if (written.length === 0) return;
   const message =
     `This update of ${query.model.modelName} writes ${written.join(' and ')}, on which the user's access rests. ` +
     'Leave that out, or allow it with the option { reassign: true }.';
-  const errors = Object.fromEntries(written.map((path) => [path, ['You are not allowed to change this.']]));
+  const errors = errorsAt(written, NOT_YOURS_TO_CHANGE);
   refuseOrWarn('write that reassigns', query.model, new TiesError('FORBIDDEN', message, { errors }));
 }

@@ -30,7 +30,9 @@ export type Leaf =
   | { kind: 'where'; filter: Filter | UserFunction<Filter> };
 
 /** A condition on a user and a record. Build one with {@link rule}. */
-export type Rule = Readonly<Leaf | { kind: 'anyOf' | 'allOf'; parts: readonly Rule[] } | { kind: 'not'; part: Rule }>;
+export type Rule = Readonly<
+  Leaf | { kind: 'anyOf' | 'allOf'; parts: readonly Rule[]; forDrafts?: Rule } | { kind: 'not'; part: Rule }
+>;
 
 export type LeafOf<Kind> = Extract<Leaf, { kind: Kind }>;
 
@@ -185,6 +187,12 @@ function refusingExtraArguments(all: typeof builders): typeof builders {
 
 /** The parts that policies are built from. A missing value matches nothing, under `not` too. */
 export const rule = refusingExtraArguments(builders);
+
+/** A rule as it judges a draft, of which a standard policy's `create` asks more. */
+export function ruleForDrafts(node: Rule): Rule {
+  if (node.kind === 'not') return { ...node, part: ruleForDrafts(node.part) };
+  return 'parts' in node ? (node.forDrafts ?? { ...node, parts: node.parts.map(ruleForDrafts) }) : node;
+}
 
 /** The leaves that lie under a `not`. */
 export function negatedLeavesOf(node: Rule): Leaf[] {

@@ -1,10 +1,13 @@
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
+import { isInsideList, isListPath, isSet } from '../core/narrowing/references';
+import { matchNone, toFilter } from '../core/narrowing/verdicts';
 import { refuseOrWarn } from '../core/strict';
 import { checkArgument, checkNoMore, checkOptions, withoutUndefined } from '../core/validation/check-options';
 import { aFunction, anObject, aPath, eitherOf, type Expectations, expecting } from '../core/validation/expectations';
 import { OWNABLE } from '../ownership/plugin-settings';
 import { LIBRARY_PERMISSIONS } from '../roles/catalogue/define';
+import { type FieldRules, readFieldRules } from './fields/field-rules';
 import type { Policy } from './policy';
 import { aRule, aSingleId, makeRule, type Rule, rule } from './rules';
 
@@ -35,6 +38,8 @@ export interface StandardPolicyOptions {
    * `administer`.
    */
   rules?: Record<string, Rule | ((standard: Rule) => Rule)>;
+  /** Further rules for single paths, such as `{ salary: { view: rule.role('hr') } }`. */
+  fields?: FieldRules;
 }
 
 /** As {@link StandardPolicyOptions}, and where a record names its author. */
@@ -81,6 +86,13 @@ function checkDefaultName(model: AnyModel, prefixes: Prefixes): void {
   refuseOrWarn('policy named like our permissions', model, new TiesError('INVALID_SETUP', message));
 }
 
+/** Holds for a draft that has nothing at a path. A list with one empty entry beside others is not empty. */
+function isEmptyAt(model: AnyModel, path: string): Rule {
+  if (isListPath(model, path)) return rule.where({ [`${path}.0`]: { $exists: false } });
+  const isUnset = isInsideList(model, path) ? { [path]: { $exists: false } } : matchNone(isSet(model, path));
+  return rule.where(toFilter(isUnset));
+}
+
 function standardRules(model: AnyModel, options: AllOptions, { authors, clients }: Features): Map<string, Rule> {
   const { name = model.collection.name, authorPath = 'author_id', clientPath = 'client_id' } = options;
   const prefixes = { ...PREFIXES, ...withoutUndefined(options.prefixes) };
@@ -100,12 +112,18 @@ function standardRules(model: AnyModel, options: AllOptions, { authors, clients 
   const ownClient = makeRule({ kind: 'sameClient', path: clientPath, appliesWithoutRecord: true });
   const inClient = (...keys: (keyof Prefixes)[]): Rule =>
     rule.anyOf(may('administer'), rule.allOf(may('administerClient', ...keys), ownClient));
+  const hersOrEmpty = [
+    ...(authors && author.kind === 'author' ? [rule.anyOf(author, isEmptyAt(model, authorPath))] : []),
+    ...(clients ? [rule.anyOf(rule.sameClient(clientPath), isEmptyAt(model, clientPath))] : []),
+  ];
+  const forDrafts = rule.anyOf(may('administer'), rule.allOf(may('create'), hersOrEmpty));
+
   return new Map(
     Object.entries({
       administer: may('administer'),
       viewCrud: may('administer'),
       search: may('administer', 'search'),
-      create: may('administer', 'create'),
+      create: makeRule({ ...may('administer', 'create'), ...(hersOrEmpty.length > 0 && { forDrafts }) }),
       viewUserCrud: may('administer', 'view'),
       view: onRecord('view'),
       update: onRecord('update'),
@@ -125,6 +143,7 @@ function standard(caller: string, [options, ...extra]: [AllOptions?, ...never[]]
     name: aSingleId,
     prefixes: anObject,
     rules: anObject,
+    fields: anObject,
     ...(features.authors && { authorPath: aPath }),
     ...(features.clients && { clientPath: aPath }),
   };
@@ -135,6 +154,7 @@ function standard(caller: string, [options, ...extra]: [AllOptions?, ...never[]]
   for (const [action, own] of ownRules)
     checkArgument(caller, `the action "${action}"`, own, eitherOf(aRule, aFunction));
   return {
+    fields: readFieldRules(caller, checked.fields),
     rulesFor(model) {
       const base = standardRules(model, checked, features);
       const rules = new Map(base);

@@ -11,6 +11,8 @@ import { FLAGABLE } from '../flags/flag-types/in-code';
 import { loadStates } from '../flags/states';
 import { registryCache } from '../ownership/registry/registry';
 import { currentOwnerships } from '../ownership/who-owns-what';
+import { allowedRecords, type Asker } from '../policies/decide';
+import { judgingModelOf, rulesOf } from '../policies/policy';
 import type { Snapshot } from './snapshot';
 
 /** A key that responses gain. */
@@ -70,6 +72,43 @@ export function flagsAttachment(key: string, types: readonly string[], findUser:
       const viewer = user && isSameDatabase(user.model.db, connection) ? user : null;
       const statesOf = await loadStates(connection, viewer, targets, types);
       return (subject) => FLAGABLE.ofModel(subject.model) && statesOf(subject);
+    },
+  };
+}
+
+/** Who a response is for, and what is known of her request. */
+export type Viewer = Omit<Asker, 'context'>;
+
+export function accessAttachment(
+  key: string,
+  actions: readonly string[],
+  findViewer: () => Promise<Viewer>,
+): Attachment {
+  return {
+    key,
+    async load(connection, subjects) {
+      const questions = [...groupBy(distinctSubjects(subjects), ({ model }) => judgingModelOf(model))].flatMap(
+        ([model, records]) =>
+          actions.filter((action) => rulesOf(model)?.has(action)).map((action) => ({ model, records, action })),
+      );
+      if (questions.length === 0) return () => undefined;
+      const { user, ...viewer } = await findViewer();
+      const asker = {
+        ...viewer,
+        context: withoutSession(connection),
+        user: user && isSameDatabase(user.model.db, connection) ? user : null,
+      };
+      const answers = await Promise.all(
+        questions.map(async ({ model, records, action }) => {
+          const allowed = await allowedRecords(asker, action, model, records);
+          return { model, action, keys: new Set(allowed.map(subjectKey)) };
+        }),
+      );
+      const byModel = groupBy(answers, ({ model }) => model);
+      return (subject) => {
+        const own = byModel.get(judgingModelOf(subject.model));
+        return own && Object.fromEntries(own.map(({ action, keys }) => [action, keys.has(subject.key)]));
+      };
     },
   };
 }

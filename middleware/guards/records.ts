@@ -1,20 +1,22 @@
 import type { Request, RequestHandler } from 'express';
 import type { Context } from '../../lib/core/db/context';
-import { notFound, refusal, TiesError } from '../../lib/core/errors';
+import { fieldError, notFound, refusal, TiesError } from '../../lib/core/errors';
 import type { AnyDocument, AnyModel } from '../../lib/core/mongoose/any-types';
 import { assertModel } from '../../lib/core/mongoose/models';
 import { refuseOrWarn } from '../../lib/core/strict';
 import { loadById } from '../../lib/core/subjects/load-documents';
 import { readSubject } from '../../lib/core/subjects/read-subjects';
-import { checkArgument, checkOptions } from '../../lib/core/validation/check-options';
-import { aBoolean, aFunction, aName, anObject, eitherOf, oneOf } from '../../lib/core/validation/expectations';
+import type { Ref } from '../../lib/core/subjects/refs';
+import { checkOptions } from '../../lib/core/validation/check-options';
+import { aBoolean, aFunction, aName, eitherOf, oneOf } from '../../lib/core/validation/expectations';
+import { describeValue, isPlainObject } from '../../lib/core/values';
 import { isOwner } from '../../lib/ownership/read';
-import type { CheckOptions } from '../../lib/policies/callbacks';
-import { assertAllowed } from '../../lib/policies/decide';
 import { ruleFor } from '../../lib/policies/policy';
+import { assertAllowed } from '../../lib/policies/refusals';
+import { assertDraftAllowed } from '../../lib/policies/saving/drafts';
 import { MODEL_ACTIONS } from '../../lib/policies/standard';
 import { guard } from '../handlers';
-import { requesterOf } from '../request';
+import { factsOf, type FactsSource, requesterOf } from '../request';
 
 /** How {@link requireOwner} finds the document, and whose ownership counts. */
 export interface RequireOwnerOptions {
@@ -32,7 +34,11 @@ export interface AuthorizeOptions {
    */
   param?: string | false;
   /** Gives the facts about a request that the policy's `rule.when()` and other functions get. */
-  context?: (req: Request) => CheckOptions['context'] | PromiseLike<CheckOptions['context']>;
+  context?: FactsSource;
+  /**
+   * Gives the fields of a new document. That draft is judged, with its field rules, and put in `res.locals` unsaved.
+   */
+  draft?: (req: Request) => unknown;
 }
 
 /** `BlogPost`, `blog_post` and `APIKey` give `blogPost`, `blogPost` and `apiKey`. */
@@ -59,6 +65,23 @@ async function boundDocument(
   const document = await loadById(context, model, id);
   if (!document) throw notFound(model.modelName);
   return document;
+}
+
+async function draftOf(
+  model: AnyModel,
+  req: Request,
+  user: Ref | null,
+  fieldsOf: (req: Request) => unknown,
+): Promise<AnyDocument> {
+  let fields: unknown;
+  try {
+    fields = (await fieldsOf(req)) ?? {};
+  } catch (error) {
+    // The function read a field of a guest.
+    throw !user && error instanceof TypeError ? refusal(user) : error;
+  }
+  if (!isPlainObject(fields)) throw fieldError('body', `The body must be an object, but is ${describeValue(fields)}.`);
+  return new model(fields) as AnyDocument;
 }
 
 /** On `/invoices/:id`, an action that judges the model lets the user through whichever invoice the route names. */
@@ -89,17 +112,30 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
  */
 export function authorize(action: string, model: AnyModel, options?: AuthorizeOptions): RequestHandler {
   assertModel(model, 'authorize()');
-  const { param: given, context: factsOf } = checkOptions('authorize()', options, {
+  const {
+    param: given,
+    context,
+    draft,
+  } = checkOptions('authorize()', options, {
     param: eitherOf(aName, oneOf(false)),
     context: aFunction,
+    draft: aFunction,
   });
+  if (draft && given)
+    throw new TiesError('INVALID_SETUP', 'authorize() judges either a "draft" or the record at "param", not both.');
   const param = given ?? (MODEL_ACTIONS.includes(action) ? false : 'id');
   ruleFor(model, action);
   return guard(async (req, res) => {
-    if (given === undefined && param === false && req.params.id !== undefined) refuseUnjudgedId(action, model);
-    const facts = (await factsOf?.(req)) ?? {};
-    checkArgument('authorize()', 'what "context" returns', facts, anObject);
+    if (!draft && given === undefined && param === false && req.params.id !== undefined)
+      refuseUnjudgedId(action, model);
+    const facts = await factsOf('authorize()', req, context);
     const requester = { ...(await requesterOf(req, model.db)), facts };
+    if (draft) {
+      const document = await draftOf(model, req, requester.user, draft);
+      await assertDraftAllowed(requester, [action], document);
+      res.locals[localNameOf(model)] = document;
+      return;
+    }
     if (param === false) return assertAllowed(requester, action, model);
     const document = await boundDocument('authorize()', requester.context, model, req, param);
     await assertAllowed(requester, action, readSubject(document, 'record'));

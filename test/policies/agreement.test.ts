@@ -135,6 +135,50 @@ describe('random policies', () => {
     for (const [outcome, times] of Object.entries(seen)) expect(times, `rules that allow ${outcome}`).to.be.above(25);
   });
 
+  it('let saveAs create or edit exactly where the stored record would pass', async function () {
+    this.timeout(300_000);
+    const seen = { created: 0, 'not created': 0, edited: 0, 'not edited': 0 };
+    const asksOwner = (tree: Tree): boolean => JSON.stringify(tree).includes('"owner"');
+    const succeeds = (saving: Promise<unknown>): Promise<boolean> =>
+      saving.then(
+        () => true,
+        (error) => (expect(error.code).to.be.oneOf(['FORBIDDEN', 'UNAUTHENTICATED']), false),
+      );
+
+    const property = fc.asyncProperty(worlds, async (world) => {
+      const { user, Post, posts } = await store(world);
+      const rows = await connection.collection('posts').find().sort({ _id: 1 }).toArray();
+      const isAdministrator = heldIn(world).includes('administrator');
+      const passes = (tree: Tree, post: World['posts'][number], isDraft = false): boolean =>
+        isAdministrator || evaluate(tree, world, post, isDraft) === true;
+
+      for (const [action, tree] of Object.entries(world.rules)) {
+        for (const [index, post] of world.posts.entries()) {
+          const draft = new Post({ editors: undefined, ...rows[index], _id: 100 + Number(action) * 10 + index });
+          const created = await succeeds(draft.saveAs(user, { action }));
+          expect(created, 'created').to.equal(passes(tree, post, true));
+          expect(await Post.countDocuments({ _id: draft._id }), 'stored').to.equal(Number(created));
+          if (!created) await draft.save();
+          // A draft's owner is a missing value, while a stored record is known to have none.
+          if (created || !asksOwner(tree)) expect(await can(user, action, draft), 'once stored').to.equal(created);
+          seen[created ? 'created' : 'not created']++;
+        }
+
+        const index = Number(action);
+        const { author_id, client_id, team_id, draft, level, tags } = world.posts[index + 1];
+        const changes = { author_id, client_id, team_id, draft, level, tags };
+        const edited = await succeeds(posts[index].set({ ...changes, name: 'edited' }).saveAs(user, { action }));
+        expect(edited, 'edited').to.equal(
+          passes(tree, world.posts[index]) && passes(tree, { ...world.posts[index], ...changes }),
+        );
+        expect(await Post.countDocuments({ _id: index, name: 'edited' }), 'written').to.equal(Number(edited));
+        seen[edited ? 'edited' : 'not edited']++;
+      }
+    });
+    await fc.assert(property, { seed: 20_240_609, numRuns: 40 });
+    for (const [outcome, times] of Object.entries(seen)) expect(times, outcome).to.be.above(25);
+  });
+
   const HOOKS: Record<World['hook'], ((this: any) => void) | undefined> = {
     none: undefined,
     'adds a condition'() {

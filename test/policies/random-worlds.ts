@@ -95,7 +95,7 @@ export function heldIn({ signedIn, grants }: World, team?: number): string[] {
 }
 
 /** The rule in plain JavaScript, where `undefined` stands for a missing value. */
-export function evaluate(tree: Tree, world: World, post: Post): boolean | undefined {
+export function evaluate(tree: Tree, world: World, post: Post, isDraft = false): boolean | undefined {
   const me = world.signedIn ? world.me : undefined;
   switch (tree.kind) {
     case 'permission':
@@ -121,17 +121,17 @@ export function evaluate(tree: Tree, world: World, post: Post): boolean | undefi
     case 'myLevel':
       return me?.level == null ? undefined : post.level === me.level;
     case 'owner': {
-      if (!me || (tree.asTeam && me.team == null)) return undefined;
+      if (!me || isDraft || (tree.asTeam && me.team == null)) return undefined;
       const above = post.owner?.startsWith('Team') ? world.teamOwners[Number(post.owner.at(-1)) - 1] : undefined;
       const owners = tree.chain ? [post.owner, `User ${above}`] : [post.owner];
       return owners.includes(tree.asTeam ? `Team ${me.team}` : `User ${ME}`);
     }
     case 'not': {
-      const inner = evaluate(tree.part, world, post);
+      const inner = evaluate(tree.part, world, post, isDraft);
       return inner === undefined ? undefined : !inner;
     }
     default: {
-      const answers = tree.parts.map((part) => evaluate(part, world, post));
+      const answers = tree.parts.map((part) => evaluate(part, world, post, isDraft));
       const deciding = tree.kind === 'anyOf';
       if (answers.includes(deciding)) return deciding;
       return answers.includes(undefined) ? undefined : !deciding;

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import mongoose, { mongo, Schema } from 'mongoose';
 import { hasPolicy, isOwnable, policy, rule } from 'mongoose-ties';
 import { userSchema } from '../core/fixtures';
-import { defer } from '../support';
+import { defer, rejectsWith } from '../support';
 import { command, openCluster, PATIENCE_MS } from './cluster';
 
 // Before 7.1, a write to one document has to name its `_id` or its shard key.
@@ -69,6 +69,16 @@ describe("the application's collection, sharded by tenant on MongoDB 7.0", funct
         expect((await Note.deleteOne(filter()).whereOwnedBy(user)).deletedCount).to.equal(count);
     });
   }
+
+  it('judges a draft and an edit in saveAs(), and writes them on either shard', async () => {
+    for (const tenant of ['m', 'z']) {
+      const draft = await new Note({ tenant }).saveAs(ada, { action: 'same', owner: ada });
+      await draft.set({ text: 'New' }).saveAs(ada, { action: 'change', after: 'same' });
+    }
+    await rejectsWith(new Note({ tenant: 'a' }).saveAs(ada, { action: 'same' }), 'FORBIDDEN');
+    await rejectsWith(note.set({ text: 'His' }).saveAs(bob, { action: 'change' }), 'FORBIDDEN');
+    expect(await Note.distinct('tenant', { text: 'New' })).to.have.members(['m', 'z']);
+  });
 
   it('takes findOneAndUpdate() and findOneAndDelete() by its shard key under a query helper', async () => {
     expect(await Note.findOneAndUpdate({ tenant: 'z' }, { text: 'New' }).whereOwnedBy(bob)).to.equal(null);

@@ -5,6 +5,7 @@ import { assertSameDatabase } from '../mongoose/models';
 import type { Ref } from '../subjects/refs';
 import { checkOptions } from '../validation/check-options';
 import { aSession, type Expectations } from '../validation/expectations';
+import type { Dictionary } from '../values';
 
 /** The last argument of every call that touches the database. */
 export interface SessionOptions {
@@ -18,6 +19,16 @@ export const SESSION_OPTIONS: Expectations<SessionOptions> = { session: aSession
 export interface Context {
   readonly connection: Connection;
   readonly session: ClientSession | undefined;
+  /** A document that the reads in `stored-documents.ts` see as it would be after its save. */
+  readonly unsaved?: Unsaved;
+}
+
+export interface Unsaved {
+  /** Its subject key. */
+  key: string;
+  row: Dictionary;
+  /** Whether it is new, and not an edit of a stored document. */
+  isDraft: boolean;
 }
 
 /**

@@ -11,9 +11,10 @@ import { readingInBatches } from '../db/retries';
 import { followUp } from '../db/steps';
 import type { AnyModel } from '../mongoose/any-types';
 import { discriminatorKeyOf } from '../mongoose/models';
+import { withClause } from '../narrowing/filters';
 import { type Identity, type Ref, refOfRow } from '../subjects/refs';
 import { goneAmong } from '../subjects/stored-documents';
-import { type Dictionary, type Filter, toList } from '../values';
+import type { Dictionary, Filter } from '../values';
 
 /** What one tie does about deleted documents. */
 export interface Cleaner {
@@ -37,10 +38,6 @@ export type SelectionOptions = Pick<
 export interface Selection {
   filter: Filter;
   options: SelectionOptions;
-}
-
-export function withClause(filter: Filter, clause: Filter): Filter {
-  return { ...filter, $and: [...toList(filter.$and ?? []), clause] };
 }
 
 /** One call that deletes documents of one model, with the clean-up of their ties. */

@@ -2,10 +2,10 @@ import type { mongo } from 'mongoose';
 import type { AnyQuery } from '../mongoose/any-types';
 import { sendThrough } from '../mongoose/internals';
 import { isNamesake } from '../mongoose/models';
-import { namesOneId, opaque } from '../narrowing/filters';
+import { namesOneId, opaque, withClause } from '../narrowing/filters';
 import { toFilter } from '../narrowing/verdicts';
 import type { Dictionary, Filter } from '../values';
-import { type Cleaner, Deletion, type Selection, type SelectionOptions, withClause } from './deletion';
+import { type Cleaner, Deletion, type Selection, type SelectionOptions } from './deletion';
 
 type Send = (filter: Filter, options: SelectionOptions) => Promise<unknown>;
 

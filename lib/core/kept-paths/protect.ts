@@ -3,19 +3,11 @@ import { type AnyDocument, type AnyModel, type AnyQuery, isDocument } from '../m
 import { operationOf, unskippable } from '../mongoose/internals';
 import { modelOfRow } from '../mongoose/models';
 import { withoutUndefined } from '../validation/check-options';
-import { type Dictionary, isList, isObject, isPlainObject, toList } from '../values';
+import { type Dictionary, fieldOf, isList, isObject, isPlainObject, toList } from '../values';
 import { type KeptPath, keptPathsOf } from './kept-paths';
 import { replaceKeeping } from './replacements';
 
 type Paths = readonly KeptPath[];
-
-export const UPDATE_OPERATIONS = [
-  'updateOne',
-  'updateMany',
-  'findOneAndUpdate',
-  'replaceOne',
-  'findOneAndReplace',
-] as const;
 
 /** The kept paths of the model that a write is for: a discriminator, if its document, filter or update says so. */
 function pathsFor(model: AnyModel, ...parts: unknown[]): Paths | undefined {
@@ -26,10 +18,6 @@ function pathsFor(model: AnyModel, ...parts: unknown[]): Paths | undefined {
 /** Mongoose reads the own fields of a class instance as it does those of a plain object. */
 function hasFields(value: unknown): value is Dictionary {
   return Object.prototype.toString.call(value) === '[object Object]';
-}
-
-function fieldOf(path: string): string {
-  return path.replace(/\..*/s, '');
 }
 
 function touches(paths: Paths, key: unknown): boolean {

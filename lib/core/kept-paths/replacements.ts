@@ -2,11 +2,9 @@
 // once Mongoose has cast and validated it, a replacement is sent as an update that does the same and keeps those paths.
 
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
-import { sendThrough, withBulkOperationsRewritten } from '../mongoose/internals';
+import { withBulkOperationsRewritten, wrapUpdates } from '../mongoose/internals';
 import { type Dictionary, isList, isObject } from '../values';
 import { keptPathsOf } from './kept-paths';
-
-type Send = (...args: unknown[]) => unknown;
 
 /** Makes the update for a replacement, or gives `undefined` if this model has no path that must survive one. */
 function updateMakerFor(model: AnyModel): ((replacement: unknown) => Dictionary[]) | undefined {
@@ -20,13 +18,10 @@ function updateMakerFor(model: AnyModel): ((replacement: unknown) => Dictionary[
 export function replaceKeeping(query: AnyQuery): void {
   const asUpdate = updateMakerFor(query.model);
   if (!asUpdate) return;
-  const collection = query.model.collection as unknown as Record<'updateOne' | 'findOneAndUpdate', Send>;
-  const sendAs =
-    (method: keyof typeof collection): Send =>
-    (filter, replacement, options) =>
-      collection[method](filter, asUpdate(replacement), options);
-  const methods = { replaceOne: sendAs('updateOne'), findOneAndReplace: sendAs('findOneAndUpdate') };
-  sendThrough(query, Object.assign(Object.create(collection) as object, methods));
+  wrapUpdates(query, (inner) => ({
+    replaceOne: (filter, replacement, options) => inner.updateOne(filter, asUpdate(replacement), options),
+    findOneAndReplace: (filter, replacement, options) => inner.findOneAndUpdate(filter, asUpdate(replacement), options),
+  }));
 }
 
 /** The model through which to run a `bulkWrite` with these operations. */

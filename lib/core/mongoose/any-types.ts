@@ -22,3 +22,13 @@ export function isDocument(value: unknown): value is AnyDocument {
 export function queryOn(model: AnyModel, filter: Dictionary = {}): AnyQuery {
   return model.find(filter) as AnyQuery;
 }
+
+export const UPDATE_OPERATIONS = [
+  'updateOne',
+  'updateMany',
+  'findOneAndUpdate',
+  'replaceOne',
+  'findOneAndReplace',
+] as const;
+
+export type UpdateOperation = (typeof UPDATE_OPERATIONS)[number];

@@ -1,5 +1,6 @@
 // Every use of something that Mongoose or its driver does not document. Look here first when a new release of Mongoose
 // fails the tests. ESLint refuses the names that it can recognise in any other file.
+import { isDeepStrictEqual } from 'node:util';
 import mongoose, {
   type ClientSession,
   type Connection,
@@ -8,8 +9,8 @@ import mongoose, {
   type SchemaType,
 } from 'mongoose';
 import { TiesError } from '../errors';
-import type { Dictionary } from '../values';
-import type { AnyDocument, AnyModel, AnyQuery, AnySchema } from './any-types';
+import { type Dictionary, type Filter, valueAt } from '../values';
+import type { AnyDocument, AnyModel, AnyQuery, AnySchema, UpdateOperation } from './any-types';
 
 const BUILT_IN_HOOK = Symbol.for('mongoose:built-in-middleware');
 
@@ -131,9 +132,10 @@ export function aliasedPathOf(schema: AnySchema, name: string): string | undefin
   return Object.hasOwn(aliases, name) ? aliases[name] : undefined;
 }
 
-/** Whether a virtual is one that `populate()` fills. */
-export function isPopulatedVirtual(schema: AnySchema, name: string): boolean {
-  return Boolean((schema.virtualpath(name) as { options?: Dictionary }).options?.foreignField);
+/** The options of a virtual, if it is one that `populate()` fills. */
+export function populateOptionsOfVirtual(schema: AnySchema, name: string): Dictionary | undefined {
+  const options = (schema.virtualpath(name) as { options?: Dictionary } | null)?.options;
+  return options?.foreignField ? options : undefined;
 }
 
 /**
@@ -207,6 +209,18 @@ export function sendThrough(query: AnyQuery, collection: object): void {
   internals.mongooseCollection = collection;
 }
 
+/** A method of the driver's collection that writes to what a filter matches. */
+export type SendUpdate = (filter: Filter, update: unknown, options: mongo.UpdateOptions) => Promise<unknown>;
+
+/** As {@link sendThrough}, for some methods. They are given the collection that the query had so far. */
+export function wrapUpdates(
+  query: AnyQuery,
+  wrap: (inner: Record<UpdateOperation, SendUpdate>) => Partial<Record<UpdateOperation, SendUpdate>>,
+): void {
+  const { mongooseCollection: inner } = query as { mongooseCollection?: Record<UpdateOperation, SendUpdate> };
+  sendThrough(query, inner ? Object.assign(Object.create(inner) as object, wrap(inner)) : {});
+}
+
 /** As {@link sendThrough}, for a read. A cursor takes the collection from the query's model. */
 export function readThrough(query: AnyQuery, collection: object): void {
   sendThrough(query, collection);
@@ -227,20 +241,87 @@ export function withBulkOperationsRewritten(model: AnyModel, rewrite: (operation
   });
 }
 
-type InsertOne = (row: Dictionary, options: mongo.InsertOneOptions) => Promise<unknown>;
+interface SaveCommands {
+  insertOne: (row: Dictionary, options: mongo.InsertOneOptions) => Promise<unknown>;
+  updateOne: (
+    filter: Filter,
+    update: Dictionary,
+    options: mongo.UpdateOptions,
+  ) => Promise<Pick<mongo.UpdateResult, 'matchedCount'>>;
+}
 
-/** Has `around` send the insert of a new document's `save()`. If Mongoose has changed, it is sent as usual. */
-export function wrapInsert(document: AnyDocument, around: (insert: InsertOne) => InsertOne): void {
+function collectionKeyOf(document: AnyDocument): symbol | undefined {
   const symbols = Object.getOwnPropertySymbols(Object.getPrototypeOf(document));
-  const key = symbols.find(({ description }) => description === 'mongoose#Model#collection');
-  if (!key) return;
-  const collection = Reflect.get(document, key) as { insertOne: InsertOne };
-  const insertOne: InsertOne = (row, options) => {
-    Reflect.deleteProperty(document, key);
-    return around(collection.insertOne.bind(collection))(row, options);
+  return symbols.find(({ description }) => description === 'mongoose#Model#collection');
+}
+
+export function assertSaveCanBeWrapped(document: AnyDocument): void {
+  if (!collectionKeyOf(document)) throw unsupported('a document no longer saves through "mongoose#Model#collection"');
+}
+
+/**
+ * Has `around` send the command of a document's next `save()`. If Mongoose has changed, it is sent as usual. The
+ * returned function calls that off.
+ */
+export function wrapSave<Name extends keyof SaveCommands>(
+  document: AnyDocument,
+  name: Name,
+  around: (send: SaveCommands[Name]) => SaveCommands[Name],
+): () => void {
+  const key = collectionKeyOf(document);
+  if (!key) return () => undefined;
+  type Send = (...args: unknown[]) => unknown;
+  const inner = Reflect.get(document, key) as Record<Name, Send>;
+  const wrapped = around(inner[name].bind(inner) as SaveCommands[Name]) as Send;
+  let isWaiting = true;
+  const callOff = (): void => {
+    isWaiting = false;
+    if (Reflect.get(document, key) === value) Reflect.deleteProperty(document, key);
   };
-  const value: unknown = Object.create(collection, { insertOne: { value: insertOne } });
+  const send: Send = (...args) => {
+    const chosen = isWaiting ? wrapped : inner[name].bind(inner);
+    callOff();
+    return chosen(...args);
+  };
+  const value: unknown = Object.create(inner, { [name]: { value: send } });
   Object.defineProperty(document, key, { value, configurable: true });
+  return callOff;
+}
+
+/** Whether a path holds what its default would give it now. */
+export function holdsItsDefault(document: AnyDocument, path: string): boolean {
+  const type = document.schema.paths[path] as { getDefault(scope: AnyDocument): unknown } | undefined;
+  const asStored = (value: unknown): Uint8Array => mongoose.mongo.BSON.serialize({ value });
+  return (
+    type !== undefined &&
+    isDeepStrictEqual(asStored(type.getDefault(document)), asStored(valueAt(contentOf(document), path)))
+  );
+}
+
+/** What `save()` would insert for a new document. */
+export function rowToInsert(document: AnyDocument): Dictionary {
+  return (document as unknown as { toBSON(): Dictionary }).toBSON();
+}
+
+/** A document that reads as another does, but for its content and its populated virtuals. The original is untouched. */
+export function viewOfDocument(
+  document: AnyDocument,
+  content: Dictionary,
+  virtuals: Dictionary | undefined,
+): AnyDocument {
+  const own = (value: unknown): PropertyDescriptor => ({ value, writable: true, configurable: true });
+  // The objects that stand for nested paths are cached here, each bound to the document that first made it.
+  const state: unknown = Object.create((document as unknown as { $__: object }).$__, { getters: own(undefined) });
+  return Object.create(document, {
+    _doc: own(content),
+    $$populatedVirtuals: own(virtuals),
+    $__: own(state),
+  }) as AnyDocument;
+}
+
+/** Whether a schema was given the option `discriminatorKey`, which otherwise has a default. */
+export function namesDiscriminatorKey(schema: AnySchema): boolean {
+  return 'discriminatorKey' in (schema as unknown as { _userProvidedOptions: object })._userProvidedOptions;
 }
 
 /** Marks a hook so that Mongoose 9 runs it even under `middleware: false`. */

@@ -1,7 +1,7 @@
 import mongoose from 'mongoose';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
-import { type Dictionary, type Filter, isList, isPlainObject, setOwn } from '../values';
+import { type Dictionary, type Filter, isList, isPlainObject, setOwn, toList } from '../values';
 import { toFilter, type Verdict } from './verdicts';
 
 function copyWith(value: unknown, finish: (operators: Dictionary) => Dictionary): unknown {
@@ -39,6 +39,10 @@ export function failingUnlessAwaited(filter: Promise<Filter>): Promise<Filter> {
   // Some of Mongoose's methods, such as `countDocuments`, ignore a filter that does not call itself an Object.
   void Object.defineProperty(filter, Symbol.toStringTag, { value: 'Object' });
   return Object.assign(filter, mistake, { $expr: mongoose.trusted({ ...mistake }) });
+}
+
+export function withClause(filter: Filter, clause: Filter): Filter {
+  return { ...filter, $and: [...toList(filter.$and ?? []), clause] };
 }
 
 /** Whether a filter gives one value for `_id`. */
@@ -80,4 +84,13 @@ export function castStrictly(model: AnyModel, filter: Filter): Filter {
 export function containsKey(filter: unknown, test: (key: string, value: unknown) => boolean): boolean {
   if (!isList(filter) && !isPlainObject(filter)) return false;
   return Object.entries(filter).some(([key, value]) => test(key, value) || containsKey(value, test));
+}
+
+/** The paths that a filter reads. An operator such as `$expr` may read any, and gives the empty path. */
+export function pathsInFilter(filter: Verdict): string[] {
+  if (typeof filter === 'boolean') return [];
+  return Object.entries(filter).flatMap(([key, condition]) => {
+    if (!key.startsWith('$')) return key;
+    return ['$and', '$or', '$nor'].includes(key) ? (condition as Filter[]).flatMap(pathsInFilter) : '';
+  });
 }

@@ -141,7 +141,7 @@ function couldMisroute(query: AnyQuery, filter: Filter): boolean {
 /**
  * Makes a verdict a filter that the query's collation does not change, and that does not change what the query does.
  */
-function fittedTo(query: AnyQuery, verdict: Verdict): Filter {
+export function fittedTo(query: AnyQuery, verdict: Verdict): Filter {
   const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
   const exact = hasCollation(query) ? withoutCollation(query.model, filter) : filter;
   return usesPositionalOperator(query) || couldMisroute(query, filter) ? opaque(exact) : exact;

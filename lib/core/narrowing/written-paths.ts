@@ -1,12 +1,12 @@
 // Reads which paths a query is about to write.
 import { type AnyModel, type AnyQuery, isDocument } from '../mongoose/any-types';
 import { operationOf } from '../mongoose/internals';
-import { type Dictionary, isList, isObject, toList } from '../values';
+import { type Dictionary, isList, isObject, toList, unique } from '../values';
 
 const POSITIONAL = /\.\$(\.|$)/;
 
 /** The empty path stands for the whole document. */
-const EVERYTHING = [''];
+export const EVERYTHING = [''];
 
 /** The keys of an update, or of one of its operators, that have a value. */
 function fieldsOf(value: unknown): [string, unknown][] {
@@ -14,7 +14,7 @@ function fieldsOf(value: unknown): [string, unknown][] {
   return isObject(fields) ? Object.entries(fields).filter(([, field]) => field !== undefined) : [];
 }
 
-function pathsInUpdate(update: unknown): string[] {
+export function pathsInUpdate(update: unknown): string[] {
   return fieldsOf(update).flatMap(([key, operand]) => {
     if (!key.startsWith('$')) return key;
     return fieldsOf(operand).flatMap(([path, value]) => (key === '$rename' ? [path, String(value)] : path));
@@ -34,16 +34,29 @@ function pathsAsWritten(query: AnyQuery): string[] {
   return isList(update) ? update.flatMap(pathsInStage) : pathsInUpdate(update);
 }
 
-/**
- * A path as the schema names it: `comments.$.by` and `comments.0.by` give `comments.by`, and an alias gives its path.
- */
-function schemaPathOf(model: AnyModel, written: string): string {
-  const [path = written] = Object.keys(model.translateAliases({ [written]: 1 }) as Dictionary);
+/** `comments.$.by` and `comments.0.by` give `comments.by`. */
+export function withoutPositions(path: string): string {
   return path.replace(/\.(\d+|\$|\$\[\w*\])(?=\.|$)/g, '');
 }
 
-function isWithin(path: string, parent: string): boolean {
-  return parent === '' || path === parent || path.startsWith(`${parent}.`);
+export function isPositional(path: string): boolean {
+  return POSITIONAL.test(path);
+}
+
+/**
+ * Written paths as the schema names them, without aliases or positions. A number may be a Map's key, so both forms
+ * count.
+ */
+export function withSchemaPaths(model: AnyModel, written: readonly string[]): string[] {
+  return written.flatMap((path) => {
+    const [real = path] = Object.keys(model.translateAliases({ [path]: 1 }) as Dictionary);
+    return unique([path, real, withoutPositions(real)]);
+  });
+}
+
+/** The paths that a query is about to write, as the schema names them. */
+export function writtenBy(query: AnyQuery): string[] {
+  return withSchemaPaths(query.model, pathsAsWritten(query));
 }
 
 /** Whether a query changes or deletes documents. */
@@ -51,20 +64,16 @@ export function isWrite(query: AnyQuery): boolean {
   return /update|replace|delete/i.test(operationOf(query));
 }
 
-export function writesOneDocument(query: AnyQuery): boolean {
-  return isWrite(query) && !operationOf(query).endsWith('Many');
+export function isUpdate(query: AnyQuery): boolean {
+  return /update|replace/i.test(operationOf(query));
 }
 
-/**
- * Those of the paths that a query writes: directly, by writing an object that holds them, or by writing inside them.
- */
-export function writtenAmong(query: AnyQuery, paths: readonly string[]): string[] {
-  const written = pathsAsWritten(query).flatMap((path) => [path, schemaPathOf(query.model, path)]);
-  return paths.filter((path) => written.some((other) => isWithin(path, other) || isWithin(other, path)));
+export function writesOneDocument(query: AnyQuery): boolean {
+  return isWrite(query) && !operationOf(query).endsWith('Many');
 }
 
 /** Whether a query's update or projection has a positional `$`, as in `comments.$.text`. */
 export function usesPositionalOperator(query: AnyQuery): boolean {
   const selected = fieldsOf(query.projection()).map(([path]) => path);
-  return [...pathsAsWritten(query), ...selected].some((path) => POSITIONAL.test(path));
+  return [...pathsAsWritten(query), ...selected].some(isPositional);
 }

@@ -5,9 +5,10 @@ import { config } from '../config';
 import type { OwnerFields } from '../config-types';
 import type { Context } from '../db/context';
 import { runEach } from '../db/steps';
-import { type AnyDocument, type AnyModel, type AnySchema, isDocument } from '../mongoose/any-types';
-import { aliasedPathOf, isHiddenPath, isPopulatedVirtual } from '../mongoose/internals';
+import { type AnyDocument, type AnyModel, isDocument } from '../mongoose/any-types';
+import { aliasedPathOf, isHiddenPath, populateOptionsOfVirtual } from '../mongoose/internals';
 import { childrenOf } from '../mongoose/models';
+import { positionInside, rootOf, type SchemaPosition, typesAt } from '../mongoose/schema-positions';
 import { type Dictionary, groupBy, isList, isObject, isPlainObject, setOwn } from '../values';
 import type { Id } from './ids';
 import { idsByModel, loadByIds } from './load-documents';
@@ -15,14 +16,6 @@ import { type Identity, recognise, type Ref } from './refs';
 
 /** What JSON may show of a document that is not the subject of the answer: its `id`, and fields that were asked for. */
 export type Summary = Dictionary & { id: unknown };
-
-/** A position in a document: the schemas that may describe it, and its path within them. */
-interface SchemaPosition {
-  schemas: readonly AnySchema[];
-  prefix: string;
-  /** In a Map, the types of its values. */
-  mapValues?: readonly SchemaType[];
-}
 
 /** Paths, each as its keys. An empty one stands for the whole value. */
 type Wanted = readonly (readonly string[])[];
@@ -35,40 +28,13 @@ export function jsonId(id: Id): string | number {
   return typeof id === 'object' ? id.toString() : id;
 }
 
-function withDiscriminators(schema: AnySchema): AnySchema[] {
-  return [schema, ...Object.values<AnySchema>(schema.discriminators ?? {})];
-}
-
-/** A type and, for an array of any depth, those of its elements. */
-function withElements(type: SchemaType | undefined): SchemaType[] {
-  if (!type) return [];
-  return type.instance === 'Array' ? [type, ...withElements(type.getEmbeddedSchemaType())] : [type];
-}
-
-function typesAt({ schemas, prefix, mapValues = [] }: SchemaPosition, key: string): SchemaType[] {
-  const types: SchemaType[] = [];
-  for (const type of mapValues) types.push(...withElements(type));
-  for (const { paths } of schemas) {
-    if (Object.hasOwn(paths, prefix + key)) types.push(...withElements(paths[prefix + key]));
-  }
-  return types;
-}
-
-function holdsIds({ instance, options }: SchemaType): boolean {
+export function holdsIds({ instance, options }: SchemaType): boolean {
   return ID_TYPES.has(instance) || (instance !== 'Map' && Boolean(options.ref ?? options.refPath));
 }
 
 function idsOf(value: unknown): unknown {
   if (isList(value)) return value.map(idsOf);
   return isPlainObject(value) ? value._id : value;
-}
-
-function positionInside(position: SchemaPosition, key: string, types: readonly SchemaType[]): SchemaPosition {
-  const schemas = types.flatMap(({ schema }) => (schema ? withDiscriminators(schema) : []));
-  const mapValues = types.flatMap((type) => (type.instance === 'Map' ? (type.getEmbeddedSchemaType() ?? []) : []));
-  return schemas.length > 0
-    ? { schemas, prefix: '', mapValues }
-    : { ...position, prefix: `${position.prefix}${key}.`, mapValues };
 }
 
 /** What may be shown of the value of one key. */
@@ -100,10 +66,6 @@ function copyVisible(value: unknown, position: SchemaPosition, wanted: Wanted): 
   return copy;
 }
 
-function rootOf(schema: AnySchema): SchemaPosition {
-  return { schemas: withDiscriminators(schema), prefix: '' };
-}
-
 function plainContent(document: AnyDocument): Dictionary {
   const options = { depopulate: true, flattenMaps: true, transform: false, virtuals: false, getters: false };
   return { ...(document.toObject(options) as Dictionary) };
@@ -125,9 +87,11 @@ function visibleVirtual(document: AnyDocument, name: string): unknown {
   const value: unknown = document.get(name);
   const aliased = aliasedPathOf(schema, name);
   if (aliased !== undefined) return copyVisibleAt(rootOf(schema), aliased, value, [[]]);
-  return copyVisible(isPopulatedVirtual(schema, name) ? idsOf(value) : value, { schemas: [], prefix: `${name}.` }, [
-    [],
-  ]);
+  return copyVisible(
+    populateOptionsOfVirtual(schema, name) ? idsOf(value) : value,
+    { schemas: [], prefix: `${name}.` },
+    [[]],
+  );
 }
 
 function setPath(target: Dictionary, [key = '', ...rest]: readonly string[], value: unknown): void {

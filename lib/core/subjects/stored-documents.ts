@@ -1,4 +1,5 @@
 // Reads the application's documents through the driver, for facts that its hooks must not hide or change.
+import type { mongo } from 'mongoose';
 import { batches, IDS_PER_QUERY } from '../batches';
 import { config } from '../config';
 import type { Context } from '../db/context';
@@ -6,10 +7,44 @@ import { driverCollectionOf, readOptions } from '../db/driver';
 import { reading } from '../db/retries';
 import { type AnyModel, isDocument } from '../mongoose/any-types';
 import { contentOf } from '../mongoose/internals';
+import { toFilter } from '../narrowing/verdicts';
 import { assertWithin } from '../validation/limits';
 import { type Dictionary, type Filter, isList, isPlainObject, valueAt } from '../values';
 import { comparableId, type Id } from './ids';
-import { type Identity, type Ref, refOfRow } from './refs';
+import { type Identity, type Ref, refOfRow, subjectKey } from './refs';
+
+/**
+ * Has the database test a row that is not stored. `$facet` yields one row even from none, and this one takes its place.
+ * Unlike `$documents`, that runs on the collection, and so under the same default collation as a list.
+ */
+async function wouldMatch(
+  context: Context,
+  collection: mongo.Collection,
+  row: Dictionary,
+  filter: Filter,
+): Promise<boolean> {
+  const pipeline = [
+    { $match: toFilter(false) },
+    { $facet: { none: [{ $limit: 1 }] } },
+    { $replaceWith: { $literal: row } },
+    { $match: filter },
+    { $count: 'matches' },
+  ];
+  return (await reading(context, () => collection.aggregate(pipeline, readOptions(context)).toArray())).length > 0;
+}
+
+/** Sets the context's unsaved document apart from the subjects that have to be read. */
+function splitOffUnsaved<Item extends Identity>(
+  { unsaved }: Context,
+  subjects: readonly Item[],
+): [(Item & { row: Dictionary })[], readonly Item[]] {
+  if (!unsaved) return [[], subjects];
+  const isUnsaved = (subject: Item): boolean => subjectKey(subject) === unsaved.key;
+  return [
+    subjects.filter(isUnsaved).map((subject) => ({ ...subject, row: unsaved.row })),
+    subjects.filter((subject) => !isUnsaved(subject)),
+  ];
+}
 
 /** Those of the subjects that are stored and match a cast filter, whatever the application's hooks would hide. */
 export async function storedAmong<Item extends Identity>(
@@ -20,7 +55,9 @@ export async function storedAmong<Item extends Identity>(
 ): Promise<Item[]> {
   const collection = await driverCollectionOf(model);
   const keys = new Set<string>();
-  for (const batch of batches(subjects, IDS_PER_QUERY)) {
+  const [unsaved, stored] = splitOffUnsaved(context, subjects);
+  for (const { id, row } of unsaved) if (await wouldMatch(context, collection, row, filter)) keys.add(comparableId(id));
+  for (const batch of batches(stored, IDS_PER_QUERY)) {
     const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
     const options = { ...readOptions(context), projection: { _id: 1 } };
     for (const row of await reading(context, () => collection.find(query, options).toArray())) {
@@ -39,12 +76,12 @@ export async function goneAmong<Item extends Identity>(
   return subjects.filter((subject) => !stored.has(subject));
 }
 
-/** Some fields of one document as they are stored, whatever its copy in memory says. */
+/** Some fields of one document, or all, as they are stored, whatever its copy in memory says. */
 export async function storedFields(
   context: Context,
   model: AnyModel,
   id: Id,
-  paths: readonly string[],
+  paths: readonly string[] = [],
 ): Promise<Dictionary | null> {
   const collection = await driverCollectionOf(model);
   const filter: Filter = { _id: id };
@@ -78,8 +115,9 @@ export async function storedRows(
     ...readOptions(context),
     projection: Object.fromEntries(['_id', ...paths].map((path) => [path, 1])),
   };
-  const rows = new Map<string, Dictionary>();
-  for (const batch of batches(subjects, IDS_PER_QUERY)) {
+  const [unsaved, stored] = splitOffUnsaved(context, subjects);
+  const rows = new Map(unsaved.map((subject) => [subjectKey(subject), subject.row]));
+  for (const batch of batches(stored, IDS_PER_QUERY)) {
     const filter: Filter = { _id: { $in: batch.map(({ id }) => id) } };
     for (const row of await reading(context, () => collection.find(filter, options).toArray())) {
       const subject = refOfRow(model, row);

@@ -1,6 +1,7 @@
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { refersOnlyTo, refersTo } from '../../core/narrowing/references';
 import { matchAll, matchAny, toFilter, type Verdict } from '../../core/narrowing/verdicts';
+import { withoutDraft } from '../../core/subjects/drafts';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { storedMatching } from '../../core/subjects/stored-documents';
 import { assertWithin } from '../../core/validation/limits';
@@ -108,6 +109,7 @@ export const sideOnRecords: LeafJudge = async (question, leaf, side) => {
   if (leaf.kind !== 'via') return sideOfOwnLeaf(question, leaf, side);
   const goals = goalsOfParents(question.model, leaf, side);
   const known = await subjectsInQuestion(question, leaf);
-  const parents = await (known ? parentsMeeting(question, goals, known.among) : allParentsMeeting(question, goals));
+  const above = { ...question, context: withoutDraft(question.context) };
+  const parents = await (known ? parentsMeeting(above, goals, known.among) : allParentsMeeting(above, goals));
   return matchChildren(question.model, leaf, side, parents);
 };

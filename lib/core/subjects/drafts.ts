@@ -1,0 +1,38 @@
+// A draft is a document that has not been saved yet. It can be judged, but has no ties.
+
+import { mongo } from 'mongoose';
+import type { Context } from '../db/context';
+import { protectInInserts } from '../kept-paths/protect';
+import { type AnyDocument, type AnyModel, isDocument } from '../mongoose/any-types';
+import { contentOf, rowToInsert } from '../mongoose/internals';
+import { assertOwnName, isModel } from '../mongoose/models';
+import type { Dictionary } from '../values';
+import { storedId } from './ids';
+import { Ref } from './refs';
+
+export function isDraft(value: unknown): value is AnyDocument {
+  return isDocument(value) && value.isNew && isModel(value.constructor);
+}
+
+/** A draft that has no `_id` yet gets one that stands for it while it is judged. */
+export function refOfDraft(draft: AnyDocument): Ref {
+  const model = draft.constructor as AnyModel;
+  assertOwnName(model);
+  return new Ref(model, storedId(model, contentOf(draft)._id) ?? new mongo.ObjectId(), draft);
+}
+
+/** A copy of a value as the database would give it back. */
+export function throughBson(value: Dictionary): Dictionary {
+  return mongo.BSON.deserialize(mongo.BSON.serialize(value));
+}
+
+/** A context that sees a draft as it would be stored now. */
+export function withDraft(context: Context, { key, model, source }: Ref): Context {
+  const row = throughBson(protectInInserts(model, rowToInsert(source as AnyDocument)) as Dictionary);
+  return { ...context, unsaved: { key, row, isDraft: true } };
+}
+
+/** A parent has to be stored, so a draft that takes the id of one does not stand in for it. */
+export function withoutDraft(context: Context): Context {
+  return context.unsaved?.isDraft ? { ...context, unsaved: undefined } : context;
+}

@@ -1,0 +1,89 @@
+// Reads and checks a policy's `fields`. A mistyped path or action would leave a field open, so each is refused.
+
+import { TiesError } from '../../core/errors';
+import type { AnyModel } from '../../core/mongoose/any-types';
+import {
+  aliasedAt,
+  isNestedAt,
+  isVirtualAt,
+  positionInside,
+  rootOf,
+  type SchemaPosition,
+  typesAt,
+} from '../../core/mongoose/schema-positions';
+import { checkArgument } from '../../core/validation/check-options';
+import { aPath, expecting } from '../../core/validation/expectations';
+import { isPlainObject, unique } from '../../core/values';
+import { aRule, type Rule } from '../rules';
+
+/** For each path, a further rule for some of the policy's actions. It covers the paths below it too. */
+export type FieldRules = Readonly<Record<string, Readonly<Record<string, Rule>>>>;
+
+const someRulesByAction = expecting(
+  'rules by action, such as { view: rule.role(id) }',
+  (value) => isPlainObject(value) && !aRule.test(value),
+);
+
+export function readFieldRules(caller: string, fields: FieldRules = {}): FieldRules {
+  const entries = Object.entries(fields).map(([path, rules]) => {
+    checkArgument(caller, 'each key of "fields"', path, aPath);
+    checkArgument(caller, `the field "${path}"`, rules, someRulesByAction);
+    for (const [action, given] of Object.entries(rules)) {
+      checkArgument(caller, `the action "${action}" of the field "${path}"`, given, aRule);
+    }
+    return [path, { ...rules }] as const;
+  });
+  return Object.fromEntries(entries);
+}
+
+export function allRulesIn(fields: FieldRules): Rule[] {
+  return Object.values(fields).flatMap((rules) => Object.values(rules));
+}
+
+function misfit(model: AnyModel, path: string, problem: string): TiesError {
+  return new TiesError(
+    'INVALID_SETUP',
+    `The policy of ${model.modelName} has a rule for the field "${path}", ${problem}`,
+  );
+}
+
+export function assertFieldActionsExist(model: AnyModel, fields: FieldRules, rules: ReadonlyMap<string, Rule>): void {
+  const actions = unique([...rules.keys(), 'update']);
+  for (const [path, own] of Object.entries(fields)) {
+    const unknown = Object.keys(own).find((action) => !actions.includes(action));
+    if (unknown === undefined) continue;
+    throw misfit(
+      model,
+      path,
+      `under the action "${unknown}", which it lacks. Its actions are: ${[...rules.keys()].join(', ')}.`,
+    );
+  }
+}
+
+/** What is wrong with a field's path, if anything. */
+function problemWith(
+  position: SchemaPosition,
+  [key, ...rest]: readonly string[],
+  actions: readonly string[],
+): string | undefined {
+  if (key === undefined) return undefined;
+  const types = typesAt(position, key);
+  if (types.some(({ instance }) => instance === 'Mixed')) return undefined;
+  if (types.length > 0 || isNestedAt(position, key))
+    return problemWith(positionInside(position, key, types), rest, actions);
+  const aliased = aliasedAt(position, key);
+  if (aliased !== undefined) return `which is an alias. Name its path, "${aliased}".`;
+  if (rest.length > 0 || !isVirtualAt(position, key)) {
+    return "which its schema lacks. Correct the path. For a discriminator's own path, give the base schema the option discriminatorKey.";
+  }
+  return actions.every((action) => action === 'view')
+    ? undefined
+    : 'which is a virtual. That can be hidden from "view", but to protect a write, name the paths that it sets.';
+}
+
+export function assertFieldPathsExist(model: AnyModel, fields: FieldRules): void {
+  for (const [path, rules] of Object.entries(fields)) {
+    const problem = problemWith(rootOf(model.schema), path.split('.'), Object.keys(rules));
+    if (problem !== undefined) throw misfit(model, path, problem);
+  }
+}

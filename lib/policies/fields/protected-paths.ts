@@ -1,0 +1,54 @@
+// Which rule protects which path, and which of those rules a user fails.
+
+import { runEach } from '../../core/db/steps';
+import { errorsAt, NOT_YOURS_TO_CHANGE, refusal } from '../../core/errors';
+import type { AnyModel } from '../../core/mongoose/any-types';
+import type { Ref } from '../../core/subjects/refs';
+import { overlapping } from '../../core/values';
+import { meetsRule } from '../decide';
+import type { Question } from '../evaluate-leaf';
+import { checkNegations } from '../negated-ids';
+import { fieldRulesOf } from '../policy';
+import type { Rule } from '../rules';
+
+/** The paths that each rule protects. Paths that share a rule share its queries too. */
+export type ProtectedPaths = ReadonlyMap<Rule, readonly string[]>;
+
+/** Each path under its rule for the first of the actions that it has one for. */
+function protectedUnder(model: AnyModel, actions: readonly string[]): ProtectedPaths {
+  const byRule = new Map<Rule, string[]>();
+  for (const [path, rules] of Object.entries(fieldRulesOf(model))) {
+    const [rule] = actions.flatMap((action) => (Object.hasOwn(rules, action) ? (rules[action] ?? []) : []));
+    if (rule) byRule.set(rule, [...(byRule.get(rule) ?? []), path]);
+  }
+  return byRule;
+}
+
+export function protectedFromView(model: AnyModel): ProtectedPaths {
+  return protectedUnder(model, ['view']);
+}
+
+/** A path's `update` rule covers every write, under whatever action, unless the path has a rule for that action. */
+export function protectedFromWrite(model: AnyModel, action: string, isNew: boolean): ProtectedPaths {
+  return protectedUnder(model, [...(action === 'view' ? [] : [action]), ...(isNew ? ['create'] : []), 'update']);
+}
+
+/** Keeps the paths that a write reaches: directly, by writing an object that holds them, or by writing inside them. */
+export function reachedBy(written: readonly string[], all: ProtectedPaths): ProtectedPaths {
+  const reached = Array.from(all, ([rule, paths]) => [rule, overlapping(paths, written)] as const);
+  return new Map(reached.filter(([, paths]) => paths.length > 0));
+}
+
+/** The paths whose rule the user does not meet on a target. */
+export async function refusedPaths(question: Question, all: ProtectedPaths, target: Ref | AnyModel): Promise<string[]> {
+  if (question.effectiveGrants.isAdministrator) return [];
+  const refused = await runEach(question.context, all, async ([rule, paths]) => {
+    await checkNegations(question.context, question.model, rule);
+    return (await meetsRule(question, rule, target)) ? [] : paths;
+  });
+  return refused.flat();
+}
+
+export function assertNoneRefused({ user, model }: Question, action: string, paths: readonly string[]): void {
+  if (paths.length > 0) throw refusal(user, { action, model: model.modelName }, errorsAt(paths, NOT_YOURS_TO_CHANGE));
+}

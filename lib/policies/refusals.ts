@@ -1,0 +1,58 @@
+// What a refusal says: to the developer what was required, and to a form which values are in the way.
+
+import { runEach } from '../core/db/steps';
+import { errorsAt, refusal, type TiesError } from '../core/errors';
+import type { AnyModel } from '../core/mongoose/any-types';
+import { isModel } from '../core/mongoose/models';
+import { pathsInFilter } from '../core/narrowing/filters';
+import { withoutPositions } from '../core/narrowing/written-paths';
+import type { Ref } from '../core/subjects/refs';
+import { unique } from '../core/values';
+import type { GrantKind } from '../roles/rows';
+import { type Asker, meetsRule, modelOf, questionOf, ruleAsked } from './decide';
+import { type Question, sideOfOwnLeaf } from './evaluate-leaf';
+import { decidedByGrants } from './evaluate-tree';
+import { ruleFor } from './policy';
+import { tyingPathsOf } from './reassigning';
+import { leavesOf, type Rule } from './rules';
+import { opposite, type Side } from './truth';
+
+const NOT_THIS_VALUE = 'You are not allowed to use this value.';
+
+/** @param paths Those whose values keep the record out of the rule. */
+export function refusalOf(user: Ref | null, action: string, model: AnyModel, paths: readonly string[] = []): TiesError {
+  const leaves = leavesOf(ruleFor(model, action));
+  const idsOf = (kind: GrantKind): string[] => unique(leaves.flatMap((leaf) => (leaf.kind === kind ? leaf.id : [])));
+  const required = { action, model: model.modelName, roles: idsOf('role'), permissions: idsOf('permission') };
+  return refusal(user, required, errorsAt(paths, NOT_THIS_VALUE));
+}
+
+/**
+ * The paths that the failing parts of a rule read. A part that the user's grants rule out has none, since no value
+ * would help.
+ */
+export async function pathsInTheWay(
+  question: Question,
+  rule: Rule,
+  record: Ref,
+  side: Side = 'holds',
+): Promise<string[]> {
+  if (rule.kind === 'not') return pathsInTheWay(question, rule.part, record, opposite(side));
+  if (decidedByGrants(question, rule, opposite(side)) || (await meetsRule(question, rule, record, side))) return [];
+  if (rule.kind === 'where')
+    return pathsInFilter(await sideOfOwnLeaf(question, rule, side))
+      .filter(Boolean)
+      .map(withoutPositions);
+  if (!('parts' in rule)) return tyingPathsOf(question.model, rule);
+  const paths = await runEach(question.context, rule.parts, (part) => pathsInTheWay(question, part, record, side));
+  return unique(paths.flat());
+}
+
+export async function assertAllowed(asker: Asker, action: string, target: Ref | AnyModel): Promise<void> {
+  const model = modelOf(target);
+  const rule = ruleAsked(asker, model, action);
+  const question = await questionOf(asker, model, rule);
+  if (question.effectiveGrants.isAdministrator || (await meetsRule(question, rule, target))) return;
+  const paths = asker.context.unsaved && !isModel(target) ? await pathsInTheWay(question, rule, target) : [];
+  throw refusalOf(asker.user, action, model, paths);
+}

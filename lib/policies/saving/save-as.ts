@@ -1,0 +1,136 @@
+// `saveAs` is Mongoose's own `save()`, judged at its very end: after validation and every hook, when what it is about
+// to write is final. What is sure to be refused is refused at the start too, so that no hook runs for it.
+
+import { contextOf } from '../../core/db/context';
+import { TiesError } from '../../core/errors';
+import type { AnyDocument } from '../../core/mongoose/any-types';
+import { assertSaveCanBeWrapped, unskippable, wrapSave } from '../../core/mongoose/internals';
+import { readSubject, readUser } from '../../core/subjects/read-subjects';
+import { Ref, type Subject } from '../../core/subjects/refs';
+import { storedFields } from '../../core/subjects/stored-documents';
+import { checkOptions } from '../../core/validation/check-options';
+import { aName, anything, eitherOf, type Expectations, oneOf } from '../../core/validation/expectations';
+import { saveOwnedBy } from '../../ownership/create';
+import { sharedGrantsLoader } from '../../roles/resolution/load-grants';
+import { CHECK_OPTIONS, type CheckOptions } from '../callbacks';
+import { readRecord } from '../checks';
+import { type Asker, questionOf } from '../decide';
+import { decidedByGrants } from '../evaluate-tree';
+import { ruleFor } from '../policy';
+import { assertAllowed, refusalOf } from '../refusals';
+import { ruleForDrafts } from '../rules';
+import { assertDraftAllowed } from './drafts';
+import { type Edit, sendEdit } from './edits';
+import { watchWrites } from './written-paths';
+
+/** What `saveAs` judges a document by. */
+export interface SaveAsOptions extends CheckOptions {
+  /** `create` for a new document and `update` for a stored one by default. */
+  action?: string;
+  /** The action that the record must pass as it would be stored. The same by default, and `null` for none. */
+  after?: string | null;
+  /** Gives a new document to this owner, as `createOwnedBy` does. */
+  owner?: Subject;
+}
+
+const OPTIONS: Expectations<SaveAsOptions> = {
+  ...CHECK_OPTIONS,
+  action: aName,
+  after: eitherOf(aName, oneOf(null)),
+  owner: anything,
+};
+
+/** For each document that `saveAs` is saving, what its last hook has to do. */
+const waiting = new WeakMap<AnyDocument, () => Promise<void>>();
+
+/** The last pre hook of `save`. */
+export const judgeInSave = unskippable(function (this: AnyDocument): Promise<void> | undefined {
+  return waiting.get(this)?.();
+});
+
+/** Saves a document, with `judge` called after all its hooks. An edit's update is sent by `sendEdit`. */
+async function saveJudged(
+  document: AnyDocument,
+  call: Omit<Edit, 'written'>,
+  judge: (written: string[]) => Promise<void>,
+): Promise<void> {
+  assertSaveCanBeWrapped(document);
+  if (waiting.has(document))
+    throw new TiesError('INVALID_SETUP', `This ${call.record.type} is being saved already. Await that saveAs() first.`);
+  const usersWrites = watchWrites(document);
+  let written: string[] | undefined;
+  const lastHook = (): Promise<void> => judge((written = usersWrites()));
+  const stopWaiting = (): void => {
+    if (waiting.get(document) === lastHook) waiting.delete(document);
+  };
+  const judgedWrites = (): string[] => {
+    stopWaiting();
+    if (written) return written;
+    throw new TiesError('INVALID_SETUP', `saveAs() could not judge this ${call.record.type}: its save() ran no hooks.`);
+  };
+
+  waiting.set(document, lastHook);
+  const callOff = document.isNew
+    ? wrapSave(document, 'insertOne', (send) => async (row, options) => {
+        judgedWrites();
+        return send(row, options);
+      })
+    : wrapSave(
+        document,
+        'updateOne',
+        (send) => async (filter, update, options) =>
+          sendEdit({ ...call, written: judgedWrites() }, filter, update, (narrowed) => send(narrowed, update, options)),
+      );
+  try {
+    await document.save({ session: call.asker.context.session ?? null });
+  } finally {
+    stopWaiting();
+    callOff();
+  }
+}
+
+async function saveDraft(draft: AnyDocument, call: Omit<Edit, 'written'>): Promise<void> {
+  const { record, action, after } = call;
+  const asker = { ...call.asker, loadGrants: sharedGrantsLoader() };
+  // Its hooks may yet change the draft, so only a refusal by the user's grants is certain now.
+  const rule = ruleForDrafts(ruleFor(record.model, action));
+  const question = await questionOf(asker, record.model, rule);
+  if (!question.effectiveGrants.isAdministrator && decidedByGrants(question, rule, 'fails'))
+    throw refusalOf(asker.user, action, record.model);
+  await saveJudged(draft, call, (written) => assertDraftAllowed(asker, [action, after ?? action], draft, written));
+}
+
+/**
+ * A user who saves her own document is judged as she is stored, or her edits could grant her the right to make them.
+ */
+async function withStoredUser(asker: Asker, document: AnyDocument): Promise<Asker> {
+  const { context, user } = asker;
+  if (user?.source !== document) return asker;
+  const row = await storedFields(context, user.model, user.id);
+  return { ...asker, user: new Ref(user.model, user.id, row ? (user.model.hydrate(row) as AnyDocument) : undefined) };
+}
+
+async function saveEdit(document: AnyDocument, call: Omit<Edit, 'written'>): Promise<void> {
+  const { record, action, after } = call;
+  const asker = await withStoredUser(call.asker, document);
+  await assertAllowed(asker, action, record);
+  await saveJudged(document, { ...call, asker }, async () => {
+    // With no change there is no update to judge.
+    if (!document.isModified() && after !== null && after !== action) await assertAllowed(asker, after, record);
+  });
+}
+
+export async function saveAs(document: AnyDocument, who: unknown, options?: SaveAsOptions): Promise<void> {
+  const checked = checkOptions('saveAs()', options, OPTIONS);
+  const { action = document.isNew ? 'create' : 'update', after = action } = checked;
+  const [user, record] = [readUser(who), readRecord(document)];
+  const owner = 'owner' in checked ? readSubject(checked.owner, 'option "owner"') : undefined;
+  if (owner && !document.isNew) {
+    throw new TiesError('INVALID_SETUP', 'saveAs() takes "owner" only for a new document. Use transferOwnershipTo().');
+  }
+  if (after !== null) ruleFor(record.model, after);
+  const context = contextOf([user, record, owner], checked);
+  const call = { asker: { context, user, facts: checked.context }, record, action, after };
+  if (owner) await saveOwnedBy(context, document, owner, { by: user }, () => saveDraft(document, call));
+  else await (document.isNew ? saveDraft : saveEdit)(document, call);
+}
