@@ -1,7 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import express, { type Express } from 'express';
 import type { Connection } from 'mongoose';
-import { adminRouter, attachFlags, attachOwnership, flagRouter, ownershipRouter, Role, seed } from 'mongoose-ties';
+import {
+  adminRouter,
+  attachAccess,
+  attachFlags,
+  attachOwnership,
+  flagRouter,
+  ownershipRouter,
+  Role,
+  seed,
+} from 'mongoose-ties';
 import { answerMistakes } from '../support/errors';
 import { defineModels, type Models, ROLES } from './models';
 import { routes } from './routes';
@@ -20,7 +29,11 @@ export async function createBlog(connection: Connection, secret: string = random
 
   const app = express();
   app.use(signIn(models, secret));
-  app.use(attachOwnership(), attachFlags({ types: ['like', 'follow'] }));
+  app.use(
+    attachOwnership(),
+    attachFlags({ types: ['like', 'follow'] }),
+    attachAccess({ actions: ['update', 'delete'] }),
+  );
   app.use(routes(models));
   app.use('/api/flags', flagRouter({ connection }));
   app.use('/api/ownable', ownershipRouter({ connection, ownerTransfers: true }));

@@ -29,8 +29,8 @@ async function tour(address: string, { writer, editor, reader }: Cast): Promise<
   heading('One policy keeps a draft out of lists and off its page, until an editor publishes it');
   await cleo.send('GET /posts', 200);
   await cleo.send(`GET /posts/${id}`, 403);
-  await ada.send(`PUT /posts/${id}/published`, 403);
-  await ben.send(`PUT /posts/${id}/published`, 200);
+  await ada.send(`PATCH /posts/${id}`, 403, { published: true });
+  await ben.send(`PATCH /posts/${id}`, 200, { published: true });
 
   heading('A second like changes nothing, and an upvote replaces a downvote');
   await cleo.send(`PUT /api/flags/Post/${id}/like`, 200);

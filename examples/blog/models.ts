@@ -35,8 +35,9 @@ const userSchema = withPlugins(
 const postPolicy = standardAuthorPolicy({
   rules: {
     view: (standard) => rule.anyOf(standard, rule.where({ published: true })),
-    publish: rule.permission('publish_posts'),
   },
+  // Whoever may write a post needs a further permission to publish it.
+  fields: { published: { update: rule.permission('publish_posts') } },
 });
 
 const postSchema = withPlugins(

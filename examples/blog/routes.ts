@@ -20,7 +20,8 @@ export function routes({ User, Post }: Models): Router {
   });
 
   router.post('/posts', authorize('create', Post), json, async (req, res) => {
-    res.status(201).json(await Post.createOwnedBy(userOf(req), pick(req.body, 'title', 'text')));
+    const post = new Post(pick(req.body, 'title', 'text', 'published'));
+    res.status(201).json(await post.saveAs(req.user, { owner: userOf(req) }));
   });
 
   router.get('/posts/:id', authorize('view', Post), (_req, res: WithPost) => {
@@ -28,11 +29,7 @@ export function routes({ User, Post }: Models): Router {
   });
 
   router.patch('/posts/:id', authorize('update', Post), json, async (req, res: WithPost) => {
-    res.json(await res.locals.post.set(pick(req.body, 'title', 'text')).save());
-  });
-
-  router.put('/posts/:id/published', authorize('publish', Post), async (_req, res: WithPost) => {
-    res.json(await res.locals.post.set({ published: true }).save());
+    res.json(await res.locals.post.set(pick(req.body, 'title', 'text', 'published')).saveAs(req.user));
   });
 
   // Its flags and its ownership records go with it.

@@ -13,7 +13,7 @@ function explained(error: unknown): unknown {
 export const answerMistakes: ErrorRequestHandler = (failure, _req, res, next) => {
   const error = explained(failure);
   if (error instanceof TiesError && error.status < 500) {
-    res.status(error.status).json({ message: error.message, code: error.code });
+    res.status(error.status).json({ message: error.message, code: error.code, errors: error.errors });
   } else {
     next(error);
   }

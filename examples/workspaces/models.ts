@@ -25,7 +25,9 @@ export const ROLES = {
 /** Folders and documents follow the same rules. Only the path to the folder that holds them differs. */
 function rulesWithin(folderPath: string): Record<string, Rule> {
   const shared = (permission: string): Rule => rule.permission(permission, { scopePath: '_id' });
+  const atTheTop = rule.allOf(rule.role('authenticated'), rule.where({ [folderPath]: null }));
   return {
+    create: rule.anyOf(atTheTop, rule.via(folderPath, 'update')),
     view: rule.anyOf(rule.owner(), shared('view_files'), rule.via(folderPath, 'view')),
     update: rule.anyOf(rule.owner(), shared('edit_files'), rule.via(folderPath, 'update')),
     share: rule.anyOf(rule.owner(), rule.via(folderPath, 'share')),

@@ -5,7 +5,6 @@ import type { Models, Stored } from './models';
 
 /** `res.locals` holds the user, and whatever the route's guard has judged. */
 type With<Locals = object> = Response<unknown, { user: Stored<'User'> } & Locals>;
-type WithFolder = With<{ folder: Stored<'Folder'> }>;
 type WithDoc = With<{ doc: Stored<'Doc'> }>;
 type WithFile = With<{ folder?: Stored<'Folder'>; doc: Stored<'Doc'> }>;
 
@@ -88,18 +87,15 @@ export function routes(models: Models): Router {
   router.use('/folders', shareRoutes(models, Folder));
   router.use('/docs', shareRoutes(models, Doc));
 
+  // The policy judges the new file, so the body may name any folder: only one that she may update is accepted.
   router.post('/folders', async (req, res: With) => {
-    res.status(201).json(await Folder.createOwnedBy(res.locals.user, pick(req.body, 'name')));
+    const { user } = res.locals;
+    res.status(201).json(await new Folder(pick(req.body, 'name', 'parent')).saveAs(user, { owner: user }));
   });
 
-  router.post('/folders/:id/folders', authorize('update', Folder), async (req, res: WithFolder) => {
-    const { user, folder } = res.locals;
-    res.status(201).json(await Folder.createOwnedBy(user, { ...pick(req.body, 'name'), parent: folder._id }));
-  });
-
-  router.post('/folders/:id/docs', authorize('update', Folder), async (req, res: WithFolder) => {
-    const { user, folder } = res.locals;
-    res.status(201).json(await Doc.createOwnedBy(user, { ...pick(req.body, 'name'), folder: folder._id }));
+  router.post('/docs', async (req, res: With) => {
+    const { user } = res.locals;
+    res.status(201).json(await new Doc(pick(req.body, 'name', 'folder')).saveAs(user, { owner: user }));
   });
 
   router.get('/docs', async (_req, res: With) => {
@@ -107,7 +103,14 @@ export function routes(models: Models): Router {
   });
 
   router.patch('/docs/:id', authorize('update', Doc), async (req, res: WithDoc) => {
-    res.json(await res.locals.doc.set(pick(req.body, 'name')).save());
+    const { user, doc } = res.locals;
+    res.json(await doc.set(pick(req.body, 'name')).saveAs(user));
+  });
+
+  // A move changes who has access. So she must be able to share the document, and to create it where it is going.
+  router.put('/docs/:id/folder', authorize('share', Doc), async (req, res: WithDoc) => {
+    const { user, doc } = res.locals;
+    res.json(await doc.set(pick(req.body, 'folder')).saveAs(user, { action: 'share', after: 'create' }));
   });
 
   router.get('/me/shared', async (_req, res: With) => {

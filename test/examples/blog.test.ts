@@ -91,10 +91,11 @@ describe('the blog example', function () {
 
     it('does not let a writer publish or score her own post through its body', async () => {
       const ada = await signedIn('writer');
-      const { body } = await ada.post('/posts').send({ title: 'One', published: true, flag_score: 9 }).expect(201);
-      expect(body).to.include({ published: false, flag_score: 0 });
-      const patched = await ada.patch(`/posts/${body._id}`).send({ published: true }).expect(200);
-      expect(patched.body.published).to.equal(false);
+      await ada.post('/posts').send({ title: 'One', published: true }).expect(403);
+      const { body } = await ada.post('/posts').send({ title: 'One', flag_score: 9 }).expect(201);
+      expect(body).to.deep.include({ published: false, flag_score: 0, can: { update: true, delete: true } });
+      const patched = await ada.patch(`/posts/${body._id}`).send({ published: true }).expect(403);
+      expect(patched.body.errors).to.have.keys('published');
       await ada.delete(`/posts/${body._id}`).expect(204);
       await ada.get(`/posts/${body._id}`).expect(404);
     });
