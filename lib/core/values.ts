@@ -34,7 +34,7 @@ export function printable(text: string): string {
 export function describeValue(value: unknown): string {
   if (typeof value === 'string') return printable(JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value));
   if (typeof value === 'function') return 'a function';
-  if (isList(value)) return 'a list';
+  if (isList(value)) return value.length > 0 ? 'a list' : 'an empty list';
   if (!isObject(value)) return String(value);
   if (value instanceof Promise) return 'a promise';
   return Object.keys(value).some((key) => key.startsWith('$')) && isPlainObject(value)

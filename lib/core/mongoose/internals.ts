@@ -1,6 +1,5 @@
 // Every use of something that Mongoose or its driver does not document. Look here first when a new release of Mongoose
 // fails the tests. ESLint refuses the names that it can recognise in any other file.
-import { isDeepStrictEqual } from 'node:util';
 import mongoose, {
   type ClientSession,
   type Connection,
@@ -9,7 +8,7 @@ import mongoose, {
   type SchemaType,
 } from 'mongoose';
 import { TiesError } from '../errors';
-import { type Dictionary, type Filter, valueAt } from '../values';
+import type { Dictionary, Filter } from '../values';
 import type { AnyDocument, AnyModel, AnyQuery, AnySchema, UpdateOperation } from './any-types';
 
 const BUILT_IN_HOOK = Symbol.for('mongoose:built-in-middleware');
@@ -288,14 +287,10 @@ export function wrapSave<Name extends keyof SaveCommands>(
   return callOff;
 }
 
-/** Whether a path holds what its default would give it now. */
-export function holdsItsDefault(document: AnyDocument, path: string): boolean {
+/** What the default of one of a document's paths would give it now. */
+export function defaultAt(document: AnyDocument, path: string): unknown {
   const type = document.schema.paths[path] as { getDefault(scope: AnyDocument): unknown } | undefined;
-  const asStored = (value: unknown): Uint8Array => mongoose.mongo.BSON.serialize({ value });
-  return (
-    type !== undefined &&
-    isDeepStrictEqual(asStored(type.getDefault(document)), asStored(valueAt(contentOf(document), path)))
-  );
+  return type?.getDefault(document);
 }
 
 /** What `save()` would insert for a new document. */

@@ -14,6 +14,11 @@ export function isDraft(value: unknown): value is AnyDocument {
   return isDocument(value) && value.isNew && isModel(value.constructor);
 }
 
+/** After `set(req.body)`, a stored document may hold the values of one record under the id of another. */
+export function hasChangedId(value: unknown): boolean {
+  return isDocument(value) && !value.isNew && value.isDirectModified('_id');
+}
+
 /** A draft that has no `_id` yet gets one that stands for it while it is judged. */
 export function refOfDraft(draft: AnyDocument): Ref {
   const model = draft.constructor as AnyModel;

@@ -21,11 +21,16 @@ export type FieldRules = Readonly<Record<string, Readonly<Record<string, Rule>>>
 
 const someRulesByAction = expecting(
   'rules by action, such as { view: rule.role(id) }',
-  (value) => isPlainObject(value) && !aRule.test(value),
+  (value) => isPlainObject(value) && !aRule.test(value) && Object.keys(value).length > 0,
 );
+
+const ONE_RULE_FOR_A_MAP =
+  'No rule can reach into every entry of a Map. Protect the whole Map, or use a list of subdocuments.';
 
 export function readFieldRules(caller: string, fields: FieldRules = {}): FieldRules {
   const entries = Object.entries(fields).map(([path, rules]) => {
+    if (path.includes('*'))
+      throw new TiesError('INVALID_SETUP', `${caller} has a wildcard in the field "${path}". ${ONE_RULE_FOR_A_MAP}`);
     checkArgument(caller, 'each key of "fields"', path, aPath);
     checkArgument(caller, `the field "${path}"`, rules, someRulesByAction);
     for (const [action, given] of Object.entries(rules)) {
@@ -67,6 +72,8 @@ function problemWith(
   actions: readonly string[],
 ): string | undefined {
   if (key === undefined) return undefined;
+  if (position.mapValues?.some(({ schema }) => schema && schema.pathType(key) !== 'adhocOrUndefined'))
+    return `where "${key}" would be one key of a Map. ${ONE_RULE_FOR_A_MAP}`;
   const types = typesAt(position, key);
   if (types.some(({ instance }) => instance === 'Mixed')) return undefined;
   if (types.length > 0 || isNestedAt(position, key))

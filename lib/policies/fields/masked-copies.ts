@@ -76,6 +76,21 @@ function unrecognised(model: AnyModel, path: string): TiesError {
   );
 }
 
+/** Runs the application's virtuals and transforms, which may not expect a path to be missing. */
+function explainingFailure({ model, hidden }: Place, run: () => unknown): unknown {
+  try {
+    return run();
+  } catch (cause) {
+    if (!(cause instanceof TypeError) || hidden.length === 0) throw cause;
+    throw new TiesError(
+      'INVALID_SETUP',
+      `A virtual, a getter or a transform of ${model.modelName} failed after redact() had taken out ${hidden.join(', ')}. ` +
+        'Let it cope with undefined there.',
+      { cause },
+    );
+  }
+}
+
 export class MaskedCopies {
   readonly #mask: Mask;
   /** A record that several others refer to is copied once, and a cycle ends. */
@@ -102,7 +117,7 @@ export class MaskedCopies {
     const view = this.#viewOf(source, place);
     for (const method of ['toJSON', 'toObject'] as const) {
       const value = (...options: unknown[]): unknown => {
-        const copy: unknown = Reflect.apply(Reflect.get(source, method), view, options);
+        const copy = explainingFailure(place, () => Reflect.apply(Reflect.get(source, method), view, options));
         // A virtual is computed only now.
         for (const path of hidden) removePath(copy, path.split('.'));
         return tagged(copy);

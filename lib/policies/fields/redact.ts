@@ -4,6 +4,7 @@ import { runEach } from '../../core/db/steps';
 import { TiesError } from '../../core/errors';
 import { type AnyModel, isDocument } from '../../core/mongoose/any-types';
 import { assertOwnName } from '../../core/mongoose/models';
+import { hasChangedId } from '../../core/subjects/drafts';
 import { readSubject, readUser } from '../../core/subjects/read-subjects';
 import { distinctSubjects, type MaybeUser, type Ref, type Subject } from '../../core/subjects/refs';
 import { checkOptions } from '../../core/validation/check-options';
@@ -59,6 +60,11 @@ function recordsWithin(records: readonly Ref[]): Ref[] {
   const found: Ref[] = [];
   const copies = new MaskedCopies((record) => {
     assertOwnName(record.model);
+    if (hasChangedId(record.source))
+      throw new TiesError(
+        'INVALID_SUBJECT',
+        `redact() got a ${record.type} whose _id was changed, which would be judged as another record.`,
+      );
     found.push(record);
     return [];
   });

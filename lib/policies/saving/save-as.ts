@@ -1,15 +1,25 @@
 // `saveAs` is Mongoose's own `save()`, judged at its very end: after validation and every hook, when what it is about
 // to write is final. What is sure to be refused is refused at the start too, so that no hook runs for it.
 
+import type { SaveOptions } from 'mongoose';
 import { contextOf } from '../../core/db/context';
-import { TiesError } from '../../core/errors';
+import { errorsAt, NOT_YOURS_TO_CHANGE, refusal, TiesError } from '../../core/errors';
 import type { AnyDocument } from '../../core/mongoose/any-types';
 import { assertSaveCanBeWrapped, unskippable, wrapSave } from '../../core/mongoose/internals';
+import { hasChangedId } from '../../core/subjects/drafts';
 import { readSubject, readUser } from '../../core/subjects/read-subjects';
 import { Ref, type Subject } from '../../core/subjects/refs';
 import { storedFields } from '../../core/subjects/stored-documents';
-import { checkOptions } from '../../core/validation/check-options';
-import { aName, anything, eitherOf, type Expectations, oneOf } from '../../core/validation/expectations';
+import { checkOptions, withoutUndefined } from '../../core/validation/check-options';
+import {
+  aBoolean,
+  aName,
+  anObject,
+  anything,
+  eitherOf,
+  type Expectations,
+  oneOf,
+} from '../../core/validation/expectations';
 import { saveOwnedBy } from '../../ownership/create';
 import { sharedGrantsLoader } from '../../roles/resolution/load-grants';
 import { CHECK_OPTIONS, type CheckOptions } from '../callbacks';
@@ -23,8 +33,16 @@ import { assertDraftAllowed } from './drafts';
 import { type Edit, sendEdit } from './edits';
 import { watchWrites } from './written-paths';
 
+/** The options that go to Mongoose's `save()`. */
+type PassedOn = Pick<SaveOptions, 'timestamps' | 'validateBeforeSave' | 'validateModifiedOnly'>;
+
+/** One call of `saveAs`. */
+interface Save extends Omit<Edit, 'written'> {
+  passedOn: PassedOn;
+}
+
 /** What `saveAs` judges a document by. */
-export interface SaveAsOptions extends CheckOptions {
+export interface SaveAsOptions extends CheckOptions, PassedOn {
   /** `create` for a new document and `update` for a stored one by default. */
   action?: string;
   /** The action that the record must pass as it would be stored. The same by default, and `null` for none. */
@@ -38,6 +56,9 @@ const OPTIONS: Expectations<SaveAsOptions> = {
   action: aName,
   after: eitherOf(aName, oneOf(null)),
   owner: anything,
+  timestamps: eitherOf(aBoolean, anObject),
+  validateBeforeSave: aBoolean,
+  validateModifiedOnly: aBoolean,
 };
 
 /** For each document that `saveAs` is saving, what its last hook has to do. */
@@ -51,7 +72,7 @@ export const judgeInSave = unskippable(function (this: AnyDocument): Promise<voi
 /** Saves a document, with `judge` called after all its hooks. An edit's update is sent by `sendEdit`. */
 async function saveJudged(
   document: AnyDocument,
-  call: Omit<Edit, 'written'>,
+  call: Save,
   judge: (written: string[]) => Promise<void>,
 ): Promise<void> {
   assertSaveCanBeWrapped(document);
@@ -82,14 +103,14 @@ async function saveJudged(
           sendEdit({ ...call, written: judgedWrites() }, filter, update, (narrowed) => send(narrowed, update, options)),
       );
   try {
-    await document.save({ session: call.asker.context.session ?? null });
+    await document.save({ ...call.passedOn, session: call.asker.context.session ?? null });
   } finally {
     stopWaiting();
     callOff();
   }
 }
 
-async function saveDraft(draft: AnyDocument, call: Omit<Edit, 'written'>): Promise<void> {
+async function saveDraft(draft: AnyDocument, call: Save): Promise<void> {
   const { record, action, after } = call;
   const asker = { ...call.asker, loadGrants: sharedGrantsLoader() };
   // Its hooks may yet change the draft, so only a refusal by the user's grants is certain now.
@@ -110,11 +131,16 @@ async function withStoredUser(asker: Asker, document: AnyDocument): Promise<Aske
   return { ...asker, user: new Ref(user.model, user.id, row ? (user.model.hydrate(row) as AnyDocument) : undefined) };
 }
 
-async function saveEdit(document: AnyDocument, call: Omit<Edit, 'written'>): Promise<void> {
+async function saveEdit(document: AnyDocument, call: Save): Promise<void> {
   const { record, action, after } = call;
+  const assertSameId = (): void => {
+    if (hasChangedId(document)) throw refusal(call.asker.user, undefined, errorsAt(['_id'], NOT_YOURS_TO_CHANGE));
+  };
+  assertSameId();
   const asker = await withStoredUser(call.asker, document);
   await assertAllowed(asker, action, record);
   await saveJudged(document, { ...call, asker }, async () => {
+    assertSameId();
     // With no change there is no update to judge.
     if (!document.isModified() && after !== null && after !== action) await assertAllowed(asker, after, record);
   });
@@ -130,7 +156,9 @@ export async function saveAs(document: AnyDocument, who: unknown, options?: Save
   }
   if (after !== null) ruleFor(record.model, after);
   const context = contextOf([user, record, owner], checked);
-  const call = { asker: { context, user, facts: checked.context }, record, action, after };
+  const { timestamps, validateBeforeSave, validateModifiedOnly } = checked;
+  const passedOn = withoutUndefined({ timestamps, validateBeforeSave, validateModifiedOnly });
+  const call = { asker: { context, user, facts: checked.context }, record, action, after, passedOn };
   if (owner) await saveOwnedBy(context, document, owner, { by: user }, () => saveDraft(document, call));
   else await (document.isNew ? saveDraft : saveEdit)(document, call);
 }

@@ -2,49 +2,93 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { type AnyDocument, isDocument } from '../../core/mongoose/any-types';
-import { contentOf, holdsItsDefault } from '../../core/mongoose/internals';
+import { contentOf, defaultAt } from '../../core/mongoose/internals';
 import { isModel } from '../../core/mongoose/models';
 import { isTimestamp } from '../../core/mongoose/schema-positions';
 import { withoutPositions } from '../../core/narrowing/written-paths';
-import { isList, isPlainObject, isWithin, unique, valueAt } from '../../core/values';
+import { throughBson } from '../../core/subjects/drafts';
+import { type Dictionary, isList, isPlainObject, isWithin, overlapping, unique, valueAt } from '../../core/values';
 
-/** The paths of a draft, or of one of its subdocuments, that were given a value. */
-function givenIn(document: AnyDocument): string[] {
-  const modified = document.directModifiedPaths();
-  const isReplaced = (path: string): boolean => modified.some((other) => isWithin(path, other));
-  const isDefault = (path: string): boolean =>
-    document.$isDefault(path) &&
-    !modified.some((other) => isWithin(other, path)) &&
-    // Mongoose still calls a path a default after it was set through the object that holds it.
-    (!isReplaced(path) || holdsItsDefault(document, path));
+/** The paths at which two values differ, as they would be stored. */
+function differences(one: unknown, other: unknown, path: string): string[] {
+  if (![one, other].every(isPlainObject) && ![one, other].every(isList))
+    return isDeepStrictEqual(one, other) ? [] : [path];
+  const [left, right] = [one as Dictionary, other as Dictionary];
+  return Object.keys({ ...left, ...right }).flatMap((key) => differences(left[key], right[key], `${path}.${key}`));
+}
 
-  const pathsAt = (path: string, value: unknown): string[] => {
-    if (value === undefined || isDefault(path)) return [];
-    const inside = pathsInside(path, value);
+/** Finds the values that were given to a document, or to one of its subdocuments. */
+class GivenValues {
+  readonly #document: AnyDocument;
+  readonly #modified: readonly string[];
+
+  constructor(document: AnyDocument) {
+    this.#document = document;
+    this.#modified = document.directModifiedPaths();
+  }
+
+  /** Of a new document, every path that does not hold its default. */
+  inDraft(): string[] {
+    const content = contentOf(this.#document);
+    const emptied = Object.entries(this.#document.schema.paths)
+      .filter(
+        ([path, { options }]) =>
+          options.default !== undefined && this.#isReplaced(path) && valueAt(content, path) === undefined,
+      )
+      .map(([path]) => path);
+    return [...emptied, ...Object.entries(content).flatMap(([key, value]) => this.#at(key, value))];
+  }
+
+  /** Of a stored document, the modified paths. `save()` also writes the defaults of paths that the record lacks. */
+  inEdit(): string[] {
+    const defaulted = Object.keys(this.#document.schema.paths).filter((path) => this.#document.$isDefault(path));
+    return [
+      ...this.#modified,
+      ...defaulted.flatMap((path) => this.#at(path, valueAt(contentOf(this.#document), path))),
+    ];
+  }
+
+  #isReplaced(path: string): boolean {
+    return this.#modified.some((other) => isWithin(path, other));
+  }
+
+  #at(path: string, value: unknown): string[] {
+    if (value === undefined) return [];
+    const inside = this.#inside(path, value);
+    if (this.#document.$isDefault(path) && !this.#modified.some((other) => isWithin(other, path)))
+      return inside || this.#isReplaced(path) ? this.#changedInDefault(path, value, inside ?? [path]) : [];
     if (!inside) return [path];
     // An empty list, or a subdocument with only defaults, was still given. With the dot, that covers no path below it.
-    return inside.length > 0 || document.schema.pathType(path) === 'nested' ? inside : [`${path}.`];
-  };
+    return inside.length > 0 || this.#document.schema.pathType(path) === 'nested' ? inside : [`${path}.`];
+  }
 
-  const pathsInside = (path: string, value: unknown): string[] | undefined => {
+  #inside(path: string, value: unknown): string[] | undefined {
     if (isDocument(value))
-      return isModel(value.constructor) ? undefined : givenIn(value).map((inner) => `${path}.${inner}`);
+      return isModel(value.constructor)
+        ? undefined
+        : new GivenValues(value).inDraft().map((inner) => `${path}.${inner}`);
     if (!isList(value) && !isPlainObject(value) && !(value instanceof Map)) return undefined;
     const entries = isPlainObject(value) ? Object.entries(value) : [...(value as Map<string, unknown>).entries()];
-    return entries.flatMap(([key, item]) => pathsAt(`${path}.${key}`, item));
-  };
+    return entries.flatMap(([key, item]) => this.#at(`${path}.${key}`, item));
+  }
 
-  const emptied = Object.entries(document.schema.paths)
-    .filter(
-      ([path, { options }]) =>
-        options.default !== undefined && isReplaced(path) && valueAt(contentOf(document), path) === undefined,
-    )
-    .map(([path]) => path);
-  return [...emptied, ...Object.entries(contentOf(document)).flatMap(([key, value]) => pathsAt(key, value))];
+  /**
+   * Mongoose still calls a path a default after something was changed inside it, or after it was set through the object
+   * that holds it. So its value is compared with a fresh default.
+   * @param given Tells a change from a subdocument's own defaults, such as its `_id`, which differ each time.
+   */
+  #changedInDefault(path: string, value: unknown, given: readonly string[]): string[] {
+    const stored = throughBson({ fresh: defaultAt(this.#document, path), now: value });
+    const isRemoved = (changed: string): boolean => valueAt(stored, changed.replace(path, 'now')) === undefined;
+    return differences(stored.fresh, stored.now, path).filter(
+      (changed) => isRemoved(changed) || overlapping([changed], given).length > 0,
+    );
+  }
 }
 
 export function pathsToSave(document: AnyDocument): string[] {
-  const paths = document.isNew ? givenIn(document) : document.directModifiedPaths();
+  const given = new GivenValues(document);
+  const paths = document.isNew ? given.inDraft() : given.inEdit();
   return unique(paths.flatMap((path) => [path, withoutPositions(path)]));
 }
 

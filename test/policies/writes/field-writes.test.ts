@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
-import { hasPolicy, isOwnable, permittedFields, policy, rule, standardPolicy } from 'mongoose-ties';
+import { hasPolicy, isOwnable, permittedFields, policy, redact, rule, standardPolicy } from 'mongoose-ties';
 import { commandsDuring, legacy, rejectsWith } from '../../support';
 import { guarded, nextName, ObjectId, schemaOf, throwsSetup } from '../fixtures';
 import { anyone, hr, type Office, OPEN, openOffice, refused, rowsOf } from './fixtures';
@@ -182,6 +182,59 @@ describe('field rules on writes', () => {
     );
     const once = await new Once({ salary: 1 }).saveAs(ada);
     await refused(Once, () => once.set({ salary: 2 }).saveAs(ada), ['salary']);
+  });
+
+  it('counts a change inside a default, of a draft and of a record that lacks the path', async () => {
+    const job = new Schema({ salary: Number, grade: Number, since: { type: Date, default: Date.now } });
+    const paths = {
+      job: { type: job, default: () => ({ grade: 1 }) },
+      extra: { type: Schema.Types.Mixed, default: () => ({ level: 1 }) },
+    };
+    const Hire = guarded(
+      office.connection,
+      paths,
+      policy({ rules: OPEN, fields: { job: { update: hr }, extra: { update: hr } } }),
+    );
+    const stored = async () => Hire.findById((await Hire.collection.insertOne({})).insertedId);
+    const changes: [(hire: any) => unknown, string][] = [
+      [(hire) => (hire.job.salary = 9), 'job'],
+      [(hire) => (hire.job.grade = undefined), 'job'],
+      [(hire) => (hire.extra.level = 9), 'extra'],
+      [(hire) => delete hire.extra.level, 'extra'],
+    ];
+    for (const make of [async () => new Hire(), stored]) {
+      await (await make()).set({ name: 'Untouched' }).saveAs(office.ada);
+      for (const [change, path] of changes) {
+        const hire = (await make()).set({ name: 'A' });
+        change(hire);
+        await refused(Hire, () => hire.saveAs(office.ada), [path]);
+      }
+    }
+  });
+
+  it('refuses a changed _id, which would put the values of one record under the rights to another', async () => {
+    const other = await Staff.create({});
+    const staff = (await Staff.findOne({ salary: 5 })).set({ _id: other.id, name: 'A' });
+    await refused(Staff, () => staff.saveAs(office.root), ['_id']);
+    await rejectsWith(redact(office.ada, staff), 'INVALID_SUBJECT', /_id was changed/);
+    await other.set({ _id: other.id, name: 'A' }).saveAs(office.ada);
+  });
+
+  it("passes Mongoose's options on to save()", async () => {
+    const staff = await Staff.findOne();
+    const { updatedAt } = staff;
+    await staff.set({ name: 'A' }).saveAs(office.ada, { timestamps: false });
+    expect((await Staff.findOne({ name: 'A' })).updatedAt).to.eql(updatedAt);
+  });
+
+  it('refuses a rule that would protect nothing', () => {
+    const paths = { reviews: { type: Map, of: new Schema({ score: Number }) } };
+    for (const path of ['reviews.score', 'reviews.*.score', 'reviews.$*.score'])
+      throwsSetup(
+        () => guarded(office.connection, paths, policy({ rules: OPEN, fields: { [path]: { view: hr } } })),
+        /whole Map/,
+      );
+    throwsSetup(() => policy({ rules: OPEN, fields: { reviews: {} } }), /rules by action/);
   });
 
   describe('permittedFields', () => {

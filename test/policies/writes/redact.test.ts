@@ -139,6 +139,18 @@ describe('redact', () => {
     });
   }
 
+  it('says so when a virtual fails for lack of a hidden path', async () => {
+    const schema = schemaOf({ ssn: String }, { toJSON: { virtuals: true } });
+    schema.virtual('ending').get(function (this: any) {
+      return this.ssn.slice(-4);
+    });
+    const Person = office.connection.model(
+      nextName(),
+      schema.plugin(hasPolicy, policy({ rules: OPEN, fields: { ssn: { view: hr } } })),
+    );
+    await rejectsWith(redact(office.ada, await Person.create({ ssn: '123456' })), 'INVALID_SETUP', /taken out ssn/);
+  });
+
   it('reaches a lean child of a document', async () => {
     const copy: any = await redact(null, await Desk.findOne().populate({ path: 'many', options: { lean: true } }));
     expect(text(copy)).to.include('Bea').and.not.include('HIDDEN');
