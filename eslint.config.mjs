@@ -4,7 +4,7 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-const SHIPPED = ['index.ts', '{lib,plugins,middleware,bin}/**/*.ts'];
+const SHIPPED = ['{index,core}.ts', '{lib,plugins,middleware,bin}/**/*.ts'];
 const SOURCE = [...SHIPPED, '{examples,support,bench}/**/*.ts'];
 
 // What each folder of lib/ may import besides itself.
@@ -22,7 +22,7 @@ const LIB_IMPORTS = {
 
 const EDGES = ['./plugins', './middleware', './bin'];
 
-// The folders of middleware/ share request.ts and handlers.ts, and nothing else.
+// The folders of middleware/ share the files at its top, and nothing else.
 const MIDDLEWARE_FOLDERS = ['admin', 'api', 'guards', 'responses'];
 
 // Properties of Mongoose's objects that it does not document: these names, and most that begin with _ or $$.
@@ -42,11 +42,11 @@ const MONGOOSE_INTERNALS = `/^(${[
 const zones = [
   {
     target: './lib',
-    from: ['./index.ts', './plugins', './middleware', './bin'],
+    from: ['./index.ts', './core.ts', './plugins', './middleware', './bin'],
     message: 'Imports point from the edges to lib, never back.',
   },
   {
-    target: ['./index.ts', './lib', './plugins', './middleware', './bin'],
+    target: ['./index.ts', './core.ts', './lib', './plugins', './middleware', './bin'],
     from: ['./examples', './support', './bench', './test'],
     message: 'That folder is not part of the published package.',
   },
@@ -104,6 +104,11 @@ export default defineConfig(
     rules: {
       'no-restricted-syntax': [
         'error',
+        {
+          selector:
+            ':matches(Program, Program > ExportNamedDeclaration) > VariableDeclaration > VariableDeclarator > NewExpression[callee.name=/^(Weak.*|TtlCache|EventEmitter)$/]',
+          message: 'Two copies of the library in one process have to agree on this. Wrap it in shared().',
+        },
         ...['MemberExpression > .property', 'ObjectPattern > Property > .key', 'TSPropertySignature > .key'].map(
           (place) => ({
             selector: `${place}[name=${MONGOOSE_INTERNALS}]`,

@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util';
+import { messageWithHint } from '../lib/core/errors';
 
 export const HELP = `Usage: mongoose-ties <command> --uri <uri> --require <module>
 
@@ -11,7 +12,7 @@ Commands:
 
 Options:
   --uri <uri>          The database. MONGODB_URI by default
-  --require <module>   A module that defines the models on Mongoose's default connection. May be repeated
+  --require <module>   A module that defines the models. May be repeated
   --by <path>          grant, revoke: find the holder by this path, such as email, and not by its id
   --fix                doctor: mend what it finds
   --json               doctor: print the report as JSON
@@ -40,6 +41,10 @@ export class CommandError extends Error {
     super([message].flat().join('\n'));
     this.lines = [message].flat();
   }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? messageWithHint(error) : String(error);
 }
 
 const HOLDER = { operands: ['<role>', '<Model>', '<id>'], options: ['by'] };

@@ -1,4 +1,4 @@
-import mongoose from 'mongoose';
+import { defaultConnection } from '../lib/core/config';
 import { withoutSession } from '../lib/core/db/context';
 import { driverCollectionOf, readOptions } from '../lib/core/db/driver';
 import { migrate } from '../lib/core/db/indexes';
@@ -31,7 +31,7 @@ async function findHolders(model: AnyModel, filter: Filter, pastHooks: boolean):
 }
 
 async function holderOf({ command, operands: [, name = '', value = ''], by }: Invocation): Promise<Ref> {
-  const { connection } = mongoose;
+  const connection = defaultConnection();
   const model = findModel(connection, name);
   if (!model) {
     const known = connection.modelNames().join(', ') || 'none';
@@ -88,7 +88,7 @@ export const COMMANDS: Record<Invocation['command'], Command> = {
     const [role = '', model = '', holder = ''] = invocation.operands;
     const changed = await withdraw(await holderOf(invocation), 'role', role);
     // A misspelt role must not pass for a revoke.
-    if (!changed && !(await findRole(withoutSession(mongoose.connection), role)))
+    if (!changed && !(await findRole(withoutSession(defaultConnection()), role)))
       throw new CommandError(`There is no role "${role}".`);
     output.line(
       changed ? `Revoked ${role} from ${model} ${holder}.` : `${model} ${holder} had no global grant of ${role}.`,
@@ -100,7 +100,7 @@ export const COMMANDS: Record<Invocation['command'], Command> = {
     const onProgress = (step: string, checked: number): void => {
       output.progress(`Checking ${step}: ${checked.toLocaleString('en')}`);
     };
-    const { findings, unchecked } = await doctor(mongoose.connection, { fix, onProgress });
+    const { findings, unchecked } = await doctor(defaultConnection(), { fix, onProgress });
     const fixed = fix && findings.length > 0 && findings.every(isMendable);
     if (json) {
       output.line(...JSON.stringify({ findings, fixed, unchecked }, null, 2).split('\n'));

@@ -1,19 +1,15 @@
 #!/usr/bin/env node
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import mongoose from 'mongoose';
-// For the indexes that each part of the library declares as it loads.
-import '../index';
-import { CommandError, EXIT, HELP, readArguments } from './arguments';
+import '../core';
+import { CommandError, EXIT, HELP, messageOf, readArguments } from './arguments';
 import { COMMANDS } from './commands';
+import { adoptConnectionOfModels, connect } from './connect';
 import { Output } from './output';
 
-const CONNECT_TIMEOUT_MS = 3000;
-
-function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
+const FOR_TYPESCRIPT = "For TypeScript, install tsx and set NODE_OPTIONS='--import tsx', or name the compiled file.";
 
 /** Resolves a module: as a path, with or without its extension, or else as a package's name. */
 function locate(module: string): string {
@@ -30,29 +26,10 @@ async function load(module: string): Promise<void> {
   try {
     await import(pathToFileURL(locate(module)).href);
   } catch (error) {
-    throw new CommandError(`Cannot load ${module}: ${messageOf(error).replace(/\nRequire stack:.*/s, '')}`, EXIT.usage);
+    const isTypeScript = /\.[cm]?tsx?$/.test(module) || existsSync(`${module}.ts`);
+    const problem = `Cannot load ${module}: ${messageOf(error).replace(/\nRequire stack:.*/s, '')}`;
+    throw new CommandError([problem, ...(isTypeScript ? [FOR_TYPESCRIPT] : [])], EXIT.usage);
   }
-}
-
-function assertUri(uri: string): void {
-  try {
-    new mongoose.mongo.MongoClient(uri);
-  } catch (error) {
-    throw new CommandError(`The URI is not valid: ${messageOf(error)}`, EXIT.usage);
-  }
-}
-
-async function connect(uri: string): Promise<void> {
-  assertUri(uri);
-  const patience = /[?&]serverSelectionTimeoutMS=/i.test(uri) ? {} : { serverSelectionTimeoutMS: CONNECT_TIMEOUT_MS };
-  try {
-    // The application's own collections and indexes are not this command's to build.
-    await mongoose.connect(uri, { ...patience, autoIndex: false, autoCreate: false });
-  } catch (error) {
-    throw new CommandError(`Cannot connect to the database: ${messageOf(error)}`, EXIT.unreachable);
-  }
-  // An application's module may connect as it loads. It gets this connection, so the database is always the one named.
-  mongoose.connection.openUri = () => Promise.resolve(mongoose.connection);
 }
 
 async function run(args: string[], output: Output): Promise<number> {
@@ -61,8 +38,9 @@ async function run(args: string[], output: Output): Promise<number> {
     output.line(...HELP.trimEnd().split('\n'));
     return EXIT.done;
   }
-  await connect(invocation.uri);
+  await connect(invocation.uri, output);
   for (const module of invocation.modules) await load(module);
+  await adoptConnectionOfModels(invocation.uri);
   return COMMANDS[invocation.command](invocation, output);
 }
 

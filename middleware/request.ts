@@ -3,6 +3,7 @@ import type { Request } from 'express';
 import type { Connection } from 'mongoose';
 import { config } from '../lib/core/config';
 import { type Context, contextOf } from '../lib/core/db/context';
+import { shared } from '../lib/core/shared-state';
 import { readUser } from '../lib/core/subjects/read-subjects';
 import type { Ref } from '../lib/core/subjects/refs';
 import { checkArgument } from '../lib/core/validation/check-options';
@@ -23,7 +24,7 @@ export interface Requester {
   loadGrants: GrantsLoader;
 }
 
-const loads = new WeakMap<Request, GrantsLoader>();
+const loads = shared('grants by request', () => new WeakMap<Request, GrantsLoader>());
 
 export function currentUser(req: Request): unknown {
   return config().currentUser(req);

@@ -3,6 +3,7 @@ import { TiesError } from '../lib/core/errors';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
+import type { FlagName } from '../lib/core/names';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { Subject } from '../lib/core/subjects/refs';
@@ -18,29 +19,29 @@ import { tracked } from './tracked';
 /** The methods that {@link canFlag} adds. */
 export interface CanFlagMethods {
   /** Sets a flag. Setting it again gives the same record, with its first `meta`. */
-  flag(target: Subject, type: string, options?: FlagOptions): Promise<FlagRecord>;
+  flag(target: Subject, type: FlagName, options?: FlagOptions): Promise<FlagRecord>;
   /** Removes a flag, and tells whether there was one. */
-  unflag(target: Subject, type: string, options?: SessionOptions): Promise<boolean>;
+  unflag(target: Subject, type: FlagName, options?: SessionOptions): Promise<boolean>;
   /** Sets or removes a flag, and tells whether it is now set. */
-  toggleFlag(target: Subject, type: string, options?: FlagOptions): Promise<boolean>;
+  toggleFlag(target: Subject, type: FlagName, options?: FlagOptions): Promise<boolean>;
   /** Whether this document has set this type on the target, or any type. */
-  hasFlagged(target: Subject, type?: string, options?: SessionOptions): Promise<boolean>;
+  hasFlagged(target: Subject, type?: FlagName, options?: SessionOptions): Promise<boolean>;
   /** Flags many targets, and tells how many changed. */
-  flagMany(targets: readonly Subject[], type: string, options?: FlagOptions): Promise<number>;
+  flagMany(targets: readonly Subject[], type: FlagName, options?: FlagOptions): Promise<number>;
   /** Unflags many targets, and tells how many changed. */
-  unflagMany(targets: readonly Subject[], type: string, options?: SessionOptions): Promise<number>;
+  unflagMany(targets: readonly Subject[], type: FlagName, options?: SessionOptions): Promise<number>;
   /** For each target, in order, the types that this document has set. One query. */
   flagStatus(targets: readonly Subject[], options?: SessionOptions): Promise<string[][]>;
   /** The documents of one model on which this document has set a type. */
   flaggedItems<Model extends AnyModel | string, Lean extends LeanOption = false>(
-    type: string,
+    type: FlagName,
     model: Model,
     options?: DocumentOptions<Lean>,
   ): Listing<ItemOf<Model, Lean>>;
   /** The records of the flags that this document has set. */
-  flagsGiven(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+  flagsGiven(type?: FlagName, options?: SessionOptions): RecordQuery<FlagRecord>;
   /** `flagsGiven()`, on a model that is not also `flagable`. */
-  flags(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+  flags(type?: FlagName, options?: SessionOptions): RecordQuery<FlagRecord>;
 }
 
 /** The query helpers that {@link canFlag} adds. */
@@ -49,13 +50,13 @@ export interface CanFlagQueryHelpers {
   whereFlagging<Query>(
     this: Query,
     targets: Subject | readonly Subject[],
-    type?: string,
+    type?: FlagName,
     options?: SessionOptions,
   ): Query;
 }
 
 /** The method `flags()` of both flag plugins. */
-export function eitherFlags(this: object, type?: string, options?: SessionOptions): RecordQuery<FlagRecord> {
+export function eitherFlags(this: object, type?: FlagName, options?: SessionOptions): RecordQuery<FlagRecord> {
   const { schema } = this as AnyDocument;
   const gives = offers(schema, 'canFlag', 'flags');
   if (gives && offers(schema, 'flagable', 'flags')) {

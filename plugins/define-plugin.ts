@@ -4,6 +4,7 @@ import { TiesError } from '../lib/core/errors';
 import type { AnyModel, AnySchema } from '../lib/core/mongoose/any-types';
 import { compiledFrom, onCompile, queryPrototypeOf } from '../lib/core/mongoose/internals';
 import { SchemaSetting } from '../lib/core/mongoose/schema-settings';
+import { shared } from '../lib/core/shared-state';
 import { refuseOrWarn } from '../lib/core/strict';
 import { checkOptions, withoutUndefined } from '../lib/core/validation/check-options';
 import { aBoolean, aListOf, aName, type Expectations, oneOf } from '../lib/core/validation/expectations';
@@ -44,7 +45,7 @@ interface Definition<Options, Added extends Members> {
 
 const WARNED = new SchemaSetting<Set<string>>('warned');
 const installers: ((model: AnyModel) => void)[] = [];
-const installed = new WeakSet<AnyModel>();
+const installed = shared('models with members', () => new WeakSet<AnyModel>());
 
 export function assertSchema(caller: string, value: unknown): void {
   if (value instanceof mongoose.Schema) return;

@@ -2,6 +2,7 @@ import type { SessionOptions } from '../lib/core/db/context';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
+import type { FlagName } from '../lib/core/names';
 import type { FlagRecord } from '../lib/core/record-types';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../lib/core/subjects/refs';
@@ -13,7 +14,7 @@ import {
   removeClashingCounterPaths,
   SCORE,
 } from '../lib/flags/counters/schema-paths';
-import { FLAGABLE } from '../lib/flags/flag-types/in-code';
+import { confirmTypesOf, FLAGABLE } from '../lib/flags/flag-types/in-code';
 import { FLAGABLE_OPTIONS, type FlagableSetup, readSetup } from '../lib/flags/flag-types/plugin-options';
 import { listOtherEnds } from '../lib/flags/listings';
 import { type FlaggedByOptions, narrowByFlags } from '../lib/flags/query-helpers';
@@ -39,19 +40,19 @@ export interface FlagCounterFields<Type extends string = string> {
 /** The methods that {@link flagable} adds. */
 export interface FlagableMethods {
   /** Whether the flagger has set this type on this document, or any type. */
-  isFlaggedBy(flagger: MaybeUser, type?: string, options?: SessionOptions): Promise<boolean>;
+  isFlaggedBy(flagger: MaybeUser, type?: FlagName, options?: SessionOptions): Promise<boolean>;
   /** How many flags of this type it has, or of all types. */
-  flagCount(type?: string, options?: SessionOptions): Promise<number>;
+  flagCount(type?: FlagName, options?: SessionOptions): Promise<number>;
   /** The documents of one model that have set a type on it. */
   flaggers<Model extends AnyModel | string, Lean extends LeanOption = false>(
-    type: string,
+    type: FlagName,
     model: Model,
     options?: DocumentOptions<Lean>,
   ): Listing<ItemOf<Model, Lean>>;
   /** The records of the flags on this document. */
-  flagsReceived(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+  flagsReceived(type?: FlagName, options?: SessionOptions): RecordQuery<FlagRecord>;
   /** `flagsReceived()`, on a model that does not also have `canFlag`. */
-  flags(type?: string, options?: SessionOptions): RecordQuery<FlagRecord>;
+  flags(type?: FlagName, options?: SessionOptions): RecordQuery<FlagRecord>;
 }
 
 /** The statics that {@link flagable} adds. */
@@ -61,7 +62,7 @@ export interface FlagableStatics {
   /** The documents with the most flags of a type, or of all types, most first. */
   mostFlagged<Model, Lean extends LeanOption = false>(
     this: Model,
-    type?: string,
+    type?: FlagName,
     options?: MostFlaggedOptions<Lean>,
   ): Promise<Ranked<ItemOf<Model, Lean>>[]>;
   /** Sets the counters from the stored flags, and tells how many documents it corrected. */
@@ -71,9 +72,9 @@ export interface FlagableStatics {
 /** The query helpers that {@link flagable} adds. */
 export interface FlagableQueryHelpers {
   /** Keeps the documents on which the flagger has set this type, or any type. With `path`, a feed. */
-  whereFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: FlaggedByOptions): Query;
+  whereFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: FlagName, options?: FlaggedByOptions): Query;
   /** Keeps the others. */
-  whereNotFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: string, options?: FlaggedByOptions): Query;
+  whereNotFlaggedBy<Query>(this: Query, flagger: MaybeUser, type?: FlagName, options?: FlaggedByOptions): Query;
 }
 
 const methods: FlagableMethods = {
@@ -134,6 +135,7 @@ export const flagable: Plugin<FlagableOptions, Added> = definePlugin<FlagableOpt
     if (counted.length > 0) addCounterPaths(schema, counted, options.omit ?? []);
   },
   compile(model) {
+    confirmTypesOf(model);
     const { schema } = model;
     for (const field of COUNTED.ofSchema(schema) ? removeClashingCounterPaths(schema) : []) {
       if (offers(schema, 'flagable', field)) warnOfClash(schema, 'flagable', field);

@@ -1,6 +1,7 @@
 import { TiesError } from '../lib/core/errors';
 import type { AnyDocument, AnyQuery } from '../lib/core/mongoose/any-types';
 import { addLastSaveHook } from '../lib/core/mongoose/internals';
+import type { ActionName } from '../lib/core/names';
 import { VIEW_NARROWING } from '../lib/core/subjects/load-documents';
 import type { MaybeUser } from '../lib/core/subjects/refs';
 import { aFunction, anObject } from '../lib/core/validation/expectations';
@@ -23,7 +24,12 @@ export interface HasPolicyMethods {
 /** The query helpers that {@link hasPolicy} adds. */
 export interface HasPolicyQueryHelpers {
   /** Keeps exactly the documents for which `can(user, action, document)` is true. The action is `view` by default. */
-  accessibleBy<Query>(this: Query, user: MaybeUser, action?: string, options?: AccessibleOptions & CheckOptions): Query;
+  accessibleBy<Query>(
+    this: Query,
+    user: MaybeUser,
+    action?: ActionName,
+    options?: AccessibleOptions & CheckOptions,
+  ): Query;
 }
 
 const methods: HasPolicyMethods = {

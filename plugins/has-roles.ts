@@ -1,6 +1,7 @@
 import type { SessionOptions } from '../lib/core/db/context';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyQuery } from '../lib/core/mongoose/any-types';
+import type { ActionName, PermissionName, RoleName } from '../lib/core/names';
 import type { GrantRecord } from '../lib/core/record-types';
 import type { Subject } from '../lib/core/subjects/refs';
 import type { CheckOptions } from '../lib/policies/callbacks';
@@ -15,6 +16,7 @@ import {
   access,
   checkGrants,
   type PermissionCheckOptions,
+  type PermissionIdOrName,
   type RoleCheckOptions,
 } from '../lib/roles/resolution/access';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
@@ -23,27 +25,42 @@ import { tracked } from './tracked';
 /** The methods that {@link hasRoles} adds. For a holder with a few grants and no group, each check is one query. */
 export interface HasRolesMethods {
   /** Grants a role or a list of them, and tells whether anything changed. */
-  addRole(role: IdOrRecord | readonly IdOrRecord[], options?: GrantOptions): Promise<boolean>;
+  addRole(role: IdOrRecord<RoleName> | readonly IdOrRecord<RoleName>[], options?: GrantOptions): Promise<boolean>;
   /** Removes the grant of the place named, or the global one, and tells whether there was one. */
-  removeRole(role: IdOrRecord, options?: PlaceOptions): Promise<boolean>;
+  removeRole(role: IdOrRecord<RoleName>, options?: PlaceOptions): Promise<boolean>;
   /** Makes these its roles in the place named, or its global ones, and tells whether anything changed. */
-  syncRoles(roles: readonly IdOrRecord[], options?: PlaceOptions): Promise<boolean>;
+  syncRoles(roles: readonly IdOrRecord<RoleName>[], options?: PlaceOptions): Promise<boolean>;
   /** Grants a permission or a list of them directly, and tells whether anything changed. */
-  addPermission(permission: IdOrRecord | readonly IdOrRecord[], options?: GrantOptions): Promise<boolean>;
+  addPermission(
+    permission: IdOrRecord<PermissionName> | readonly IdOrRecord<PermissionName>[],
+    options?: GrantOptions,
+  ): Promise<boolean>;
   /** Removes a direct grant, and tells whether there was one. */
-  removePermission(permission: IdOrRecord, options?: PlaceOptions): Promise<boolean>;
+  removePermission(permission: IdOrRecord<PermissionName>, options?: PlaceOptions): Promise<boolean>;
   /** Makes these its direct permissions in the place named, or its global ones, and tells whether anything changed. */
-  syncPermissions(permissions: readonly IdOrRecord[], options?: PlaceOptions): Promise<boolean>;
+  syncPermissions(permissions: readonly IdOrRecord<PermissionName>[], options?: PlaceOptions): Promise<boolean>;
   /** Its own unexpired grants. `.populate('scope')` loads the places that they were made in. */
   heldGrants(options?: SessionOptions): RecordQuery<GrantRecord>;
   /** Whether any of the roles is held, directly or by inheritance. */
-  hasRole(roles: Ids, options?: RoleCheckOptions & SessionOptions): Promise<boolean>;
+  hasRole<Text extends string>(
+    roles: Ids<RoleName, Text>,
+    options?: RoleCheckOptions & SessionOptions,
+  ): Promise<boolean>;
   /** Whether any of the permissions is held. */
-  hasPermission(permissions: Ids, options?: PermissionCheckOptions & SessionOptions): Promise<boolean>;
+  hasPermission<Text extends string>(
+    permissions: Ids<PermissionIdOrName, Text>,
+    options?: PermissionCheckOptions & SessionOptions,
+  ): Promise<boolean>;
   /** Whether all of the roles are held. */
-  hasAllRoles(roles: Ids, options?: RoleCheckOptions & SessionOptions): Promise<boolean>;
+  hasAllRoles<Text extends string>(
+    roles: Ids<RoleName, Text>,
+    options?: RoleCheckOptions & SessionOptions,
+  ): Promise<boolean>;
   /** Whether all of the permissions are held. */
-  hasAllPermissions(permissions: Ids, options?: PermissionCheckOptions & SessionOptions): Promise<boolean>;
+  hasAllPermissions<Text extends string>(
+    permissions: Ids<PermissionIdOrName, Text>,
+    options?: PermissionCheckOptions & SessionOptions,
+  ): Promise<boolean>;
   /** The ids of all roles in effect. */
   roleIds(options?: RoleCheckOptions & SessionOptions): Promise<string[]>;
   /** The ids of all permissions in effect. */
@@ -51,21 +68,37 @@ export interface HasRolesMethods {
   /** A snapshot with the four checks and the two lists, all synchronous. */
   access(options?: SessionOptions): Promise<Access>;
   /** Whether the target's policy allows the action. */
-  can(action: string, target: Target, options?: CheckOptions): Promise<boolean>;
+  can(action: ActionName, target: Target, options?: CheckOptions): Promise<boolean>;
 }
 
 /** The query helpers that {@link hasRoles} adds. */
 export interface HasRolesQueryHelpers {
   /** Keeps exactly those for whom `hasRole` is true. */
-  withRole<Query>(this: Query, roles: Ids, options?: RoleCheckOptions & SessionOptions): Query;
+  withRole<Query, Text extends string = never>(
+    this: Query,
+    roles: Ids<RoleName, Text>,
+    options?: RoleCheckOptions & SessionOptions,
+  ): Query;
   /** Keeps exactly those for whom `hasPermission` is true. */
-  withPermission<Query>(this: Query, permissions: Ids, options?: RoleCheckOptions & SessionOptions): Query;
+  withPermission<Query, Text extends string = never>(
+    this: Query,
+    permissions: Ids<PermissionName, Text>,
+    options?: RoleCheckOptions & SessionOptions,
+  ): Query;
   /** Keeps exactly those for whom `hasRole` is false. */
-  withoutRole<Query>(this: Query, roles: Ids, options?: RoleCheckOptions & SessionOptions): Query;
+  withoutRole<Query, Text extends string = never>(
+    this: Query,
+    roles: Ids<RoleName, Text>,
+    options?: RoleCheckOptions & SessionOptions,
+  ): Query;
   /** Keeps exactly those for whom `hasPermission` is false. */
-  withoutPermission<Query>(this: Query, permissions: Ids, options?: RoleCheckOptions & SessionOptions): Query;
+  withoutPermission<Query, Text extends string = never>(
+    this: Query,
+    permissions: Ids<PermissionName, Text>,
+    options?: RoleCheckOptions & SessionOptions,
+  ): Query;
   /** Keeps exactly those for whom `can(action, record)` is true. */
-  thatCan<Query>(this: Query, action: string, record: Subject, options?: CheckOptions): Query;
+  thatCan<Query>(this: Query, action: ActionName, record: Subject, options?: CheckOptions): Query;
 }
 
 const methods: HasRolesMethods = {

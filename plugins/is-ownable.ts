@@ -2,6 +2,7 @@ import type { SessionOptions } from '../lib/core/db/context';
 import type { ItemOf, Listing } from '../lib/core/listings/listing';
 import type { RecordQuery } from '../lib/core/listings/record-queries';
 import type { AnyDocument, AnyModel, AnyQuery } from '../lib/core/mongoose/any-types';
+import type { OwnerDocument, TiesNames } from '../lib/core/names';
 import type { OwnershipRecord } from '../lib/core/record-types';
 import type { Id } from '../lib/core/subjects/ids';
 import type { DocumentOptions, LeanOption } from '../lib/core/subjects/load-documents';
@@ -47,17 +48,32 @@ export interface IsOwnableMethods {
   /** Ends the current ownership, and tells whether there was one. History stays. */
   revokeOwnership(options?: ChangeOptions): Promise<boolean>;
   /** The current owner's document. */
-  currentOwner(options?: SessionOptions): Promise<AnyDocument | null>;
+  currentOwner(options?: SessionOptions): Promise<OwnerDocument | null>;
   /** Every owner that it has had, each once. */
   owners<Lean extends LeanOption = false>(options?: DocumentOptions<Lean>): Listing<ItemOf<undefined, Lean>>;
   /** Its ownership records. `.populate('owner')` loads the owners. */
   ownerships(options?: SessionOptions): RecordQuery<OwnershipRecord>;
 }
 
+type KnownFields<Model> = Partial<Record<keyof ItemOf<Model, true>, unknown>>;
+
+/**
+ * The fields of a new document. Aliases and virtuals are not in a model's type, and programs may pass them. So a name
+ * that the type lacks is refused only once the application has declared `TiesNames`.
+ */
+export type FieldsOf<Model> = [keyof TiesNames] extends [never]
+  ? object | KnownFields<Model>
+  : KnownFields<Model> | (KnownFields<Model> & Record<`${string}.${string}`, unknown>);
+
 /** The statics that {@link isOwnable} adds. */
 export interface IsOwnableStatics {
   /** Creates a document and gives it to `owner`. On failure neither it nor a record is left. */
-  createOwnedBy<Model>(this: Model, owner: Subject, fields?: object, options?: ChangeOptions): Promise<ItemOf<Model>>;
+  createOwnedBy<Model>(
+    this: Model,
+    owner: Subject,
+    fields?: FieldsOf<Model>,
+    options?: ChangeOptions,
+  ): Promise<ItemOf<Model>>;
   /** With `mirror`, writes each document's owner on it, and tells how many it corrected. */
   syncOwners(options?: SessionOptions): Promise<number>;
 }

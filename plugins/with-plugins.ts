@@ -152,7 +152,8 @@ export type Extended<Base, Uses> =
 /** Applies plugins and gives back the schema, typed with what they add. Pass the result to `model()`. */
 export function withPlugins<Base extends AnySchema, const Uses extends readonly PluginUse[]>(
   schema: Base,
-  ...plugins: Uses & Checked<Uses>
+  // Where a check fails, the parameters are the checked ones alone, so that the error is at the wrong word.
+  ...plugins: [Uses] extends [Checked<Uses>] ? Uses : Checked<Uses>
 ): Extended<Base, Uses> {
   assertSchema('withPlugins()', schema);
   for (const use of plugins as readonly PluginUse[]) {

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { RoleName } from 'mongoose-ties';
 import type { Models } from './models';
 import { hashPassword } from './passwords';
 
@@ -10,7 +11,7 @@ export interface Account {
 }
 
 /** Adds a made-up person with a random password. Only its hash is stored. */
-export async function addAccount({ User }: Models, name: string, role?: string): Promise<Account> {
+export async function addAccount({ User }: Models, name: string, role?: RoleName): Promise<Account> {
   const email = `${name.toLowerCase()}@example.com`;
   const password = randomBytes(6).toString('hex');
   const user = await User.create({ name, email, passwordHash: await hashPassword(password) });

@@ -6,12 +6,13 @@ import {
   attachAccess,
   attachFlags,
   attachOwnership,
+  errorHandler,
   flagRouter,
   ownershipRouter,
   Role,
   seed,
 } from 'mongoose-ties';
-import { answerMistakes } from '../support/errors';
+import { explainMistakes } from '../support/errors';
 import { defineModels, type Models, ROLES } from './models';
 import { routes } from './routes';
 import { signIn } from './sign-in';
@@ -38,6 +39,6 @@ export async function createBlog(connection: Connection, secret: string = random
   app.use('/api/flags', flagRouter({ connection }));
   app.use('/api/ownable', ownershipRouter({ connection, ownerTransfers: true }));
   app.use('/admin/users', adminRouter({ connection, secret }));
-  app.use(answerMistakes);
+  app.use(explainMistakes, errorHandler());
   return { app, ...models };
 }

@@ -7,6 +7,8 @@ import {
   hasPolicy,
   hasRoles,
   isOwnable,
+  type PermissionOf,
+  type RoleOf,
   rule,
   standardAuthorPolicy,
   withPlugins,
@@ -17,7 +19,19 @@ configure({ strict: true });
 export const ROLES = {
   writer: { name: 'Writer', permissions: ['create_posts'] },
   editor: { name: 'Editor', permissions: ['view_posts', 'update_posts', 'publish_posts'], inherits: ['writer'] },
-};
+} as const;
+
+// From here on, a misspelt role, permission or flag type does not compile.
+declare module 'mongoose-ties' {
+  interface TiesNames {
+    role: RoleOf<typeof ROLES>;
+    permission: PermissionOf<typeof ROLES>;
+    // Only the built-in ones.
+    flag: never;
+    action: never;
+    user: UserDocument;
+  }
+}
 
 const userSchema = withPlugins(
   new Schema({

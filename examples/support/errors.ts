@@ -9,12 +9,7 @@ function explained(error: unknown): unknown {
   return error;
 }
 
-/** Answers a client's mistake in JSON. Any other failure goes on to Express, which logs it. */
-export const answerMistakes: ErrorRequestHandler = (failure, _req, res, next) => {
-  const error = explained(failure);
-  if (error instanceof TiesError && error.status < 500) {
-    res.status(error.status).json({ message: error.message, code: error.code, errors: error.errors });
-  } else {
-    next(error);
-  }
+/** Turns the client's mistakes that Mongoose and Express report into errors that `errorHandler()` answers. */
+export const explainMistakes: ErrorRequestHandler = (error, _req, _res, next) => {
+  next(explained(error));
 };

@@ -1,7 +1,7 @@
 import express, { type Express, type Request } from 'express';
 import type { Connection } from 'mongoose';
-import { attachOwnership, configure, Role } from 'mongoose-ties';
-import { answerMistakes } from '../support/errors';
+import { attachOwnership, configure, errorHandler, Role } from 'mongoose-ties';
+import { explainMistakes } from '../support/errors';
 import { defineModels, type Models, ROLES } from './models';
 import { routes } from './routes';
 import { requireToken } from './tokens';
@@ -20,6 +20,6 @@ export async function createWorkspaces(connection: Connection): Promise<Workspac
   const app = express();
   app.use(requireToken(models), express.json(), attachOwnership());
   app.use(routes(models));
-  app.use(answerMistakes);
+  app.use(explainMistakes, errorHandler());
   return { app, ...models };
 }

@@ -5,7 +5,11 @@ import {
   hasPolicy,
   hasRoles,
   isOwnable,
+  type PermissionName,
+  type PermissionOf,
   policy,
+  type PolicyOptions,
+  type RoleOf,
   type Rule,
   rule,
   withPlugins,
@@ -20,11 +24,19 @@ export const ROLES = {
   // Granted in a folder or a document, to a person or a team. That is all that a share is.
   viewer: { permissions: ['view_files'] },
   editor: { permissions: ['edit_files'], inherits: ['viewer'] },
-};
+} as const;
+
+declare module 'mongoose-ties' {
+  interface TiesNames {
+    role: RoleOf<typeof ROLES>;
+    permission: PermissionOf<typeof ROLES>;
+    action: 'share';
+  }
+}
 
 /** Folders and documents follow the same rules. Only the path to the folder that holds them differs. */
-function rulesWithin(folderPath: string): Record<string, Rule> {
-  const shared = (permission: string): Rule => rule.permission(permission, { scopePath: '_id' });
+function rulesWithin(folderPath: string): PolicyOptions['rules'] {
+  const shared = (permission: PermissionName): Rule => rule.permission(permission, { scopePath: '_id' });
   const atTheTop = rule.allOf(rule.role('authenticated'), rule.where({ [folderPath]: null }));
   return {
     create: rule.anyOf(atTheTop, rule.via(folderPath, 'update')),

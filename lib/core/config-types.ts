@@ -1,5 +1,6 @@
-import type { ClientSession, mongo } from 'mongoose';
+import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { AnyModel } from './mongoose/any-types';
+import type { Declared } from './names';
 import type { Filter } from './values';
 
 /** The names of the library's collections. */
@@ -36,8 +37,11 @@ export interface OwnerPaths {
 }
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the application knows the types of its user and its request */
-/** The application's own user, or `null` for a guest. */
-export type AppUser = any;
+/** The application's own user, as `TiesNames` declares it. */
+export type AppUser = Declared<'user', any>;
+
+/** A value whose type the library cannot know. */
+export type Untyped = any;
 
 /** What a function of yours is told, after its other arguments, about the check that calls it. */
 export interface CheckDetails {
@@ -50,15 +54,22 @@ export interface CheckDetails {
 /** Decides who may reach the records of an owner. Its two halves must agree. */
 export interface OwnerAuthorizer {
   /** Only `true` allows. Both methods get `details` when the check runs in a session. */
-  authorize(user: AppUser, ownerType: string, ownerId: unknown, details?: CheckDetails): boolean | Promise<boolean>;
+  authorize(
+    user: AppUser | null,
+    ownerType: string,
+    ownerId: unknown,
+    details?: CheckDetails,
+  ): boolean | Promise<boolean>;
   /** A filter for the records that `authorize` would allow. */
-  scope(user: AppUser, paths: OwnerPaths, details?: CheckDetails): Filter | Promise<Filter>;
+  scope(user: AppUser | null, paths: OwnerPaths, details?: CheckDetails): Filter | Promise<Filter>;
 }
 
 /** The settings of the whole process. Each is optional. */
 export interface TiesOptions {
   /** Refuses the ordinary mistakes that would otherwise allow too much. Turn it on before defining any model. */
   strict?: boolean;
+  /** The connection of calls that have no subject, such as `Role.define()`. Mongoose's default one when left out. */
+  connection?: Connection;
   /** Each defaults to `ties_` plus its snake_case name. */
   collections?: Partial<Collections>;
   /** The model of the application's users, and the type that a request may leave out. `'User'` by default. */

@@ -1,4 +1,6 @@
+import mongoose, { type Connection } from 'mongoose';
 import type { Collections, Limits, OwnerAuthorizer, TiesOptions } from './config-types';
+import { shared } from './shared-state';
 import { warnOfError } from './warnings';
 
 export interface Config extends Required<
@@ -8,10 +10,11 @@ export interface Config extends Required<
   ownerModel: string;
   ownableModels: readonly string[];
   ownerAuthorizer?: OwnerAuthorizer;
+  connection?: Connection;
   limits: Limits;
 }
 
-let current: Config = {
+const DEFAULTS: Config = {
   strict: false,
   collections: {
     flags: 'ties_flags',
@@ -32,17 +35,24 @@ let current: Config = {
   limits: { ids: 100_000, pageSize: 1000, chainDepth: 32, metaBytes: 16_384, nameLength: 128, bodyBytes: 102_400 },
 };
 
+const settings = shared('settings', () => ({ current: DEFAULTS }));
+
 export function config(): Readonly<Config> {
-  return current;
+  return settings.current;
 }
 
 export function setConfig(next: Config): void {
-  current = next;
+  settings.current = next;
+}
+
+/** The connection of a call that has no subject and names none. */
+export function defaultConnection(): Connection {
+  return config().connection ?? mongoose.connection;
 }
 
 /** Hands `onError` a failure that must not reach the caller. */
 export function reportFailure(error: unknown): void {
   new Promise((resolve) => {
-    resolve(current.onError(error));
+    resolve(config().onError(error));
   }).catch(warnOfError);
 }

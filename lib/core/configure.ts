@@ -6,6 +6,7 @@ import { isModel } from './mongoose/models';
 import { checkOptions, withoutUndefined } from './validation/check-options';
 import {
   aBoolean,
+  aConnection,
   aCount,
   aFunction,
   aListOf,
@@ -39,6 +40,7 @@ export const someOwnerFields = eitherOf(
 const OPTIONS: Expectations<TiesOptions> = {
   collections: anObject,
   strict: aBoolean,
+  connection: aConnection,
   ownerModel: aModel,
   ownableModels: aListOf('models or their names', aModel),
   ownerFields: someOwnerFields,

@@ -1,3 +1,5 @@
+import { shareInstances } from './shared-state';
+
 const STATUSES = {
   INVALID_JSON: 400,
   UNAUTHENTICATED: 401,
@@ -30,6 +32,8 @@ export interface ErrorFacts {
   errors?: Record<string, string[]>;
   /** What a refused user would have needed. For the developer: it is never in the message. */
   required?: { roles?: string[]; permissions?: string[]; action?: string; model?: string };
+  /** Advice for the developer, which an HTTP client should not be sent. */
+  hint?: string;
   cause?: unknown;
 }
 
@@ -39,23 +43,49 @@ export class TiesError extends Error {
   readonly code: ErrorCode;
   /** The HTTP status that fits it, which Express's default error handler uses. */
   readonly status: number;
+  /** The same status, by the name that NestJS and Fastify read. */
+  declare readonly statusCode: number;
+  /** Whether the message is fit for an HTTP client, which it is below 500. */
+  declare readonly expose: boolean;
+  /** Advice for the developer. It is in the `stack`, so logs show it, but not in the message or in JSON. */
+  declare readonly hint?: string;
   /** What is wrong with each field of the input, when the failure lies in named fields. */
   declare readonly errors?: ErrorFacts['errors'];
   /** What a refused user would have needed. */
   declare readonly required?: ErrorFacts['required'];
 
-  constructor(code: ErrorCode, message: string, { cause, ...facts }: ErrorFacts = {}) {
+  constructor(code: ErrorCode, message: string, { cause, hint, ...facts }: ErrorFacts = {}) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     this.status = STATUSES[code];
     Object.assign(this, facts);
+    // Not enumerable, so that an application which sends the error as JSON sends none of these.
+    for (const [key, value] of Object.entries({ statusCode: this.status, expose: this.status < 500, hint }))
+      Object.defineProperty(this, key, { value, configurable: true, writable: true });
+    if (hint !== undefined) this.stack = this.stack?.replace(message, () => `${message}\nHint: ${hint}`);
   }
 }
 TiesError.prototype.name = 'TiesError';
+shareInstances('TiesError', TiesError);
+
+/** All that an error has to say to a developer. */
+export function messageWithHint({ message, hint }: Error & Pick<TiesError, 'hint'>): string {
+  return hint === undefined ? message : `${message} ${hint}`;
+}
 
 /** An error that lies in one named field, so that a form or a JSON answer can show it there. */
-export function fieldError(field: string, message: string, code: ErrorCode = 'INVALID_INPUT'): TiesError {
-  return new TiesError(code, message, { errors: { [field]: [message] } });
+export function fieldError(
+  field: string,
+  message: string,
+  code: ErrorCode = 'INVALID_INPUT',
+  hint?: string,
+): TiesError {
+  return new TiesError(code, message, { errors: { [field]: [message] }, hint });
+}
+
+/** Input that cannot be used, and what the program has to do about it. */
+export function invalidInput(message: string, hint: string): TiesError {
+  return new TiesError('INVALID_INPUT', message, { hint });
 }
 
 export const NOT_YOURS_TO_CHANGE = 'You are not allowed to change this.';
@@ -79,9 +109,9 @@ export function hasCode(error: unknown, code: ErrorCode): error is TiesError {
 
 /** Whether an error is the client's fault, so that its message may go into the answer. */
 export function isClientMistake(error: unknown): error is TiesError {
-  return error instanceof TiesError && error.status < 500;
+  return error instanceof TiesError && error.expose;
 }
 
-export function notFound(what: string): TiesError {
-  return new TiesError('NOT_FOUND', `There is no such ${what}.`);
+export function notFound(what: string, hint?: string): TiesError {
+  return new TiesError('NOT_FOUND', `There is no such ${what}.`, { hint });
 }

@@ -4,6 +4,7 @@ import { reportFailure } from './config';
 import { afterCommit } from './db/after-commit';
 import type { Context } from './db/context';
 import type { FlagRecord, GrantRecord, OwnershipRecord } from './record-types';
+import { shared } from './shared-state';
 
 /** What a listener is given. */
 export interface TiesEvent<Record> {
@@ -29,7 +30,7 @@ export interface TiesEvents {
 }
 
 /** Announces each real change made by this process, after its commit. A failing listener goes to `onError`. */
-export const events = new EventEmitter<TiesEvents>();
+export const events = shared('events', () => new EventEmitter<TiesEvents>());
 
 type RecordOf<Name extends keyof TiesEvents> = TiesEvents[Name][0]['record'];
 

@@ -1,4 +1,5 @@
 import type { AnyDocument } from './mongoose/any-types';
+import type { OwnerDocument } from './names';
 import type { Id } from './subjects/ids';
 import type { Meta } from './validation/read-meta';
 
@@ -13,6 +14,9 @@ export interface FlagRecord {
   meta: Meta;
   created_at: Date;
   updated_at: Date;
+  /** The documents at its ends, where they were populated. */
+  flagger?: AnyDocument | null;
+  target?: AnyDocument | null;
 }
 
 /** One tenure: the time for which one owner had one thing. */
@@ -35,7 +39,9 @@ export interface OwnershipRecord {
   ended_by_id: Id | null;
   ended_meta: Meta;
   /** The owner's document, where it was loaded. JSON shows only its `id` and the `ownerFields`; a spread omits it. */
-  owner?: AnyDocument | null;
+  owner?: OwnerDocument | null;
+  /** The thing's document, where it was populated. */
+  ownable?: AnyDocument | null;
 }
 
 /** One role or one permission that a holder was given. */

@@ -24,7 +24,12 @@ export const ANY_TYPE = { type: { $gte: '' } };
 
 export function ofType(type: unknown): Filter {
   if (isPlainObject(type) && ['session', 'path', 'limit'].some((option) => option in type)) {
-    throw fieldError('type', '"type" must be text. For any type, pass undefined before the options.');
+    throw fieldError(
+      'type',
+      '"type" must be text.',
+      'INVALID_INPUT',
+      'For any type, pass undefined before the options.',
+    );
   }
   return type === undefined ? ANY_TYPE : { type: readText('type', type) };
 }

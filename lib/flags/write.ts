@@ -31,8 +31,8 @@ const FLAG_OPTIONS: Expectations<FlagOptions> = { ...SESSION_OPTIONS, meta: anyt
 function assertTargetTakes(flagger: Ref, target: Ref, { name }: FlagType): void {
   const { types, allowSelf = true } = FLAGABLE.ofModel(target.model) ?? {};
   if (types && !types.has(name)) {
-    const message = `${target.model.modelName} does not take the flag ${describeValue(name)}: it is not among the model's "types".`;
-    throw fieldError('type', message, 'FLAG_NOT_ALLOWED');
+    const message = `${target.model.modelName} does not take the flag ${describeValue(name)}.`;
+    throw fieldError('type', message, 'FLAG_NOT_ALLOWED', `It is not among the model's "types".`);
   }
   if (!allowSelf && flagger.key === target.key) {
     throw fieldError('type', `A ${target.model.modelName} cannot flag itself.`, 'FLAG_NOT_ALLOWED');

@@ -2,7 +2,7 @@ import { mongo } from 'mongoose';
 import { batches } from '../core/batches';
 import type { Context } from '../core/db/context';
 import { followUp, runEach } from '../core/db/steps';
-import { TiesError } from '../core/errors';
+import { invalidInput } from '../core/errors';
 import { announce, hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { discriminatorFilterOf, resolveModel, storedTypeOf } from '../core/mongoose/models';
@@ -108,9 +108,9 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
   const call = readChangeCall([giver, owner], checked);
   const { context } = call;
   if ('model' in checked && checked.model == null) {
-    throw new TiesError(
-      'INVALID_INPUT',
-      'transferAll() was given an empty "model". To transfer everything, leave it out.',
+    throw invalidInput(
+      'The "model" to transfer is empty.',
+      'To have transferAll() transfer everything, leave that option out.',
     );
   }
   const model = checked.model === undefined ? undefined : resolveModel(context.connection, checked.model);

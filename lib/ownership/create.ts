@@ -4,7 +4,7 @@ import { type Context, inTransaction } from '../core/db/context';
 import { driverCollectionOf } from '../core/db/driver';
 import { repeating, writingOnce } from '../core/db/retries';
 import { isDuplicateKey, isUnauthorized } from '../core/db/server-errors';
-import { TiesError } from '../core/errors';
+import { invalidInput } from '../core/errors';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { wrapSave } from '../core/mongoose/internals';
 import { assertOwnName, assertSameDatabase } from '../core/mongoose/models';
@@ -88,9 +88,9 @@ export async function createOwnedBy(
   const { context } = readChangeCall([owner], checked);
   assertSameDatabase(context.connection, model.db);
   if (fields !== undefined && !isPlainObject(fields)) {
-    throw new TiesError(
-      'INVALID_INPUT',
-      `createOwnedBy() needs the fields of one document, but got ${describeValue(fields)}.`,
+    throw invalidInput(
+      `Expected the fields of one document, but got ${describeValue(fields)}.`,
+      'Call createOwnedBy() once for each document, with an object.',
     );
   }
   const document = new model(fields) as AnyDocument;

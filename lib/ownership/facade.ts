@@ -3,6 +3,7 @@ import type { SessionOptions } from '../core/db/context';
 import type { ItemOf } from '../core/listings/listing';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { boundConnection } from '../core/mongoose/models';
+import type { OwnerDocument } from '../core/names';
 import type { OwnershipRecord } from '../core/record-types';
 import type { LeanOption } from '../core/subjects/load-documents';
 import type { MaybeUser, Subject } from '../core/subjects/refs';
@@ -20,9 +21,9 @@ export interface OwnerFacade {
   /** Whether `owner` owns it now. */
   check(owner: MaybeUser, ownable: Subject, options?: ChainOptions): Promise<boolean>;
   /** The current owner's document. */
-  currentOwner(ownable: Subject, options?: SessionOptions): Promise<AnyDocument | null>;
+  currentOwner(ownable: Subject, options?: SessionOptions): Promise<OwnerDocument | null>;
   /** The document of whoever owned it at a time. */
-  ownerAt(ownable: Subject, date: Date | string | number, options?: SessionOptions): Promise<AnyDocument | null>;
+  ownerAt(ownable: Subject, date: Date | string | number, options?: SessionOptions): Promise<OwnerDocument | null>;
   /** Ends the current ownership, and tells whether there was one. History stays. */
   remove(ownable: Subject, options?: ChangeOptions): Promise<boolean>;
   /** As `remove`, but only if `owner` has it. */
@@ -36,7 +37,7 @@ export interface OwnerFacade {
   /** Transfers all that `from` owns, in batches, and tells how many. After an interruption, call it again. */
   transferAll(from: Subject, to: Subject, options?: TransferAllOptions): Promise<number>;
   /** For each thing, in order, its owner's document. One query, and one for each owner model. */
-  loadOwners(ownables: readonly Subject[], options?: SessionOptions): Promise<(AnyDocument | null)[]>;
+  loadOwners(ownables: readonly Subject[], options?: SessionOptions): Promise<(OwnerDocument | null)[]>;
   /** For each owner, in order, the documents of one model that it owns now, most recently received first. */
   loadOwnables<Model extends AnyModel | string, Lean extends LeanOption = false>(
     owners: readonly Subject[],

@@ -1,6 +1,7 @@
 import { contextOf } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { assertModel, assertOwnName, isModel } from '../core/mongoose/models';
+import type { ActionName } from '../core/names';
 import { failingUnlessAwaited, filterToHandOut } from '../core/narrowing/filters';
 import { isDraft, refOfDraft, withDraft } from '../core/subjects/drafts';
 import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
@@ -39,7 +40,12 @@ export function readCheckCall(
  * Whether the target's policy allows the action. Of a saved document it judges the stored record, so unsaved edits
  * grant nothing. A new one is judged as it would be stored.
  */
-export async function can(user: MaybeUser, action: string, target: Target, options?: CheckOptions): Promise<boolean> {
+export async function can(
+  user: MaybeUser,
+  action: ActionName,
+  target: Target,
+  options?: CheckOptions,
+): Promise<boolean> {
   const [asker, judged] = readCheckCall('can()', user, target, options);
   return isAllowed(asker, action, judged);
 }
@@ -47,7 +53,7 @@ export async function can(user: MaybeUser, action: string, target: Target, optio
 /** As {@link can}, but a refusal is thrown: 401 for a guest, otherwise 403. */
 export async function assertCan(
   user: MaybeUser,
-  action: string,
+  action: ActionName,
   target: Target,
   options?: CheckOptions,
 ): Promise<void> {
@@ -58,7 +64,7 @@ export async function assertCan(
 /** Those of the documents on which the action is allowed, in order. It costs as many queries for 100 as for one. */
 export async function permitted<Item extends Subject>(
   user: MaybeUser,
-  action: string,
+  action: ActionName,
   documents: readonly Item[],
   options?: CheckOptions,
 ): Promise<Item[]> {
@@ -73,7 +79,12 @@ export async function permitted<Item extends Subject>(
   return documents.filter((_, index) => allowed.has(records[index]));
 }
 
-async function filterFor(user: MaybeUser, action: string, model: AnyModel, options?: CheckOptions): Promise<Filter> {
+async function filterFor(
+  user: MaybeUser,
+  action: ActionName,
+  model: AnyModel,
+  options?: CheckOptions,
+): Promise<Filter> {
   assertModel(model, 'accessFilter()');
   const [asker] = readCheckCall('accessFilter()', user, model, options);
   return filterToHandOut(withoutSchemaCollation(model, await verdictForList(asker, action, model)));
@@ -82,7 +93,7 @@ async function filterFor(user: MaybeUser, action: string, model: AnyModel, optio
 /** The cast filter for the records on which the action is allowed, for an aggregation's `$match`. Await it. */
 export function accessFilter(
   user: MaybeUser,
-  action: string,
+  action: ActionName,
   model: AnyModel,
   options?: CheckOptions,
 ): Promise<Filter> {

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel, storedTypeOf } from '../core/mongoose/models';
+import type { ActionName } from '../core/names';
 import { withoutDraft } from '../core/subjects/drafts';
 import { type Identity, type MaybeUser, Ref, subjectKey } from '../core/subjects/refs';
 import { goneAmong } from '../core/subjects/stored-documents';
@@ -146,7 +147,7 @@ class Explainer {
  */
 export async function explain(
   user: MaybeUser,
-  action: string,
+  action: ActionName,
   target: Target,
   options?: CheckOptions,
 ): Promise<Explanation> {

@@ -10,6 +10,7 @@ import { type Lookup, narrow } from '../core/narrowing/narrow';
 import { asStored, idsAndTexts } from '../core/narrowing/references';
 import { matchAny } from '../core/narrowing/verdicts';
 import { isWrite } from '../core/narrowing/written-paths';
+import { shared } from '../core/shared-state';
 import { isSameId, parseId } from '../core/subjects/ids';
 import { readSubject } from '../core/subjects/read-subjects';
 import type { Ref, Subject } from '../core/subjects/refs';
@@ -58,12 +59,12 @@ export function membershipAuthorizer(subjectsOf: UserFunction<Subjects>, ...extr
   };
 }
 
-let warned = false;
+const warning = shared('warning of no authorizer', () => ({ isGiven: false }));
 
 function boundAuthorizer(): OwnerAuthorizer {
   const { ownerAuthorizer } = config();
-  if (!ownerAuthorizer && !warned) {
-    warned = true;
+  if (!ownerAuthorizer && !warning.isGiven) {
+    warning.isGiven = true;
     warn(
       'No owner authorizer is bound, so owner access allows everything. Bind one with configure({ ownerAuthorizer }).',
     );

@@ -4,8 +4,10 @@ import type { AnyModel } from '../core/mongoose/any-types';
 import { baseWhileCompiling, namesDiscriminatorKey } from '../core/mongoose/internals';
 import { baseModelOf, childrenOf, discriminatorKeyOf } from '../core/mongoose/models';
 import { SchemaSetting } from '../core/mongoose/schema-settings';
+import type { ActionName, ByName } from '../core/names';
 import { containsKey } from '../core/narrowing/filters';
 import { pathOf, referenceOf } from '../core/narrowing/references';
+import { shared } from '../core/shared-state';
 import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
 import { aListOf, aName, anObject, expecting } from '../core/validation/expectations';
 import { describeValue, toList } from '../core/values';
@@ -35,12 +37,15 @@ export const POLICY = new SchemaSetting<Policy['rulesFor']>('policy');
 export const FIELD_RULES = new SchemaSetting<FieldRules | undefined>('fieldRules');
 
 /** Rules are made again if strict mode was switched on after their model was compiled, so that it can refuse them. */
-const compiled = new WeakMap<AnyModel, { rules: ReadonlyMap<string, Rule>; strict: boolean }>();
+const compiled = shared(
+  'rules by model',
+  () => new WeakMap<AnyModel, { rules: ReadonlyMap<string, Rule>; strict: boolean }>(),
+);
 
 /** The rules of a {@link policy}. */
 export interface PolicyOptions {
   /** One for each action. */
-  rules: Record<string, Rule>;
+  rules: ByName<ActionName, Rule>;
   /** Further rules for single paths, such as `{ salary: { view: rule.role('hr') } }`. */
   fields?: FieldRules;
 }
@@ -126,7 +131,7 @@ export function judgingModelOf(model: AnyModel): AnyModel {
   return base;
 }
 
-const withCheckedFields = new WeakSet<AnyModel>();
+const withCheckedFields = shared('models with checked fields', () => new WeakSet<AnyModel>());
 
 /** The field rules that judge a model's documents. */
 export function fieldRulesOf(model: AnyModel): FieldRules {

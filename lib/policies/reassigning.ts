@@ -37,9 +37,13 @@ export function checkReassigning(query: AnyQuery, verdict: Verdict, tyingPaths: 
   const inVerdict = unique(tyingPaths).filter((path) => containsKey(verdict, (key) => key === path));
   const written = overlapping(inVerdict, writtenBy(query));
   if (written.length === 0) return;
-  const message =
+  const hint =
     `This update of ${query.model.modelName} writes ${written.join(' and ')}, on which the user's access rests. ` +
     'Leave that out, or allow it with the option { reassign: true }.';
   const errors = errorsAt(written, NOT_YOURS_TO_CHANGE);
-  refuseOrWarn('write that reassigns', query.model, new TiesError('FORBIDDEN', message, { errors }));
+  refuseOrWarn(
+    'write that reassigns',
+    query.model,
+    new TiesError('FORBIDDEN', `You are not allowed to change ${written.join(' and ')}.`, { errors, hint }),
+  );
 }

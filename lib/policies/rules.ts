@@ -1,6 +1,8 @@
 import type { AppUser, CheckDetails } from '../core/config-types';
 import { TiesError } from '../core/errors';
+import type { ActionName, FlagName, PermissionName, RoleName } from '../core/names';
 import { copyFilter } from '../core/narrowing/filters';
+import { shared } from '../core/shared-state';
 import type { MaybeUser } from '../core/subjects/refs';
 import { checkArgument, checkNoMore, checkOptions, isFromMap } from '../core/validation/check-options';
 import { aBoolean, aFunction, aName, anObject, aPath, eitherOf, expecting } from '../core/validation/expectations';
@@ -41,7 +43,7 @@ export type OwnLeaf = Exclude<Leaf, { kind: 'via' }>;
 
 const JOINING_ADVICE = 'Join several rules with rule.anyOf() or rule.allOf().';
 
-const made = new WeakSet<object>();
+const made = shared('rules', () => new WeakSet<object>());
 
 export const aRule = expecting('a rule, such as rule.permission(id)', (value) => made.has(value as object));
 export const aSingleId = expecting('one id', (value) => typeof value === 'string' && /^[^\s|]+$/.test(value));
@@ -71,14 +73,14 @@ const builders = {
    * The user holds a permission: everywhere, or `in` the subject that the record's `scopePath` refers to. `'_id'` is
    * the record itself.
    */
-  permission(id: string, options?: { scopePath?: string }): Rule {
+  permission(id: PermissionName, options?: { scopePath?: string }): Rule {
     checkArgument('rule.permission()', 'the permission', id, aSingleId);
     const { scopePath } = checkOptions('rule.permission()', options, { scopePath: aPath });
     return makeRule({ kind: 'permission', id, scopePath });
   },
 
   /** The user holds a role: everywhere, or `in` the subject at `scopePath`. */
-  role(id: string, options?: { scopePath?: string }): Rule {
+  role(id: RoleName, options?: { scopePath?: string }): Rule {
     checkArgument('rule.role()', 'the role', id, aSingleId);
     if (typeof options === 'string') checkNoMore('rule.role()', 1, [id, options], JOINING_ADVICE);
     const { scopePath } = checkOptions('rule.role()', options, { scopePath: aPath });
@@ -104,19 +106,19 @@ const builders = {
   },
 
   /** The user may do `action` on a stored record that the path refers to, such as the folder. It may recurse. */
-  via(path: string, action: string): Rule {
+  via(path: string, action: ActionName): Rule {
     checkArgument('rule.via()', 'the path', path, aPath);
     checkArgument('rule.via()', 'the action', action, aName);
     return makeRule({ kind: 'via', path, action });
   },
 
   /** The user has set this flag on the record, or on the subject at `path`. */
-  flagged(type: string, options?: { path?: string }): Rule {
+  flagged(type: FlagName, options?: { path?: string }): Rule {
     return flagRule('flagged', type, options);
   },
 
   /** The record, or the subject at `path`, has set this flag on the user, such as a block. */
-  flaggedBy(type: string, options?: { path?: string }): Rule {
+  flaggedBy(type: FlagName, options?: { path?: string }): Rule {
     return flagRule('flaggedBy', type, options);
   },
 

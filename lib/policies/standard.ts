@@ -1,5 +1,6 @@
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
+import type { ActionName, ByName } from '../core/names';
 import { isInsideList, isListPath, isSet } from '../core/narrowing/references';
 import { matchNone, toFilter } from '../core/narrowing/verdicts';
 import { refuseOrWarn } from '../core/strict';
@@ -37,7 +38,7 @@ export interface StandardPolicyOptions {
    * Adds or replaces actions. A function is given the standard rule to build on; for a new action, that of
    * `administer`.
    */
-  rules?: Record<string, Rule | ((standard: Rule) => Rule)>;
+  rules?: ByName<ActionName, Rule | ((standard: Rule) => Rule)>;
   /** Further rules for single paths, such as `{ salary: { view: rule.role('hr') } }`. */
   fields?: FieldRules;
 }

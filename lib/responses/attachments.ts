@@ -1,18 +1,19 @@
 import type { Connection } from 'mongoose';
-import type { OwnerFields } from '../core/config-types';
 import { withoutSession } from '../core/db/context';
 import { isSameDatabase } from '../core/mongoose/models';
+import { shared } from '../core/shared-state';
 import { jsonId, loadSummaries } from '../core/subjects/owner-fields';
-import { readUser } from '../core/subjects/read-subjects';
 import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/subjects/refs';
 import { subjectInRow } from '../core/subjects/row-fields';
-import { groupBy, unique } from '../core/values';
+import { describeValue, groupBy, unique } from '../core/values';
+import { warn } from '../core/warnings';
 import { FLAGABLE } from '../flags/flag-types/in-code';
 import { loadStates } from '../flags/states';
 import { registryCache } from '../ownership/registry/registry';
 import { currentOwnerships } from '../ownership/who-owns-what';
 import { allowedRecords, type Asker } from '../policies/decide';
 import { judgingModelOf, rulesOf } from '../policies/policy';
+import type { AccessKeyOptions, AttachFlagsOptions, OwnershipKeyOptions } from './options';
 import type { Snapshot } from './snapshot';
 
 /** A key that responses gain. */
@@ -22,7 +23,7 @@ export interface Attachment {
   load(connection: Connection, subjects: Ref[]): Promise<(subject: Ref) => unknown>;
 }
 
-export function ownershipAttachment(key: string, ownerFields?: OwnerFields): Attachment {
+export function ownershipAttachment({ key = 'ownership', ownerFields }: OwnershipKeyOptions): Attachment {
   return {
     key,
     async load(connection, subjects) {
@@ -62,13 +63,16 @@ export function ownershipAttachment(key: string, ownerFields?: OwnerFields): Att
   };
 }
 
-export function flagsAttachment(key: string, types: readonly string[], findUser: () => unknown): Attachment {
+export function flagsAttachment(
+  { key, types }: Required<AttachFlagsOptions>,
+  findUser: () => Ref | null | Promise<Ref | null>,
+): Attachment {
   return {
     key,
     async load(connection, subjects) {
       const targets = distinctSubjects(subjects.filter(({ model }) => FLAGABLE.ofModel(model)));
       if (targets.length === 0) return () => undefined;
-      const user = readUser(await findUser());
+      const user = await findUser();
       const viewer = user && isSameDatabase(user.model.db, connection) ? user : null;
       const statesOf = await loadStates(connection, viewer, targets, types);
       return (subject) => FLAGABLE.ofModel(subject.model) && statesOf(subject);
@@ -79,18 +83,31 @@ export function flagsAttachment(key: string, types: readonly string[], findUser:
 /** Who a response is for, and what is known of her request. */
 export type Viewer = Omit<Asker, 'context'>;
 
+const warnedOfActions = shared('unknown actions', () => new Set<string>());
+
+/** An action that no policy has is most likely a typo, and its button would never be shown. */
+function warnOfUnknown(connection: Connection, action: string): void {
+  if (warnedOfActions.has(action) || Object.values(connection.models).some((model) => rulesOf(model)?.has(action)))
+    return;
+  warnedOfActions.add(action);
+  warn(`No policy has the action ${describeValue(action)}, so responses get no answer for it.`);
+}
+
 export function accessAttachment(
-  key: string,
-  actions: readonly string[],
-  findViewer: () => Promise<Viewer>,
+  { key = 'can', actions }: AccessKeyOptions,
+  findViewer: () => Viewer | Promise<Viewer>,
 ): Attachment {
   return {
     key,
     async load(connection, subjects) {
       const questions = [...groupBy(distinctSubjects(subjects), ({ model }) => judgingModelOf(model))].flatMap(
         ([model, records]) =>
-          actions.filter((action) => rulesOf(model)?.has(action)).map((action) => ({ model, records, action })),
+          unique(actions ?? rulesOf(model)?.keys() ?? [])
+            .filter((action) => rulesOf(model)?.has(action))
+            .map((action) => ({ model, records, action })),
       );
+      for (const action of actions ?? [])
+        if (!questions.some((question) => question.action === action)) warnOfUnknown(connection, action);
       if (questions.length === 0) return () => undefined;
       const { user, ...viewer } = await findViewer();
       const asker = {

@@ -1,6 +1,7 @@
 import { type Context, withoutSession } from '../core/db/context';
 import { TiesError } from '../core/errors';
 import { isSameDatabase } from '../core/mongoose/models';
+import type { PermissionName } from '../core/names';
 import { isSameId, parseId } from '../core/subjects/ids';
 import { readSubject, readUser } from '../core/subjects/read-subjects';
 import { distinctSubjects, type MaybeUser, recognise, Ref, type Subject, subjectKey } from '../core/subjects/refs';
@@ -16,13 +17,17 @@ export interface ViewHelpers {
   /** Whether `user` owns the document, which must be among the template's locals. */
   owns(user: MaybeUser, document: Subject): boolean;
   /** Whether the current user holds any of the permissions. */
-  userCan(permissions: Ids): boolean;
+  userCan<Text extends string>(permissions: Ids<PermissionName, Text>): boolean;
   /** Whether the current user has one of these ids: an id, a document, a list or `'1|2'`. */
   userIs(ids: unknown): boolean;
   /** Both `userIs` and `userCan`. */
-  userIsAndCan(ids: unknown, permissions: Ids): boolean;
+  userIsAndCan<Text extends string>(ids: unknown, permissions: Ids<PermissionName, Text>): boolean;
   /** `userIsAndCan(ids, ownPermissions)`, or else `userCan(anyPermissions)`. */
-  authorOrCan(ids: unknown, ownPermissions: Ids, anyPermissions: Ids): boolean;
+  authorOrCan<Own extends string, Any extends string>(
+    ids: unknown,
+    ownPermissions: Ids<PermissionName, Own>,
+    anyPermissions: Ids<PermissionName, Any>,
+  ): boolean;
 }
 
 function isUser(user: Ref, candidate: unknown): boolean {

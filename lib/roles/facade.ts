@@ -1,11 +1,13 @@
-import mongoose, { type Connection } from 'mongoose';
+import type { Connection } from 'mongoose';
+import { defaultConnection } from '../core/config';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { RecordQuery } from '../core/listings/record-queries';
 import { boundConnection } from '../core/mongoose/models';
+import type { ByName, PermissionName, RoleName } from '../core/names';
 import type { GrantRecord } from '../core/record-types';
 import type { Subject } from '../core/subjects/refs';
 import { deleteWithUses } from './catalogue/common';
-import { defineRoles, type RoleDefinition } from './catalogue/define';
+import { defineRoles, type IdOrName, type RoleDefinition } from './catalogue/define';
 import {
   allPermissions,
   createPermission,
@@ -22,37 +24,37 @@ import { loadGraph } from './resolution/inheritance';
 import type { RoleRow } from './rows';
 
 /** What {@link Role} and {@link Permission} have in common. */
-export interface Catalogue<Record, Fields> {
+export interface Catalogue<Record, Fields, Name extends string> {
   /** Adds one. `IN_USE` if its id is taken. */
   create(fields: Fields, options?: SessionOptions): Promise<Record>;
   /** The one with this id. */
-  find(id: string, options?: SessionOptions): Promise<Record | null>;
+  find(id: Name, options?: SessionOptions): Promise<Record | null>;
   /** All of them. */
   all(options?: SessionOptions): Promise<Record[]>;
   /** Changes the fields that are given. The id never changes. */
-  update(id: IdOrRecord, fields: Partial<Fields>, options?: SessionOptions): Promise<Record>;
+  update(id: IdOrRecord<Name>, fields: Partial<Fields>, options?: SessionOptions): Promise<Record>;
   /** Deletes it and every use of it, and tells whether it was there. */
-  delete(id: IdOrRecord, options?: SessionOptions): Promise<boolean>;
+  delete(id: IdOrRecord<Name>, options?: SessionOptions): Promise<boolean>;
   /** The same calls on another connection. */
   using(connection: Connection): this;
 }
 
 /** The calls of {@link Permission}. */
-export type PermissionFacade = Catalogue<PermissionRecord, PermissionFields>;
+export type PermissionFacade = Catalogue<PermissionRecord, PermissionFields, PermissionName>;
 
 /** The calls of {@link Role}. */
-export interface RoleFacade extends Catalogue<RoleRecord, RoleFields> {
+export interface RoleFacade extends Catalogue<RoleRecord, RoleFields, RoleName> {
   /** Makes these roles so, creating permissions as needed. Safe on every start, and from many processes at once. */
-  define(roles: Record<string, RoleDefinition>, options?: SessionOptions): Promise<RoleRecord[]>;
+  define(roles: ByName<IdOrName<RoleName>, RoleDefinition>, options?: SessionOptions): Promise<RoleRecord[]>;
   /** The unexpired grants that were made in a place. `.populate('holder')` loads who has them. */
   grantsIn(place: Subject, options?: SessionOptions): RecordQuery<GrantRecord>;
   /** For each holder, in order, its own unexpired grants, newest first. One query. */
   grantsOf(holders: readonly Subject[], options?: SessionOptions): Promise<GrantRecord[][]>;
 }
 
-function permissionsOn(connection: Connection): PermissionFacade {
+function permissionsOn(connection: () => Connection): PermissionFacade {
   const context = (call: string, options?: SessionOptions): Context =>
-    sessionOnlyContext(`Permission.${call}()`, [], options, connection);
+    sessionOnlyContext(`Permission.${call}()`, [], options, connection());
   return {
     create: async (fields, options) => createPermission(context('create', options), fields),
     find: async (id, options) => findPermission(context('find', options), id),
@@ -63,10 +65,10 @@ function permissionsOn(connection: Connection): PermissionFacade {
   };
 }
 
-function rolesOn(connection: Connection): RoleFacade {
+function rolesOn(connection: () => Connection): RoleFacade {
   const context = (call: string, options?: SessionOptions): Context =>
-    sessionOnlyContext(`Role.${call}()`, [], options, connection);
-  const record = (row: RoleRow): RoleRecord => new RoleRecord(connection, row);
+    sessionOnlyContext(`Role.${call}()`, [], options, connection());
+  const record = (row: RoleRow): RoleRecord => new RoleRecord(connection(), row);
   return {
     create: async (fields, options) => record(await createRole(context('create', options), fields)),
     async find(id, options) {
@@ -84,7 +86,7 @@ function rolesOn(connection: Connection): RoleFacade {
 }
 
 /** The permissions that roles and holders can be given. */
-export const Permission = permissionsOn(mongoose.connection);
+export const Permission = permissionsOn(defaultConnection);
 
 /** The roles that holders can be given. */
-export const Role = rolesOn(mongoose.connection);
+export const Role = rolesOn(defaultConnection);

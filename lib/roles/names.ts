@@ -1,12 +1,14 @@
 import { fieldError } from '../core/errors';
+import type { Joined } from '../core/names';
 import { readName } from '../core/validation/read-input';
 import { describeValue, isList, isObject, toList, unique } from '../core/values';
 
 /** A role or a permission, or its id. */
-export type IdOrRecord = string | { id: string };
+export type IdOrRecord<Name extends string = string> = Name | { id: string };
 
 /** An id, a list of them, or `'a|b'`. */
-export type Ids = IdOrRecord | readonly IdOrRecord[];
+export type Ids<Name extends string = string, Text = never> =
+  IdOrRecord<Name> | readonly IdOrRecord<Name>[] | Joined<Name, Text>;
 
 /** `'Edit Posts'` gives `edit_posts`, whatever its spacing, letter case or Unicode composition. */
 export function machineName(name: string): string {

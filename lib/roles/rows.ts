@@ -2,6 +2,7 @@ import type { mongo } from 'mongoose';
 import { Table } from '../core/db/table';
 import { TtlCache } from '../core/db/ttl-cache';
 import type { GrantRecord } from '../core/record-types';
+import { shared } from '../core/shared-state';
 import type { Identity } from '../core/subjects/refs';
 import type { Filter } from '../core/values';
 
@@ -48,7 +49,10 @@ export const roles: Table<RoleRow> = new Table<RoleRow>('roles', [], () => {
 });
 
 /** Every role by its id, for the option `roleCacheMs`. */
-export const roleCache = new TtlCache(async (context) => toGraph(await roles.find(context, {})));
+export const roleCache = shared(
+  'role cache',
+  () => new TtlCache(async (context) => toGraph(await roles.find(context, {}))),
+);
 
 /** Roles by id, with the built-in ones that have no row. */
 export function toGraph<Role extends { _id: string }>(rows: readonly Role[]): Map<string, Role | RoleRow> {

@@ -1,9 +1,10 @@
-import express, { type Request, type Response } from 'express';
+import type { Request, Response } from 'express';
 import type { Ticks } from '../../lib/admin/catalogue/checkboxes';
 import type { ListQuery } from '../../lib/admin/pagination';
 import { config } from '../../lib/core/config';
 import { fieldError, TiesError } from '../../lib/core/errors';
 import { isObject, toList } from '../../lib/core/values';
+import { loadExpress } from '../express';
 
 const FORM = 'application/x-www-form-urlencoded';
 const LONGEST_SEARCH = 256;
@@ -82,7 +83,7 @@ export async function readForm(req: Request, res: Response): Promise<Fields> {
   const failure = await new Promise<unknown>((resolve) => {
     // Skip a body that was read already. Parsers of different versions do not recognise each other's mark for that.
     if (req.readableEnded) resolve(undefined);
-    else express.text({ limit, type: FORM })(req, res, resolve);
+    else loadExpress().text({ limit, type: FORM })(req, res, resolve);
   });
   if (failure) throw toFormError(failure, limit);
   const body: unknown = Buffer.isBuffer(req.body) ? req.body.toString() : req.body;

@@ -2,6 +2,7 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { type Authority, loadAuthority, type Section, type Visit } from '../../lib/admin/authority';
 import { fieldError, isClientMistake, refusal, TiesError } from '../../lib/core/errors';
+import { shared } from '../../lib/core/shared-state';
 import { handler } from '../handlers';
 import { type ConnectionSource, requesterOf, userIn } from '../request';
 import { Fields, readForm, readQuery } from './form-fields';
@@ -43,7 +44,7 @@ export interface Pages {
 }
 
 /** Lets the page of a refusal link to the sections that its user may see. */
-const authorities = new WeakMap<Request, Authority>();
+const authorities = shared('authority by request', () => new WeakMap<Request, Authority>());
 
 async function enter(req: Request, { secret, userFields, connection }: Settings, section: Section): Promise<AdminCall> {
   const user = await userIn(req);

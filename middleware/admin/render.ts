@@ -1,13 +1,10 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Eta } from 'eta';
 import type { RequestHandler, Response } from 'express';
 import { writeTime } from '../../lib/admin/times';
 import { config } from '../../lib/core/config';
 import { ADMINISTRATOR, BUILT_IN } from '../../lib/roles/rows';
 import { STYLESHEET } from './links';
-
-const VIEWS = join(__dirname, 'views');
+import { VIEW_FILES } from './view-files';
 
 /** These replace what Helmet or the application has set under the same names. */
 const HEADERS = {
@@ -19,7 +16,15 @@ const HEADERS = {
   'X-Frame-Options': 'DENY',
 };
 
-const eta = new Eta({ views: VIEWS, cache: true, rmWhitespace: true, autoTrim: false });
+const eta = new Eta({ rmWhitespace: true, autoTrim: false });
+
+/** Compiles the templates when the first page is shown. `views/parts/pager.eta` gets the name `@parts/pager`. */
+function loadTemplates(): void {
+  if (eta.templatesSync.get('@layout') as unknown) return;
+  for (const [path, text] of Object.entries(VIEW_FILES)) {
+    if (path.endsWith('.eta')) eta.loadTemplate(`@${path.replace(/\.eta$/, '')}`, text);
+  }
+}
 
 /** A template's name, and what it shows. */
 export type View = [template: string, data: object];
@@ -29,18 +34,18 @@ export function counted(count: number, noun: string): string {
 }
 
 export function render(res: Response, status: number, [template, data]: View, frame: object): void {
+  loadTemplates();
   const helpers = { counted, writeTime, ADMINISTRATOR, BUILT_IN, nameLength: config().limits.nameLength };
   res
     .status(status)
     .set(HEADERS)
     .type('html')
-    .send(eta.render(template, { ...helpers, ...frame, ...data }));
+    .send(eta.render(`@${template}`, { ...helpers, ...frame, ...data }));
 }
 
 /** Serves the stylesheet, to guests too, since their 401 page needs it. Browsers cache it and revalidate by ETag. */
 export function stylesheet(): RequestHandler {
-  const text = readFileSync(join(VIEWS, STYLESHEET), 'utf8');
   return (_req, res) => {
-    res.set('Cache-Control', 'no-cache').type('css').send(text);
+    res.set('Cache-Control', 'no-cache').type('css').send(VIEW_FILES[STYLESHEET]);
   };
 }

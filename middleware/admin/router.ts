@@ -1,6 +1,7 @@
-import express, { type Router } from 'express';
+import type { Router } from 'express';
 import { checkArgument, checkOptions } from '../../lib/core/validation/check-options';
 import { aListOf, aName, aPath, type Expectations } from '../../lib/core/validation/expectations';
+import { loadExpress } from '../express';
 import { aConnectionSource, type ConnectionSource } from '../request';
 import { addPermissionRoutes } from './catalogue-routes';
 import { STYLESHEET } from './links';
@@ -30,7 +31,7 @@ export function adminRouter(options: AdminRouterOptions): Router {
   const { secret, userFields = ['name', 'email'], connection } = checkOptions('adminRouter()', options, OPTIONS);
   checkArgument('adminRouter()', 'the option "secret"', secret, aName);
   const settings = { secret: options.secret, userFields, connection };
-  const router = express.Router();
+  const router = loadExpress().Router();
   router.get(`/${STYLESHEET}`, stylesheet());
   addRoleRoutes(router, pagesOf(settings, 'roles'));
   addPermissionRoutes(router, pagesOf(settings, 'permissions'));

@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler } from 'express';
-import { fieldError, isClientMistake } from '../../lib/core/errors';
+import { fieldError } from '../../lib/core/errors';
 import type { Page } from '../../lib/core/listings/pages';
 import type { FlagRecord, OwnershipRecord } from '../../lib/core/record-types';
 import type { Id } from '../../lib/core/subjects/ids';
@@ -20,17 +20,8 @@ export function pageAsJson<Item>({ items, next }: Page<Item>, show: (item: Item)
   return { data: items.map(show), next };
 }
 
-/**
- * Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware.
- */
-export const answerMistakeAsJson: ErrorRequestHandler = (failure: unknown, _req, res, next) => {
-  // Express puts a status on the URIError that it raises. One without came from the application's own code.
+/** Express puts a status on the URIError that it raises. One without came from the application's own code. */
+export const answerBadPath: ErrorRequestHandler = (failure: unknown, _req, _res, next) => {
   const isBadPath = failure instanceof URIError && 'status' in failure;
-  const error = isBadPath ? fieldError('path', 'The path is not valid percent-encoded text.') : failure;
-  if (!isClientMistake(error)) {
-    next(error);
-    return;
-  }
-  const { status, message, code, errors = { request: [message] } } = error;
-  res.status(status).json({ message, code, ...(status === 422 && { errors }) });
+  next(isBadPath ? fieldError('path', 'The path is not valid percent-encoded text.') : failure);
 };

@@ -1,6 +1,7 @@
-import express, { type Request, type RequestHandler, type Response } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
 import { config } from '../../lib/core/config';
 import { TiesError } from '../../lib/core/errors';
+import { loadExpress } from '../express';
 
 const JSON_TYPES = ['application/json', 'application/*+json'];
 
@@ -35,7 +36,7 @@ export async function readBody(req: Request, res: Response): Promise<unknown> {
   assertJson(req);
   const limit = config().limits.bodyBytes;
   const failure = await new Promise<unknown>((resolve) => {
-    const parse: RequestHandler = express.json({ limit, type: JSON_TYPES, strict: false });
+    const parse: RequestHandler = loadExpress().json({ limit, type: JSON_TYPES, strict: false });
     void parse(req, res, resolve);
   });
   if (failure) throw toBodyError(failure, limit);

@@ -1,6 +1,7 @@
 import type { Router } from 'express';
 import { fieldError, notFound } from '../../lib/core/errors';
 import type { AnyModel } from '../../lib/core/mongoose/any-types';
+import type { FlagName } from '../../lib/core/names';
 import type { Ref } from '../../lib/core/subjects/refs';
 import { checkOptions } from '../../lib/core/validation/check-options';
 import { describeValue } from '../../lib/core/values';
@@ -21,7 +22,7 @@ import { PAGE_QUERY, validate } from './validate';
 /** Which flag types the routes serve, and who may use them. */
 export interface FlagRouterOptions extends RouterOptions {
   /** The types that it serves. The six default types when left out. */
-  types?: readonly string[];
+  types?: readonly FlagName[];
 }
 
 interface FlagCall extends ApiCall {

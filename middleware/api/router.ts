@@ -1,11 +1,13 @@
-import express, { type Request, type RequestHandler, type Response, type Router } from 'express';
+import type { Request, RequestHandler, Response, Router } from 'express';
 import { refusal } from '../../lib/core/errors';
 import { aFunction, type Expectations } from '../../lib/core/validation/expectations';
 import { type Registry, registryCache } from '../../lib/ownership/registry/registry';
 import type { RouterAction, RouterDetails, RouterRequester } from '../../lib/routers/access';
+import { errorHandler } from '../error-handler';
+import { loadExpress } from '../express';
 import { handler } from '../handlers';
 import { aConnectionSource, type ConnectionSource, requesterOf, userIn } from '../request';
-import { answerMistakeAsJson } from './answers';
+import { answerBadPath } from './answers';
 
 /** Which database a REST router works on, and who may use it. */
 export interface RouterOptions {
@@ -43,7 +45,7 @@ export function apiRouter(
       const body = await answer({ ...call, authorize: authorize?.bind(undefined, req) });
       res.status(status).json(body);
     });
-  const router = express.Router();
+  const router = loadExpress().Router();
   addRoutes(router, route);
-  return router.use(answerMistakeAsJson);
+  return router.use(answerBadPath, errorHandler());
 }

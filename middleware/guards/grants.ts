@@ -1,6 +1,8 @@
 import type { Request, RequestHandler } from 'express';
 import mongoose, { type Connection } from 'mongoose';
+import { defaultConnection } from '../../lib/core/config';
 import { hasCode, notFound, refusal, TiesError } from '../../lib/core/errors';
+import type { PermissionName, RoleName } from '../../lib/core/names';
 import { readUser } from '../../lib/core/subjects/read-subjects';
 import type { MaybeUser, Ref } from '../../lib/core/subjects/refs';
 import { checkOptions, rethrowAsSetupError } from '../../lib/core/validation/check-options';
@@ -43,7 +45,7 @@ function requireGrant(caller: string, kind: GrantKind, wanted: Ids, options?: Re
     const user = await userIn(req);
     const scope = await scopeOf(req, user, findScope);
     const source = connection ?? scope?.model.db;
-    if (!user && !source && isUnused(mongoose.connection)) throw refusal(user, required);
+    if (!user && !source && isUnused(defaultConnection())) throw refusal(user, required);
     const { context, loadGrants } = await requesterOf(req, source, user ?? undefined);
     const held = await loadGrants(context, user);
     const access = new Access(context.connection, await held.including(context, scope ? [scope] : []));
@@ -52,11 +54,14 @@ function requireGrant(caller: string, kind: GrantKind, wanted: Ids, options?: Re
 }
 
 /** Lets a request through if its user has any of the roles. Otherwise passes 401 or 403 to `next`. */
-export function requireRole(roles: Ids, options?: RequireOptions): RequestHandler {
+export function requireRole<Text extends string>(roles: Ids<RoleName, Text>, options?: RequireOptions): RequestHandler {
   return requireGrant('requireRole()', 'role', roles, options);
 }
 
 /** Lets a request through if its user has any of the permissions. Otherwise passes 401 or 403 to `next`. */
-export function requirePermission(permissions: Ids, options?: RequireOptions): RequestHandler {
+export function requirePermission<Text extends string>(
+  permissions: Ids<PermissionName, Text>,
+  options?: RequireOptions,
+): RequestHandler {
   return requireGrant('requirePermission()', 'permission', permissions, options);
 }

@@ -2,11 +2,13 @@ import type { RequestHandler } from 'express';
 import type { OwnerPaths } from '../../lib/core/config-types';
 import { contextOf } from '../../lib/core/db/context';
 import { fieldError, notFound, refusal, TiesError } from '../../lib/core/errors';
+import { refuseOrWarn } from '../../lib/core/strict';
 import { readSubject } from '../../lib/core/subjects/read-subjects';
 import { checkArgument } from '../../lib/core/validation/check-options';
 import { aName } from '../../lib/core/validation/expectations';
 import { describeValue, type Dictionary, isPlainObject } from '../../lib/core/values';
 import { assertOwnerAllowed, type OwnerPair, readPaths, storedOwnerOf } from '../../lib/policies/owner-access';
+import { assertInExpress, unparsedBodyError } from '../express';
 import { guard } from '../handlers';
 import { currentUser } from '../request';
 
@@ -47,6 +49,8 @@ export function authorizeOwnerInRequest(paths?: Partial<OwnerPaths>): RequestHan
   const where = readPaths('authorizeOwnerInRequest()', paths);
   return guard(async (req) => {
     const user = await currentUser(req);
+    const unparsed = unparsedBodyError('authorizeOwnerInRequest()', req);
+    if (unparsed?.code === 'INVALID_SETUP') throw unparsed;
     const owner = ownerIn(req.body, where);
     if (owner.type === undefined || owner.id === undefined) throw refusal(user);
     await assertOwnerAllowed(user, owner);
@@ -59,6 +63,7 @@ export function authorizeOwnerOfBoundModel(name: string, paths?: Partial<OwnerPa
   checkArgument(caller, 'the name of a local', name, aName);
   const where = readPaths(caller, paths);
   return guard(async (req, res) => {
+    assertInExpress(caller, res, 'authorizeAccessTo()');
     const document: unknown = res.locals[name];
     if (document === null) throw notFound(name);
     if (document === undefined) {
@@ -70,6 +75,8 @@ export function authorizeOwnerOfBoundModel(name: string, paths?: Partial<OwnerPa
     const user = await currentUser(req);
     const wanted = ownerIn(req.body, where);
     const record = readSubject(document, 'record');
+    const unparsed = unparsedBodyError(caller, req);
+    if (unparsed) refuseOrWarn('guard before the body parser', record.model, unparsed);
     const context = contextOf([record]);
     const stored = await storedOwnerOf(context, record, where);
     await assertOwnerAllowed(user, stored, context.session);

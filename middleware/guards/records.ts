@@ -1,10 +1,9 @@
 import type { Request, RequestHandler } from 'express';
-import type { Context } from '../../lib/core/db/context';
-import { fieldError, notFound, refusal, TiesError } from '../../lib/core/errors';
+import { fieldError, refusal, TiesError } from '../../lib/core/errors';
 import type { AnyDocument, AnyModel } from '../../lib/core/mongoose/any-types';
 import { assertModel } from '../../lib/core/mongoose/models';
+import type { ActionName } from '../../lib/core/names';
 import { refuseOrWarn } from '../../lib/core/strict';
-import { loadById } from '../../lib/core/subjects/load-documents';
 import { readSubject } from '../../lib/core/subjects/read-subjects';
 import type { Ref } from '../../lib/core/subjects/refs';
 import { checkOptions } from '../../lib/core/validation/check-options';
@@ -15,19 +14,19 @@ import { ruleFor } from '../../lib/policies/policy';
 import { assertAllowed } from '../../lib/policies/refusals';
 import { assertDraftAllowed } from '../../lib/policies/saving/drafts';
 import { MODEL_ACTIONS } from '../../lib/policies/standard';
+import { assertInExpress, unparsedBodyError } from '../express';
 import { guard } from '../handlers';
 import { factsOf, type FactsSource, requesterOf } from '../request';
+import { callForUser, LOOKUP_OPTIONS, recordFinder, type RecordLookup } from './find-record';
 
 /** How {@link requireOwner} finds the document, and whose ownership counts. */
-export interface RequireOwnerOptions {
-  /** The route parameter that holds the id. `id` by default. */
-  param?: string;
+export interface RequireOwnerOptions extends RecordLookup {
   /** Also accepts the owner's owner, and so on. */
   chain?: boolean;
 }
 
 /** How {@link authorize} finds the document to judge. */
-export interface AuthorizeOptions {
+export interface AuthorizeOptions extends Omit<RecordLookup, 'param'> {
   /**
    * The route parameter that holds the id, or `false` to judge the model. By default `id`, but `false` for an action
    * that concerns no one record, such as `create`.
@@ -48,38 +47,16 @@ function localNameOf({ modelName }: AnyModel): string {
     .replace(/[\s_-]+(.)/gu, (_, letter: string) => letter.toUpperCase());
 }
 
-async function boundDocument(
-  caller: string,
-  context: Context,
-  model: AnyModel,
-  req: Request,
-  param: string,
-): Promise<AnyDocument> {
-  const id = req.params[param];
-  if (id === undefined) {
-    throw new TiesError(
-      'INVALID_SETUP',
-      `${caller} is on a route with no ":${param}". Name the parameter with the option "param".`,
-    );
-  }
-  const document = await loadById(context, model, id);
-  if (!document) throw notFound(model.modelName);
-  return document;
-}
-
 async function draftOf(
   model: AnyModel,
   req: Request,
   user: Ref | null,
   fieldsOf: (req: Request) => unknown,
 ): Promise<AnyDocument> {
-  let fields: unknown;
-  try {
-    fields = (await fieldsOf(req)) ?? {};
-  } catch (error) {
-    // The function read a field of a guest.
-    throw !user && error instanceof TypeError ? refusal(user) : error;
-  }
+  const given = await callForUser(user, () => fieldsOf(req));
+  const fields = given ?? {};
+  const unparsed = fields === req.body || given === undefined ? unparsedBodyError('authorize()', req) : undefined;
+  if (unparsed) throw unparsed;
   if (!isPlainObject(fields)) throw fieldError('body', `The body must be an object, but is ${describeValue(fields)}.`);
   return new model(fields) as AnyDocument;
 }
@@ -95,11 +72,15 @@ function refuseUnjudgedId(action: string, model: AnyModel): void {
 /** Lets the owner of the route's document through, and puts it in `res.locals` under the model's camelCase name. */
 export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): RequestHandler {
   assertModel(model, 'requireOwner()');
-  const { param = 'id', chain } = checkOptions('requireOwner()', options, { param: aName, chain: aBoolean });
+  const { chain, ...finding } = checkOptions('requireOwner()', options, { ...LOOKUP_OPTIONS, chain: aBoolean });
+  const findRecord = recordFinder('requireOwner()', model, finding);
+
   return guard(async (req, res) => {
-    const { user, context } = await requesterOf(req, model.db);
+    assertInExpress('requireOwner()', res, 'Owner.check()');
+    const requester = await requesterOf(req, model.db);
+    const { user } = requester;
     if (!user) throw refusal(user);
-    const document = await boundDocument('requireOwner()', context, model, req, param);
+    const document = await findRecord(req, requester);
     if (!(await isOwner(user, document, { chain }))) throw refusal(user);
     res.locals[localNameOf(model)] = document;
   });
@@ -108,26 +89,29 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
 /**
  * Lets a request through if the model's policy allows the action on the route's document, which it puts in `res.locals`
  * under the model's camelCase name. An action that concerns no one record, such as `create`, is judged on the model
- * unless `param` is given.
+ * unless `param`, `by` or `load` is given.
  */
-export function authorize(action: string, model: AnyModel, options?: AuthorizeOptions): RequestHandler {
+export function authorize(action: ActionName, model: AnyModel, options?: AuthorizeOptions): RequestHandler {
   assertModel(model, 'authorize()');
-  const {
-    param: given,
-    context,
-    draft,
-  } = checkOptions('authorize()', options, {
+  const { param, by, load, context, draft } = checkOptions('authorize()', options, {
+    ...LOOKUP_OPTIONS,
     param: eitherOf(aName, oneOf(false)),
     context: aFunction,
     draft: aFunction,
   });
-  if (draft && given)
-    throw new TiesError('INVALID_SETUP', 'authorize() judges either a "draft" or the record at "param", not both.');
-  const param = given ?? (MODEL_ACTIONS.includes(action) ? false : 'id');
+  const namesRecord = [param, by, load].some(Boolean);
+  if (namesRecord && (draft ?? param === false))
+    throw new TiesError(
+      'INVALID_SETUP',
+      `authorize() judges either ${draft ? 'a "draft"' : 'the model'} or a stored record, not both.`,
+    );
+  const judgesModel = param === false || (!namesRecord && MODEL_ACTIONS.includes(action));
+  const findRecord = recordFinder('authorize()', model, { param: param === false ? undefined : param, by, load });
   ruleFor(model, action);
+
   return guard(async (req, res) => {
-    if (!draft && given === undefined && param === false && req.params.id !== undefined)
-      refuseUnjudgedId(action, model);
+    assertInExpress('authorize()', res, 'assertCan()');
+    if (judgesModel && !draft && param === undefined && req.params.id !== undefined) refuseUnjudgedId(action, model);
     const facts = await factsOf('authorize()', req, context);
     const requester = { ...(await requesterOf(req, model.db)), facts };
     if (draft) {
@@ -136,8 +120,8 @@ export function authorize(action: string, model: AnyModel, options?: AuthorizeOp
       res.locals[localNameOf(model)] = document;
       return;
     }
-    if (param === false) return assertAllowed(requester, action, model);
-    const document = await boundDocument('authorize()', requester.context, model, req, param);
+    if (judgesModel) return assertAllowed(requester, action, model);
+    const document = await findRecord(req, requester);
     await assertAllowed(requester, action, readSubject(document, 'record'));
     res.locals[localNameOf(model)] = document;
   });

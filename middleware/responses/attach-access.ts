@@ -1,18 +1,17 @@
 import type { RequestHandler } from 'express';
+import type { ActionName } from '../../lib/core/names';
 import { checkArgument, checkOptions } from '../../lib/core/validation/check-options';
 import { aFunction } from '../../lib/core/validation/expectations';
-import { unique } from '../../lib/core/values';
 import { someActions } from '../../lib/policies/policy';
 import { accessAttachment, type Viewer } from '../../lib/responses/attachments';
+import { ACCESS_OPTIONS, type AccessKeyOptions } from '../../lib/responses/options';
 import { factsOf, type FactsSource, requesterOf } from '../request';
-import { aKey, attachTo } from './intercept-json';
+import { attachTo } from './intercept-json';
 
 /** Which actions a response answers for, and under which key. */
-export interface AttachAccessOptions {
+export interface AttachAccessOptions extends AccessKeyOptions {
   /** Each is added to the documents whose policy has it. */
-  actions: readonly string[];
-  /** `can` by default. */
-  key?: string;
+  actions: readonly ActionName[];
   /** Gives the facts about a request that the policy's `rule.when()` and other functions get. */
   context?: FactsSource;
 }
@@ -26,15 +25,14 @@ export function attachAccess(options: AttachAccessOptions): RequestHandler {
     actions,
     key = 'can',
     context,
-  } = checkOptions('attachAccess()', options, { actions: someActions, key: aKey, context: aFunction });
+  } = checkOptions('attachAccess()', options, { ...ACCESS_OPTIONS, context: aFunction });
   checkArgument('attachAccess()', 'the option "actions"', actions, someActions);
-  const names = unique(options.actions);
   return function attachAccess(req, res, next) {
     const findViewer = async (): Promise<Viewer> => ({
       ...(await requesterOf(req)),
       facts: await factsOf('attachAccess()', req, context),
     });
-    attachTo(res, key, () => accessAttachment(key, names, findViewer));
+    attachTo('attachAccess()', res, key, () => accessAttachment({ key, actions }, findViewer));
     next();
   };
 }

@@ -1,28 +1,22 @@
 import type { Request, RequestHandler } from 'express';
 import { reportFailure } from '../../lib/core/config';
-import type { OwnerFields } from '../../lib/core/config-types';
-import { someOwnerFields } from '../../lib/core/configure';
 import { TiesError } from '../../lib/core/errors';
 import { checkOptions } from '../../lib/core/validation/check-options';
 import { aBoolean, aFunction, eitherOf, type Expectations } from '../../lib/core/validation/expectations';
 import { isObject } from '../../lib/core/values';
 import { ownershipAttachment } from '../../lib/responses/attachments';
-import { aKey, attachTo } from './intercept-json';
+import { OWNERSHIP_OPTIONS, type OwnershipKeyOptions } from '../../lib/responses/options';
+import { attachTo } from './intercept-json';
 
 /** When a response shows ownership, under which key, and with which fields of the owner. */
-export interface AttachOwnershipOptions {
-  /** `ownership` by default. */
-  key?: string;
+export interface AttachOwnershipOptions extends OwnershipKeyOptions {
   /** A function is asked when the response is sent, and must answer at once. */
   enabled?: boolean | ((req: Request) => boolean);
-  /** The fields that `owner` shows besides `id`. The configured ones by default. */
-  ownerFields?: OwnerFields;
 }
 
 const OPTIONS: Expectations<AttachOwnershipOptions> = {
-  key: aKey,
+  ...OWNERSHIP_OPTIONS,
   enabled: eitherOf(aBoolean, aFunction),
-  ownerFields: someOwnerFields,
 };
 
 function isEnabled(enabled: AttachOwnershipOptions['enabled'], req: Request): boolean {
@@ -43,10 +37,10 @@ function isEnabled(enabled: AttachOwnershipOptions['enabled'], req: Request): bo
  * model of owners.
  */
 export function attachOwnership(options?: AttachOwnershipOptions): RequestHandler {
-  const { key = 'ownership', enabled = true, ownerFields } = checkOptions('attachOwnership()', options, OPTIONS);
-  const attachment = ownershipAttachment(key, ownerFields);
+  const { enabled = true, ...rest } = checkOptions('attachOwnership()', options, OPTIONS);
+  const attachment = ownershipAttachment(rest);
   return function attachOwnership(req, res, next) {
-    attachTo(res, key, () => (isEnabled(enabled, req) ? attachment : undefined));
+    attachTo('attachOwnership()', res, attachment.key, () => (isEnabled(enabled, req) ? attachment : undefined));
     next();
   };
 }

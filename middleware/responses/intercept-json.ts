@@ -1,10 +1,12 @@
 import type { Application, Response } from 'express';
 import { reportFailure } from '../../lib/core/config';
-import { expecting } from '../../lib/core/validation/expectations';
+import { shared } from '../../lib/core/shared-state';
 import type { Dictionary } from '../../lib/core/values';
+import { warn } from '../../lib/core/warnings';
 import { attach, type Attachment } from '../../lib/responses/attachments';
 import { mayHoldSubjects } from '../../lib/responses/scan';
 import { Snapshot } from '../../lib/responses/snapshot';
+import { assertInExpress } from '../express';
 import { asError } from '../handlers';
 import { deferResponse, overrideProperties } from './defer-response';
 
@@ -16,9 +18,9 @@ type Send = (this: Response, ...args: unknown[]) => Response;
  */
 type AttachmentMaker = () => Attachment | undefined;
 
-export const aKey = expecting('a key', (value) => typeof value === 'string' && value !== '' && value !== 'toJSON');
+const warnedOfLateMount = shared('middleware mounted late', () => new Set<string>());
 
-const makersByResponse = new WeakMap<Response, Map<string, AttachmentMaker>>();
+const makersByResponse = shared('attachments by response', () => new WeakMap<Response, Map<string, AttachmentMaker>>());
 
 /** A view of the application with no `json replacer` function, since that was already applied to the snapshot. */
 function withoutReplacer(app: Application): Application {
@@ -67,7 +69,12 @@ function sendAttached(res: Response, send: Send, args: unknown[], wanted: Iterab
  * Has `res.json` and `res.jsonp` add a key to the subjects that they send. A later call for the same key replaces an
  * earlier.
  */
-export function attachTo(res: Response, key: string, make: AttachmentMaker): void {
+export function attachTo(caller: string, res: Response, key: string, make: AttachmentMaker): void {
+  assertInExpress(caller, res, 'attachTies()');
+  if (res.headersSent && !warnedOfLateMount.has(caller)) {
+    warnedOfLateMount.add(caller);
+    warn(`${caller} ran after the response was sent, and so added nothing. Mount it before your routes.`);
+  }
   const known = makersByResponse.get(res);
   if (known) {
     known.set(key, make);

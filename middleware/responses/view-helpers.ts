@@ -1,6 +1,7 @@
 import type { RequestHandler } from 'express';
 import { checkOptions } from '../../lib/core/validation/check-options';
 import { loadViewHelpers } from '../../lib/responses/view-helpers';
+import { assertInExpress } from '../express';
 import { asError } from '../handlers';
 import { aConnectionSource, type ConnectionSource, requesterOf } from '../request';
 
@@ -19,6 +20,7 @@ export interface ViewHelpersOptions {
 export function viewHelpers(options?: ViewHelpersOptions): RequestHandler {
   const { connection } = checkOptions('viewHelpers()', options, { connection: aConnectionSource });
   return function viewHelpers(req, res, next) {
+    assertInExpress('viewHelpers()', res, 'user.access()');
     const render = res.render.bind(res);
     res.render = (view: string, given?: object | Callback, last?: Callback) => {
       const callback = typeof given === 'function' ? (given as Callback) : last;

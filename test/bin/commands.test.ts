@@ -31,6 +31,32 @@ describe('the mongoose-ties command', function () {
     expect(wrong.stderr).to.match(/^There is no command "mongodb:\/\/ada:\*\*\*@127.0.0.1\/app"\.\n.*--help/);
   });
 
+  it("finds models on a connection of the module's own, and works on the named database all the same", async () => {
+    const { uri, User } = await openDatabase();
+    const ada = await User.create({ email: 'ada@example.com' });
+    const elsewhere = freshDatabaseUri();
+    const grant = (variables: NodeJS.ProcessEnv) =>
+      ties(
+        ['grant', 'administrator', 'User', ada.id, '--require', 'test/bin/modules/own-connection.cjs', '--uri', uri],
+        variables,
+      );
+    for (const variables of [{}, { APPLICATION_URI: elsewhere }, { APPLICATION_URI: elsewhere, TENANTS: 'one' }]) {
+      expect(await grant(variables)).to.include({ code: 0, stderr: '' });
+      expect(await ada.removeRole('administrator')).to.equal(true);
+    }
+    const several = await grant({ APPLICATION_URI: elsewhere, TENANTS: 'one,two' });
+    expect([several.code, several.stderr]).to.satisfy(
+      ([code, text]: any) => code === 2 && text.includes('configure({ connection })'),
+    );
+  });
+
+  it('names the database that it uses if the URI has none, and says how to load TypeScript', async () => {
+    const uri = (await openDatabase()).uri.replace(/(\/\/[^/]*\/)[^?]*/, '$1');
+    const { code, stderr } = await ties(['doctor', '--uri', uri, '--require', 'missing/models.ts']);
+    expect(code).to.equal(2);
+    expect(stderr).to.include('uses "test"').and.include("NODE_OPTIONS='--import tsx'");
+  });
+
   it('exits with 3 for a database that it cannot reach, and with 2 for a broken URI, without the password', async () => {
     const uri = `mongodb://ada:S3cret@127.0.0.1:${await freePort()}/app`;
     const [unreachable, broken] = await Promise.all([

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { inspect } from 'node:util';
 import { expect } from 'chai';
 import { type ErrorCode, TiesError } from 'mongoose-ties';
 
@@ -34,6 +35,24 @@ describe('TiesError', () => {
       }
     });
   }
+
+  it('has the status and the mark that other frameworks read', () => {
+    expect(new TiesError('FORBIDDEN', 'No.')).to.include({ statusCode: 403, expose: true });
+    expect(new TiesError('INVALID_SETUP', 'No.')).to.include({ statusCode: 500, expose: false });
+  });
+
+  it('shows its hint in a log, and not in its message or its JSON', () => {
+    const error = new TiesError('INVALID_INPUT', 'No $& way.', { hint: 'Try $1.' });
+    expect(error).to.include({ message: 'No $& way.', hint: 'Try $1.' });
+    expect(inspect(error)).to.include('No $& way.\nHint: Try $1.');
+    expect(JSON.stringify(error)).not.to.include('Try');
+  });
+
+  it('is not an instance of its subclass', () => {
+    class Own extends TiesError {}
+    const [plain, own] = [new TiesError('NOT_FOUND', 'No.'), new Own('NOT_FOUND', 'No.')];
+    expect([plain instanceof Own, own instanceof Own, own instanceof TiesError]).to.eql([false, true, true]);
+  });
 
   it('is an Error with a name, and a cause when it has one', () => {
     const cause = new Error('Why.');

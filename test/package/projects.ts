@@ -25,12 +25,14 @@ export function run(cwd: string, [program, ...args]: string[], env: Record<strin
   });
 }
 
-function once<Value>(make: () => Promise<Value>): () => Promise<Value> {
+export function once<Value>(make: () => Promise<Value>): () => Promise<Value> {
   let made: Promise<Value> | undefined;
   return () => (made ??= make());
 }
 
-/** The working tree as a repository of its own, so that uncommitted work is tested and the checkout is not written to. */
+/**
+ * The working tree as a repository of its own, so that uncommitted work is tested and the checkout is not written to.
+ */
 const repository = once(async () => {
   const copy = join(scratch, 'repository');
   const files = await run(ROOT, ['git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard']);
@@ -53,7 +55,7 @@ export const tarball = once(async () => {
 });
 
 /** `name@version`, at the version that the checkout has installed under that name or an alias. */
-function locked(alias: string): string {
+export function locked(alias: string): string {
   const { name, version } = JSON.parse(readFileSync(join(ROOT, 'node_modules', alias, 'package.json'), 'utf8'));
   return `${name}@${version}`;
 }
@@ -61,7 +63,7 @@ function locked(alias: string): string {
 const CURRENT = ['mongoose', 'express', '@types/express'].map(locked);
 const LEGACY = [locked('mongoose8'), locked('express4'), '@types/express@4'];
 
-async function install(name: string, source: string, stack: string[]): Promise<string> {
+export async function install(name: string, source: string, stack: string[]): Promise<string> {
   const project = join(scratch, name);
   mkdirSync(project);
   writeFileSync(join(project, 'package.json'), JSON.stringify({ name, private: true }));

@@ -25,7 +25,7 @@ describe('the tarball', function () {
   it('holds the build, the licence, the README and the OpenAPI description, and nothing else', () => {
     expect(readdirSync(folder)).to.have.members(['dist', 'LICENSE', 'README.md', 'openapi.json', 'package.json']);
     expect(readdirSync(join(folder, 'dist'))).to.have.members([
-      ...['index.js', 'index.d.ts'],
+      ...['index.js', 'index.d.ts', 'core.js', 'core.d.ts'],
       ...['bin', 'lib', 'middleware', 'plugins'],
     ]);
   });

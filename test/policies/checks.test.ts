@@ -191,8 +191,9 @@ describe('checks against a policy', () => {
         for (const call of everyCall(user, 'view', hers)) await rejectsWith(call(), 'INVALID_SUBJECT');
     });
 
-    it('throw for a record that is missing or unsaved', async () => {
-      for (const post of [null, new Post({ author_id: ada._id }), { _id: hers._id }]) {
+    it('throw for a record that is missing or of no known model, and for a draft in a list', async () => {
+      await rejectsWith(permitted(ada, 'update', [new Post({ author_id: ada._id })]), 'INVALID_SUBJECT');
+      for (const post of [null, { _id: hers._id }]) {
         await rejectsWith(can(ada, 'update', post), 'INVALID_SUBJECT');
         await rejectsWith(permitted(ada, 'update', [post]), 'INVALID_SUBJECT');
       }

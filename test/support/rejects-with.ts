@@ -16,6 +16,6 @@ export async function rejectsWith(
   if (!(error instanceof Error) || error.code !== code) {
     expect.fail(`Expected a rejection with code ${code}, but got ${inspect(error)}`);
   }
-  if (messagePattern) expect(error.message).to.match(messagePattern);
+  if (messagePattern) expect([error.message, error.hint ?? []].flat().join(' ')).to.match(messagePattern);
   return error;
 }

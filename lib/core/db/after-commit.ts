@@ -1,8 +1,9 @@
 import type { ClientSession } from 'mongoose';
 import { watchTransactions } from '../mongoose/internals';
+import { shared } from '../shared-state';
 import type { Context } from './context';
 
-const queues = new WeakMap<ClientSession, (() => void)[]>();
+const queues = shared('work after a commit', () => new WeakMap<ClientSession, (() => void)[]>());
 
 function newQueue(session: ClientSession): (() => void)[] {
   const queue: (() => void)[] = [];

@@ -1,4 +1,5 @@
-import mongoose, { type ClientSession, type Connection } from 'mongoose';
+import type { ClientSession, Connection } from 'mongoose';
+import { defaultConnection } from '../config';
 import { isDocument } from '../mongoose/any-types';
 import { ambientSession } from '../mongoose/internals';
 import { assertSameDatabase } from '../mongoose/models';
@@ -60,7 +61,7 @@ export function contextOf(subjects: Subjects, options: SessionOptions = {}, conn
     connection ??= subject.model.db;
     assertSameDatabase(connection, subject.model.db);
   }
-  connection ??= mongoose.connection;
+  connection ??= defaultConnection();
   return { connection, session: sessionOf(connection, subjects, options) };
 }
 

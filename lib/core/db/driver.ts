@@ -3,10 +3,18 @@ import { config } from '../config';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
 import { bufferTimeOf } from '../mongoose/internals';
+import { shared } from '../shared-state';
 import type { Context } from './context';
 
-const waiting = new WeakMap<Connection, Promise<mongo.Db>>();
-const handles = new WeakMap<mongo.Db, { writeConcern: object; byName: Map<string, mongo.Collection> }>();
+const waiting = shared('connections waited for', () => new WeakMap<Connection, Promise<mongo.Db>>());
+const handles = shared(
+  'collections',
+  () => new WeakMap<mongo.Db, { writeConcern: object; byName: Map<string, mongo.Collection> }>(),
+);
+
+const NOT_OPEN =
+  'The database connection is not open. Connect Mongoose first. If you use createConnection(), name that connection ' +
+  'with configure({ connection }), or for one call with using(), as in Role.using(connection).define(…).';
 
 function waitForOpen(connection: Connection): Promise<mongo.Db> {
   return new Promise((resolve, reject) => {
@@ -15,7 +23,7 @@ function waitForOpen(connection: Connection): Promise<mongo.Db> {
       connection.off('open', settle);
       waiting.delete(connection);
       if (connection.db) resolve(connection.db);
-      else reject(new TiesError('NOT_CONNECTED', 'The database connection is not open. Connect Mongoose first.'));
+      else reject(new TiesError('NOT_CONNECTED', NOT_OPEN));
     };
     const timer = setTimeout(settle, bufferTimeOf(connection));
     connection.on('open', settle);

@@ -1,8 +1,9 @@
-import mongoose, { type Connection, type mongo } from 'mongoose';
-import { config } from '../config';
+import type { Connection, mongo } from 'mongoose';
+import { config, defaultConnection } from '../config';
 import type { Collections } from '../config-types';
 import { TiesError } from '../errors';
 import { isCollated, NO_COLLATION } from '../narrowing/collation';
+import { shared } from '../shared-state';
 import { checkOptions } from '../validation/check-options';
 import { aConnection } from '../validation/expectations';
 import { isObject } from '../values';
@@ -16,7 +17,7 @@ type CollectionKey = keyof Collections;
 
 /** Names the database of a call that has no subject. */
 export interface ConnectionOptions {
-  /** Mongoose's default connection when left out. */
+  /** The configured connection when left out, or else Mongoose's default one. */
   connection?: Connection;
 }
 
@@ -30,10 +31,10 @@ const CONFLICTS: unknown[] = [85, 86];
 
 type Indexes = ReadonlyMap<CollectionKey, mongo.IndexDescription[]>;
 
-const declared = new Map<CollectionKey, mongo.IndexDescription[]>();
+const declared = shared('indexes', () => new Map<CollectionKey, mongo.IndexDescription[]>());
 
 /** All the indexes of those connections whose models have asked for more. */
-const extended = new WeakMap<Connection, Indexes>();
+const extended = shared('indexes by connection', () => new WeakMap<Connection, Indexes>());
 
 /** What was learnt about a database while its indexes were built. */
 export interface Prepared {
@@ -52,7 +53,7 @@ interface Build {
   prepared?: Prepared;
 }
 
-const builds = new WeakMap<mongo.Db, Build>();
+const builds = shared('index builds', () => new WeakMap<mongo.Db, Build>());
 
 export function declareIndexes(collection: CollectionKey, indexes: mongo.IndexDescription[]): void {
   declared.set(collection, indexes);
@@ -176,7 +177,7 @@ export async function ensureIndexes(connection: Connection, outdated?: Prepared)
 
 /** Builds the library's collections and indexes now. Otherwise the first write does. */
 export async function migrate(options?: ConnectionOptions): Promise<void> {
-  const { connection = mongoose.connection } = checkOptions('migrate()', options, { connection: aConnection });
+  const { connection = defaultConnection() } = checkOptions('migrate()', options, { connection: aConnection });
   const { refusal } = await build(connection, await databaseOf(connection));
   if (refusal === undefined) return;
   // An application may call this at each start. If its user cannot even look, a write that lacks its index will say so.

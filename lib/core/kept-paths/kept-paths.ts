@@ -3,6 +3,7 @@
 
 import type { SchemaDefinition } from 'mongoose';
 import type { AnySchema } from '../mongoose/any-types';
+import { shared } from '../shared-state';
 import type { Dictionary } from '../values';
 
 /** What a kept path holds after one of the application's writes. */
@@ -35,7 +36,7 @@ export function isKeptPath(schema: AnySchema, path: string): boolean {
   return schema.paths[path]?.options.keptByTies !== undefined;
 }
 
-const bySchema = new WeakMap<AnySchema, KeptPath[]>();
+const bySchema = shared('kept paths', () => new WeakMap<AnySchema, KeptPath[]>());
 
 /** The kept paths of a compiled schema, or `undefined` if it has none. */
 export function keptPathsOf(schema: AnySchema): readonly KeptPath[] | undefined {

@@ -1,7 +1,7 @@
 import { type Connection, type mongo, type PopulateOptions, type Query, Schema, type SchemaDefinition } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import type { Table } from '../db/table';
-import { TiesError } from '../errors';
+import { invalidInput, TiesError } from '../errors';
 import { type AnyDocument, type AnyModel, type AnyQuery, queryOn } from '../mongoose/any-types';
 import { cancelPopulate, compileUnlisted, populateOptionsOf, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
@@ -35,9 +35,9 @@ const READS = ['find', 'findOne', 'countDocuments', 'estimatedDocumentCount', 'd
 const WRITES = /^(update|delete|replace|findOneAnd)/;
 
 const refuseWrite = unskippable(() => {
-  throw new TiesError(
-    'INVALID_INPUT',
-    "A query of records only reads. Change ties with the library's calls, which keep history, counters and events right.",
+  throw invalidInput(
+    'A query of records only reads.',
+    "Change ties with the library's calls, which keep history, counters and events right.",
   );
 });
 

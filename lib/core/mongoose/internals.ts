@@ -350,13 +350,18 @@ export function parentOf(connection: Connection): Connection | undefined {
 export function compiledFrom(schema: AnySchema): AnyModel | undefined {
   // Compiling leaves this mark, which spares the search for every other schema.
   if (!('$globalPluginsApplied' in schema)) return undefined;
+  return allConnections()
+    .flatMap(({ models }) => Object.values(models))
+    .find((model) => model.schema === schema);
+}
+
+/** Mongoose's connections, and those that `useDb()` has made from them. */
+export function allConnections(): Connection[] {
   const connections = new Set(mongoose.connections);
   for (const connection of connections) {
-    const model = Object.values(connection.models).find((candidate) => candidate.schema === schema);
-    if (model) return model;
     for (const other of (connection as { otherDbs?: Connection[] }).otherDbs ?? []) connections.add(other);
   }
-  return undefined;
+  return [...connections];
 }
 
 /**

@@ -1,5 +1,7 @@
 import mongoose, { type Connection } from 'mongoose';
-import { TiesError } from '../errors';
+import { defaultConnection } from '../config';
+import { invalidInput, TiesError } from '../errors';
+import { shared } from '../shared-state';
 import { checkArgument } from '../validation/check-options';
 import { aConnection } from '../validation/expectations';
 import { describeValue, type Dictionary, type Filter, groupBy, unique } from '../values';
@@ -53,7 +55,7 @@ export function storedTypeNamed(connection: Connection, name: string): string {
   return model ? storedTypeOf(model) : name;
 }
 
-const warnedOfMissing = new WeakMap<Connection, Set<string>>();
+const warnedOfMissing = shared('missing models', () => new WeakMap<Connection, Set<string>>());
 
 /** The model of a type that a stored tie names. If the connection has none, it warns, once for each type. */
 export function findModelOrWarn(connection: Connection, type: string): AnyModel | undefined {
@@ -73,7 +75,12 @@ export function findModelOrWarn(connection: Connection, type: string): AnyModel 
  * was called on, count too: a tenant's connection may not have defined them all yet.
  */
 export function expectedModelsOf(connection: Connection): AnyModel[] {
-  const connections = unique([connection, parentOf(connection) ?? connection, connection.base.connection]);
+  const connections = unique([
+    connection,
+    parentOf(connection) ?? connection,
+    connection.base.connection,
+    defaultConnection(),
+  ]);
   return [...groupBy(connections.flatMap(baseModelsOf), storedTypeOf).values()].map(([model]) => model);
 }
 
@@ -112,9 +119,9 @@ export function modelOfRow(model: AnyModel, row: Dictionary): AnyModel {
 export function resolveModel(connection: Connection, model: unknown): AnyModel {
   const found = typeof model === 'string' ? findModel(connection, model) : model;
   if (!isModel(found)) {
-    throw new TiesError(
-      'INVALID_INPUT',
-      `Expected a Mongoose model, or the name of one defined on this connection, but got ${describeValue(model)}.`,
+    throw invalidInput(
+      `Expected a model, but got ${describeValue(model)}.`,
+      'Pass a Mongoose model, or the name of one defined on this connection.',
     );
   }
   assertSameDatabase(connection, found.db);
@@ -139,7 +146,7 @@ export function assertSameDatabase(one: Connection, other: Connection): void {
 }
 
 /** The database of a facade's calls that have no subject. */
-export function boundConnection(connection: unknown): Connection {
+export function boundConnection(connection: unknown): () => Connection {
   checkArgument('using()', 'its argument', connection, aConnection);
-  return connection as Connection;
+  return () => connection as Connection;
 }

@@ -1,5 +1,5 @@
 import { batches } from '../batches';
-import { TiesError } from '../errors';
+import { invalidInput } from '../errors';
 import type { AnyQuery } from '../mongoose/any-types';
 import { type Filter, isList, isObject, isPlainObject } from '../values';
 import { containsValue } from './filters';
@@ -45,8 +45,8 @@ function exactClause(path: string, operator: string, operand: unknown): Filter {
     if (operator === '$eq' || operator === '$in') return { [path]: { $in: asPatterns(values) } };
     if (operator === '$ne' || operator === '$nin') return { [path]: { $nin: asPatterns(values) } };
   }
-  throw new TiesError(
-    'INVALID_INPUT',
+  throw invalidInput(
+    'This query cannot have a collation.',
     `A collation would change what ${operator} on "${path}" allows. Run this query without one.`,
   );
 }

@@ -9,11 +9,12 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
-import { TiesError } from '../errors';
+import { invalidInput, TiesError } from '../errors';
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { addNote, notesOn, operationOf, unskippable } from '../mongoose/internals';
 import { assertOwnName } from '../mongoose/models';
 import { TRACKED } from '../mongoose/schema-settings';
+import { shared } from '../shared-state';
 import type { Identity, Ref } from '../subjects/refs';
 import { type Filter, isList, toList } from '../values';
 import { hasCollation, ignoringCollation } from './collation';
@@ -60,7 +61,10 @@ export const FILTERED_OPERATIONS = [
 ] as const;
 
 /** The verdicts of a running query by mark, and what its filter named at each path that they rest on. */
-const lookedUp = new WeakMap<AnyQuery, { verdicts: Map<string, Verdict>; named: Map<string, Identity[]> }>();
+const lookedUp = shared(
+  'verdicts by query',
+  () => new WeakMap<AnyQuery, { verdicts: Map<string, Verdict>; named: Map<string, Identity[]> }>(),
+);
 
 /**
  * Matches nothing, and differs for every call of a helper. A query cache reads the filter before any hook has run, so
@@ -104,12 +108,15 @@ export function narrow(
 
 function assertNarrowable(query: AnyQuery): void {
   if (operationOf(query) === 'estimatedDocumentCount') {
-    throw new TiesError('INVALID_INPUT', 'estimatedDocumentCount() ignores filters. Use countDocuments() here.');
+    throw invalidInput(
+      'An estimated count cannot be filtered.',
+      'estimatedDocumentCount() ignores filters. Use countDocuments() here.',
+    );
   }
   if (query.getOptions().upsert) {
-    throw new TiesError(
-      'INVALID_INPUT',
-      'A narrowed query cannot upsert: it would insert whenever the document is merely out of reach.',
+    throw invalidInput(
+      'This update cannot be an upsert.',
+      'A narrowed query would insert whenever the document is merely out of reach. Update, and create if nothing matched.',
     );
   }
 }

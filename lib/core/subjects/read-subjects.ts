@@ -6,6 +6,10 @@ import { assertWithin } from '../validation/limits';
 import { describeValue, isList, isObject, toList } from '../values';
 import { identify, Ref } from './refs';
 
+const FOR_CLAIMS =
+  " If req.user holds a token's claims, pass ref(User, req.user.sub), and tell the middleware the same with " +
+  'configure({ currentUser: (req) => req.user && ref(User, req.user.sub) }).';
+
 function whyNoSubject(value: unknown): string {
   if (isDocument(value)) {
     if (!isModel(value.constructor)) return 'is a subdocument. Pass a document of a model of its own';
@@ -30,7 +34,11 @@ function whyNoSubject(value: unknown): string {
 export function readSubject(value: unknown, part: string): Ref {
   if (value instanceof Ref) return value;
   const subject = isObject(value) ? identify(value) : undefined;
-  if (!subject) throw new TiesError('INVALID_SUBJECT', `The ${part} ${whyNoSubject(value)}.`);
+  if (!subject)
+    throw new TiesError(
+      'INVALID_SUBJECT',
+      `The ${part} ${whyNoSubject(value)}.${part.endsWith('user') && !isDocument(value) ? FOR_CLAIMS : ''}`,
+    );
   assertOwnName(subject.model);
   return subject;
 }

@@ -2,6 +2,7 @@ import { TiesError } from '../errors';
 import { type AnyModel, isDocument } from '../mongoose/any-types';
 import { contentOf } from '../mongoose/internals';
 import { assertModel, isModel, isNamesake, modelOfRow, storedTypeOf } from '../mongoose/models';
+import { shareInstances } from '../shared-state';
 import { describeValue, type Dictionary, isObject, toList } from '../values';
 import { castId, comparableId, type Id, storedId } from './ids';
 import { setTag, tagOf } from './tags';
@@ -10,7 +11,8 @@ import { setTag, tagOf } from './tags';
  * Whatever flags, is flagged, owns, is owned or holds a role: a saved document, a lean or `toObject()` result of a
  * model with one of the plugins, an object passed through {@link asModel}, or a {@link ref}.
  */
-export type Subject = object;
+// The mark is on queries and promises, so one that was not awaited does not compile.
+export type Subject = object & { readonly [Symbol.toStringTag]?: never };
 
 /** A subject, or a guest. */
 export type MaybeUser = Subject | null | undefined;
@@ -48,6 +50,8 @@ export class Ref {
     return (this.#key ??= subjectKey({ type: this.type, id: this.id }));
   }
 }
+
+shareInstances('Ref', Ref);
 
 /** Names a document by its model and id, with no query. The id may be text, such as a route parameter. */
 export function ref(model: AnyModel, id: unknown): Ref {

@@ -1,11 +1,12 @@
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { addFirstTransform, hasFindHooks, unskippable } from '../mongoose/internals';
 import { TRACKED } from '../mongoose/schema-settings';
+import { shared } from '../shared-state';
 import { type Dictionary, isObject, isPlainObject, toList } from '../values';
 import { setTag, tagOf } from './tags';
 
 /** The `_id` of each row before the query's lean transform ran, which may drop it. */
-const idsBeforeLeanTransform = new WeakMap<object, unknown>();
+const idsBeforeLeanTransform = shared('ids before a transform', () => new WeakMap<object, unknown>());
 
 export const DOCUMENT_OPERATIONS = [
   'find',
@@ -16,7 +17,7 @@ export const DOCUMENT_OPERATIONS = [
 ] as const;
 
 /** The ids of the rows that a query found, before its own transforms made something else of them. */
-const foundIds = new WeakMap<AnyQuery, Set<unknown>>();
+const foundIds = shared('ids by query', () => new WeakMap<AnyQuery, Set<unknown>>());
 
 /**
  * A row's `_id`, or its `id` if a hook or a lean transform has renamed it. Not if the schema has a path `id` of its

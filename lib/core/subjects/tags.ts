@@ -5,6 +5,7 @@
 // `tag-query-results.ts` tags lean results, and `tag-to-object.ts` what `toObject()` and `toJSON()` return. A spread or
 // any other copy has no tag, and needs `asModel()`.
 import type { AnyModel } from '../mongoose/any-types';
+import { shared } from '../shared-state';
 
 /** Which document a plain object stands for. The id is kept here since a transform may drop or rename `_id`. */
 export interface Tag {
@@ -36,13 +37,15 @@ class Tagged extends Adopter {
   }
 }
 
-const frozen = new WeakMap<object, Tag>();
+/** Only the class that declares a private field can read it, so every copy of the library uses the first one's. */
+const tags = shared('tags', () => Tagged);
+const frozen = shared('tags of frozen objects', () => new WeakMap<object, Tag>());
 
 export function tagOf(target: object): Tag | undefined {
-  return Object.isExtensible(target) ? Tagged.read(target) : (frozen.get(target) ?? Tagged.read(target));
+  return Object.isExtensible(target) ? tags.read(target) : (frozen.get(target) ?? tags.read(target));
 }
 
 export function setTag(target: object, tag: Tag): void {
-  if (Object.isExtensible(target)) Tagged.write(target, tag);
+  if (Object.isExtensible(target)) tags.write(target, tag);
   else frozen.set(target, tag);
 }

@@ -1,6 +1,6 @@
 // Checks what the programmer wrote. A mistake there is `INVALID_SETUP`. Values that may come from a request are read by
 // `read-input.ts`.
-import { hasCode, TiesError } from '../errors';
+import { hasCode, messageWithHint, TiesError } from '../errors';
 import { describeValue, isList, isObject, isPlainObject } from '../values';
 import { aConnection, aSession, type Expectation, type Expectations } from './expectations';
 
@@ -73,6 +73,6 @@ export function rethrowAsSetupError<Value>(caller: string, read: () => Value): V
     return read();
   } catch (cause) {
     if (!hasCode(cause, 'INVALID_INPUT')) throw cause;
-    throw new TiesError('INVALID_SETUP', `${caller}: ${cause.message}`, { cause });
+    throw new TiesError('INVALID_SETUP', `${caller}: ${messageWithHint(cause)}`, { cause });
   }
 }

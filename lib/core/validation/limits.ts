@@ -14,8 +14,7 @@ const ADVICE_BY_LIMIT: Record<Exclude<keyof Limits, 'bodyBytes'>, string> = {
 export function assertWithin(limit: keyof typeof ADVICE_BY_LIMIT, size: number, what: string, field?: string): void {
   const most = config().limits[limit];
   if (size <= most) return;
-  const message =
-    `${what} is past the limit "${limit}" of ${String(most)}. ` +
-    `${ADVICE_BY_LIMIT[limit]}, or raise it with configure({ limits: { ${limit} } }).`;
-  throw field ? fieldError(field, message, 'LIMIT_EXCEEDED') : new TiesError('LIMIT_EXCEEDED', message);
+  const message = `${what} is past the limit "${limit}" of ${String(most)}.`;
+  const hint = `${ADVICE_BY_LIMIT[limit]}, or raise it with configure({ limits: { ${limit} } }).`;
+  throw field ? fieldError(field, message, 'LIMIT_EXCEEDED', hint) : new TiesError('LIMIT_EXCEEDED', message, { hint });
 }

@@ -39,8 +39,9 @@ function storable(value: unknown, ancestors: readonly unknown[], copied: { value
   if (value instanceof Uint8Array || (isObject(value) && '_bsontype' in value)) return value;
   throw fieldError(
     'meta',
-    `"meta" may hold plain objects, lists, scalars, dates and BSON values, but holds ${describeValue(value)} of another ` +
-      'kind. For a document, store its id.',
+    `"meta" may hold plain objects, lists, scalars, dates and BSON values, but holds ${describeValue(value)} of another kind.`,
+    'INVALID_INPUT',
+    'For a document, store its id.',
   );
 }
 

@@ -9,6 +9,7 @@ import { type Context, inTransaction, withoutSession } from '../../core/db/conte
 import { isUnreachable, leavesOutcomeUnsure } from '../../core/db/server-errors';
 import { TiesError } from '../../core/errors';
 import { findModel } from '../../core/mongoose/models';
+import { shared } from '../../core/shared-state';
 import { idsByModel } from '../../core/subjects/load-documents';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { unique } from '../../core/values';
@@ -22,7 +23,7 @@ interface Debt {
   paying?: Promise<void>;
 }
 
-const debts = new WeakMap<Connection, Debt>();
+const debts = shared('counters to correct', () => new WeakMap<Connection, Debt>());
 
 async function recountAll(connection: Connection, { targets }: Debt): Promise<void> {
   const context = withoutSession(connection);

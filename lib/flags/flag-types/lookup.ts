@@ -27,8 +27,9 @@ export async function findFlagType(context: Context, name: string): Promise<Flag
 function unknownFlagType(name: string): TiesError {
   return fieldError(
     'type',
-    `There is no flag type ${describeValue(name)}. Declare it in flagable's "types", or add it with Flag.addFlagType().`,
+    `There is no flag type ${describeValue(name)}.`,
     'UNKNOWN_FLAG_TYPE',
+    `Declare it in flagable's "types", or add it with Flag.addFlagType().`,
   );
 }
 

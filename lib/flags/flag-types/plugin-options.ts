@@ -1,13 +1,21 @@
 import { TiesError } from '../../core/errors';
+import type { FlagName } from '../../core/names';
 import { checkOptions, rethrowAsSetupError } from '../../core/validation/check-options';
 import { aBoolean, aListOf, aName, anObject, eitherOf, type Expectations } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue, unique } from '../../core/values';
-import { type FlagTypeOptions, makeFlagType, PUBLIC_TYPES, readTypeName, TYPE_OPTIONS } from './definition';
+import {
+  type FlagType,
+  type FlagTypeOptions,
+  makeFlagType,
+  PUBLIC_TYPES,
+  readTypeName,
+  TYPE_OPTIONS,
+} from './definition';
 import { declareType, type FlagableSettings } from './in-code';
 
 /** A flag type as a model declares it. */
-export type FlagTypeDeclaration = string | ({ name: string } & FlagTypeOptions);
+export type FlagTypeDeclaration = FlagName | ({ name: FlagName } & FlagTypeOptions);
 
 /** How a model takes flags. */
 export interface FlagableSetup {
@@ -16,7 +24,7 @@ export interface FlagableSetup {
   /** `false` refuses a flag that a document sets on itself. */
   allowSelf?: boolean;
   /** Keeps `flag_counts` and `flag_score` on the document: for the public types, or for those listed. */
-  counters?: boolean | readonly string[];
+  counters?: boolean | readonly FlagName[];
 }
 
 export const someTypeNames = aListOf('flag type names', aName);
@@ -31,21 +39,28 @@ export function declaredTypeNames(caller: string, names: readonly string[]): str
   return rethrowAsSetupError(caller, () => unique(names.map(readTypeName)));
 }
 
-function readDeclaration(declaration: FlagTypeDeclaration): string {
-  if (typeof declaration === 'string') return readTypeName(declaration);
+/** A type's name, and its definition if it is given a group or a weight. */
+function readDeclaration(declaration: FlagTypeDeclaration): { name: string; definition?: FlagType } {
+  if (typeof declaration === 'string') return { name: readTypeName(declaration) };
   const { name, group, weight } = checkOptions('A flag type', declaration, { name: aName, ...TYPE_OPTIONS });
   const type = makeFlagType(readTypeName(name), { group, weight });
   if (type.group !== null) readName('group', type.group);
-  if (group !== undefined || weight !== undefined) declareType(type);
-  return type.name;
+  if (group === undefined && weight === undefined) return { name: type.name };
+  declareType(type);
+  return { name: type.name, definition: type };
 }
 
 export function readSetup({ types, allowSelf = true, counters = false }: FlagableSetup): {
   settings: FlagableSettings;
   counted: readonly string[];
 } {
-  const allowed = types && new Set(rethrowAsSetupError('flagable', () => types.map(readDeclaration)));
-  const settings = { types: allowed, allowSelf };
+  const declared = types && rethrowAsSetupError('flagable', () => types.map(readDeclaration));
+  const allowed = declared && new Set(declared.map(({ name }) => name));
+  const settings = {
+    types: allowed,
+    definitions: declared?.flatMap(({ definition }) => definition ?? []) ?? [],
+    allowSelf,
+  };
   if (typeof counters === 'boolean') return { settings, counted: counters ? PUBLIC_TYPES : [] };
   const counted = declaredTypeNames('flagable', counters);
   const refused = allowed && counted.find((name) => !allowed.has(name));

@@ -4,6 +4,7 @@ import { Table } from '../../core/db/table';
 import { TtlCache } from '../../core/db/ttl-cache';
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { childrenOf, storedTypeOf } from '../../core/mongoose/models';
+import { shared } from '../../core/shared-state';
 import { OWNABLE, OWNER } from '../plugin-settings';
 
 /** A model that was made ownable while running. */
@@ -79,6 +80,10 @@ export class Registry {
   }
 }
 
-export const registryCache = new TtlCache(
-  async (context) => new Registry(context.connection, await registryEntries.find(context, { is_active: true })),
+export const registryCache = shared(
+  'registry cache',
+  () =>
+    new TtlCache(
+      async (context) => new Registry(context.connection, await registryEntries.find(context, { is_active: true })),
+    ),
 );

@@ -11,13 +11,14 @@ import {
   type SchemaPosition,
   typesAt,
 } from '../../core/mongoose/schema-positions';
+import type { ActionName, ByName } from '../../core/names';
 import { checkArgument } from '../../core/validation/check-options';
 import { aPath, expecting } from '../../core/validation/expectations';
 import { isPlainObject, unique } from '../../core/values';
 import { aRule, type Rule } from '../rules';
 
 /** For each path, a further rule for some of the policy's actions. It covers the paths below it too. */
-export type FieldRules = Readonly<Record<string, Readonly<Record<string, Rule>>>>;
+export type FieldRules = Readonly<Record<string, Readonly<ByName<ActionName, Rule>>>>;
 
 const someRulesByAction = expecting(
   'rules by action, such as { view: rule.role(id) }',

@@ -59,7 +59,7 @@ function couldBeRecord({ model, position, path }: Place, key: string, value: obj
     .map((schema) => populateOptionsOfVirtual(schema, position.prefix + key))
     .filter((options) => options !== undefined);
   const holdingIds = types.filter(({ instance }) => !['Array', 'Map', 'Mixed'].includes(instance)).filter(holdsIds);
-  const references: Dictionary[] = [...holdingIds.map(({ options }) => options as Dictionary), ...virtuals];
+  const references: Dictionary[] = [...holdingIds.map(({ options }) => options), ...virtuals];
   // Outside the schema, as after a `$lookup`, only its `_id` gives a record away.
   if (references.length === 0) return path === '' && types.length === 0 && !isNestedAt(position, key) && '_id' in value;
   return references.some(({ ref }) => {

@@ -3,6 +3,7 @@ import { isKeptPath } from '../../core/kept-paths/kept-paths';
 import type { AnySchema } from '../../core/mongoose/any-types';
 import { isHiddenPath } from '../../core/mongoose/internals';
 import { isModel } from '../../core/mongoose/models';
+import type { ActionName } from '../../core/names';
 import { isDraft } from '../../core/subjects/drafts';
 import type { MaybeUser } from '../../core/subjects/refs';
 import { overlapping } from '../../core/values';
@@ -35,7 +36,7 @@ function pathsOf(
  */
 export async function permittedFields(
   user: MaybeUser,
-  action: string,
+  action: ActionName,
   target: Target,
   options?: CheckOptions,
 ): Promise<string[]> {

@@ -1,4 +1,4 @@
-import type { AppUser } from '../../core/config-types';
+import type { Untyped } from '../../core/config-types';
 import { contextOf } from '../../core/db/context';
 import { runEach } from '../../core/db/steps';
 import { TiesError } from '../../core/errors';
@@ -18,7 +18,7 @@ import { MaskedCopies } from './masked-copies';
 import { protectedFromView } from './protected-paths';
 
 /** What `redact` gives for a document: its fields, of which any may be missing. */
-export type Redacted = Record<string, AppUser>;
+export type Redacted = Record<string, Untyped>;
 
 function readWholeRecord(value: unknown): Ref {
   const record = readSubject(value, 'document');

@@ -5,7 +5,7 @@
 // match, everything is judged again: that either refuses, or sends the update once more.
 
 import { isDeepStrictEqual } from 'node:util';
-import { TiesError } from '../../core/errors';
+import { invalidInput } from '../../core/errors';
 import { containsKey, opaque, pathsInFilter, withClause } from '../../core/narrowing/filters';
 import { matchAll, type Verdict } from '../../core/narrowing/verdicts';
 import { pathsInUpdate, withoutPositions } from '../../core/narrowing/written-paths';
@@ -64,9 +64,9 @@ async function judgeResult(
   const read = pathsInFilter(verdict).map(withoutPositions);
   const [unsure] = overlapping(unknown, read);
   if (unsure !== undefined) {
-    throw new TiesError(
-      'INVALID_INPUT',
-      `saveAs() cannot tell what this edit makes of "${unsure}", which the policy reads. Load the whole list.`,
+    throw invalidInput(
+      `This change to "${unsure}" cannot be checked.`,
+      'The policy reads that list, and saveAs() cannot tell what the edit makes of it. Load the whole list.',
     );
   }
   if ((await recordsMatching(edited, [record], verdict)).length === 0) {

@@ -6,6 +6,8 @@ import { contextOf } from '../../core/db/context';
 import { errorsAt, NOT_YOURS_TO_CHANGE, refusal, TiesError } from '../../core/errors';
 import type { AnyDocument } from '../../core/mongoose/any-types';
 import { assertSaveCanBeWrapped, unskippable, wrapSave } from '../../core/mongoose/internals';
+import type { ActionName } from '../../core/names';
+import { shared } from '../../core/shared-state';
 import { hasChangedId } from '../../core/subjects/drafts';
 import { readSubject, readUser } from '../../core/subjects/read-subjects';
 import { Ref, type Subject } from '../../core/subjects/refs';
@@ -44,9 +46,9 @@ interface Save extends Omit<Edit, 'written'> {
 /** What `saveAs` judges a document by. */
 export interface SaveAsOptions extends CheckOptions, PassedOn {
   /** `create` for a new document and `update` for a stored one by default. */
-  action?: string;
+  action?: ActionName;
   /** The action that the record must pass as it would be stored. The same by default, and `null` for none. */
-  after?: string | null;
+  after?: ActionName | null;
   /** Gives a new document to this owner, as `createOwnedBy` does. */
   owner?: Subject;
 }
@@ -62,7 +64,7 @@ const OPTIONS: Expectations<SaveAsOptions> = {
 };
 
 /** For each document that `saveAs` is saving, what its last hook has to do. */
-const waiting = new WeakMap<AnyDocument, () => Promise<void>>();
+const waiting = shared('saves waiting to be judged', () => new WeakMap<AnyDocument, () => Promise<void>>());
 
 /** The last pre hook of `save`. */
 export const judgeInSave = unskippable(function (this: AnyDocument): Promise<void> | undefined {

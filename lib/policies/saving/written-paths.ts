@@ -6,6 +6,7 @@ import { contentOf, defaultAt } from '../../core/mongoose/internals';
 import { isModel } from '../../core/mongoose/models';
 import { isTimestamp } from '../../core/mongoose/schema-positions';
 import { withoutPositions } from '../../core/narrowing/written-paths';
+import { shared } from '../../core/shared-state';
 import { throughBson } from '../../core/subjects/drafts';
 import { type Dictionary, isList, isPlainObject, isWithin, overlapping, unique, valueAt } from '../../core/values';
 
@@ -93,7 +94,7 @@ export function pathsToSave(document: AnyDocument): string[] {
 }
 
 /** The timestamps that Mongoose set for a save that was then refused. They are still there when it is tried again. */
-const filledIn = new WeakMap<AnyDocument, Map<string, unknown>>();
+const filledIn = shared('timestamps filled in', () => new WeakMap<AnyDocument, Map<string, unknown>>());
 
 /** Call it before a save. The result gives the user's writes once Mongoose has added its timestamps to them. */
 export function watchWrites(document: AnyDocument): () => string[] {

@@ -3,6 +3,7 @@ import type { Connection } from 'mongoose';
 import type { Context } from '../../core/db/context';
 import type { Table } from '../../core/db/table';
 import { fieldError } from '../../core/errors';
+import { shared } from '../../core/shared-state';
 import { anything } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue } from '../../core/values';
@@ -14,14 +15,14 @@ import type { PermissionFields } from './permissions';
 export const NAMED_FIELDS = { id: anything, name: anything };
 
 /** The roles and permissions that were seen to exist, until this process deletes one. */
-let seen = new WeakMap<Connection, Set<string>>();
+const seen = shared('roles and permissions seen', () => ({ on: new WeakMap<Connection, Set<string>>() }));
 
 /** Whether a role or a permission exists. One that does is asked for only once. */
 export async function isKnownToExist(context: Context, kind: GrantKind, id: string): Promise<boolean> {
   const key = `${kind} ${id}`;
-  if ((kind === 'role' && BUILT_IN.has(id)) || seen.get(context.connection)?.has(key)) return true;
+  if ((kind === 'role' && BUILT_IN.has(id)) || seen.on.get(context.connection)?.has(key)) return true;
   if (!(await (kind === 'role' ? roles : permissions).exists(context, { _id: id }))) return false;
-  seen.set(context.connection, new Set(seen.get(context.connection)).add(key));
+  seen.on.set(context.connection, new Set(seen.on.get(context.connection)).add(key));
   return true;
 }
 
@@ -80,6 +81,6 @@ export async function deleteWithUses(context: Context, kind: GrantKind, id: stri
   await removeUses();
   const removed = await (kind === 'role' ? roles : permissions).remove(context, { _id: id });
   await removeUses();
-  seen = new WeakMap();
+  seen.on = new WeakMap();
   return removed !== undefined;
 }

@@ -1,6 +1,7 @@
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../../core/db/context';
 import type { ConnectionOptions } from '../../core/db/indexes';
 import { fieldError } from '../../core/errors';
+import type { PermissionName, RoleName } from '../../core/names';
 import { checkArgument, checkOptions } from '../../core/validation/check-options';
 import { aBoolean, aConnection, aListOf, aName, anObject, type Expectations } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
@@ -12,12 +13,15 @@ import { readMembership } from './common';
 import { ensurePermissions } from './permissions';
 import { confirmParents } from './race-repair';
 
+/** An id, or text with a space, from which the id is made. */
+export type IdOrName<Id extends string> = Id | `${string} ${string}`;
+
 /** One role, as the application's code has it. */
 export interface RoleDefinition {
   /** What the admin pages call it. Its key by default. */
   name?: string;
-  permissions?: readonly string[];
-  inherits?: readonly string[];
+  permissions?: readonly IdOrName<PermissionName>[];
+  inherits?: readonly IdOrName<RoleName>[];
   /** Whoever holds this role in a subject also holds what that subject holds. */
   membership?: boolean;
 }

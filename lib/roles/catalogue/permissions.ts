@@ -27,8 +27,9 @@ function toRecord({ _id, name }: PermissionRow): PermissionRecord {
 export function unknownPermission(id: string, field: string): Error {
   return fieldError(
     field,
-    `There is no permission with the id ${describeValue(id)}. Pass its id and not its name, or create it first.`,
+    `There is no permission with the id ${describeValue(id)}.`,
     'UNKNOWN_PERMISSION',
+    'Pass its id and not its name, or create it first.',
   );
 }
 

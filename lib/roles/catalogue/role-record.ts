@@ -1,5 +1,6 @@
 import type { Connection } from 'mongoose';
 import { sessionOnlyContext, type SessionOptions } from '../../core/db/context';
+import type { PermissionName } from '../../core/names';
 import { type IdOrRecord, readId, readIdList } from '../names';
 import type { RoleRow } from '../rows';
 import { changeRole, type ListChange } from './roles';
@@ -37,17 +38,17 @@ export class RoleRecord {
   }
 
   /** Gives the role a permission, which must exist. */
-  async addPermission(permission: IdOrRecord, options?: SessionOptions): Promise<this> {
+  async addPermission(permission: IdOrRecord<PermissionName>, options?: SessionOptions): Promise<this> {
     return this.#change('addPermission()', { add: [readId('permission', permission)] }, options);
   }
 
   /** Takes a permission from the role. */
-  async removePermission(permission: IdOrRecord, options?: SessionOptions): Promise<this> {
+  async removePermission(permission: IdOrRecord<PermissionName>, options?: SessionOptions): Promise<this> {
     return this.#change('removePermission()', { remove: [readId('permission', permission)] }, options);
   }
 
   /** Makes these the role's own permissions. */
-  async syncPermissions(permissions: readonly IdOrRecord[], options?: SessionOptions): Promise<this> {
+  async syncPermissions(permissions: readonly IdOrRecord<PermissionName>[], options?: SessionOptions): Promise<this> {
     return this.#change('syncPermissions()', { set: readIdList('permissions', permissions) }, options);
   }
 

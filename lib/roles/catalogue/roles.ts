@@ -1,5 +1,6 @@
 import type { Context } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
+import type { PermissionName, RoleName } from '../../core/names';
 import { checkOptions } from '../../core/validation/check-options';
 import { anything } from '../../core/validation/expectations';
 import { describeValue, type Dictionary } from '../../core/values';
@@ -20,9 +21,9 @@ import { confirmParents, dropDeleted } from './race-repair';
 
 /** What a new role is made from. */
 export interface RoleFields extends PermissionFields {
-  permissions?: readonly IdOrRecord[];
+  permissions?: readonly IdOrRecord<PermissionName>[];
   /** The roles whose permissions it has too. */
-  inherits?: readonly IdOrRecord[];
+  inherits?: readonly IdOrRecord<RoleName>[];
   /** Whoever holds this role in a subject also holds what that subject holds. */
   membership?: boolean;
 }

@@ -1,6 +1,7 @@
 import type { Connection } from 'mongoose';
 import { contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { assertSameDatabase } from '../../core/mongoose/models';
+import type { PermissionName, RoleName } from '../../core/names';
 import { readSubject, readUser } from '../../core/subjects/read-subjects';
 import type { MaybeUser, Ref } from '../../core/subjects/refs';
 import { checkOptions } from '../../core/validation/check-options';
@@ -22,6 +23,12 @@ export interface PermissionCheckOptions extends RoleCheckOptions {
   /** `'name'` matches the permissions' names in place of their ids. */
   by?: 'id' | 'name';
 }
+
+/**
+ * A permission's id or, for `by: 'name'`, a name such as `'Edit posts'`. Only ids are declared, so a name is known by
+ * its form.
+ */
+export type PermissionIdOrName = PermissionName | Capitalize<`${string} ${string}`>;
 
 const ROLE_CHECK: Expectations<RoleCheckOptions> = { in: anything };
 const PERMISSION_CHECK: Expectations<PermissionCheckOptions> = { ...ROLE_CHECK, by: oneOf('id', 'name') };
@@ -51,17 +58,20 @@ export class Access {
   }
 
   /** Whether any of the roles is held, directly or by inheritance. */
-  hasRole(roles: Ids, options?: RoleCheckOptions): boolean {
+  hasRole<Text extends string>(roles: Ids<RoleName, Text>, options?: RoleCheckOptions): boolean {
     return readIds('role', roles).some(this.#holdsRole('hasRole()', options));
   }
 
   /** Whether all of the roles are held. */
-  hasAllRoles(roles: Ids, options?: RoleCheckOptions): boolean {
+  hasAllRoles<Text extends string>(roles: Ids<RoleName, Text>, options?: RoleCheckOptions): boolean {
     return holdsAll('role', roles, this.#holdsRole('hasAllRoles()', options));
   }
 
   /** Whether any of the permissions is held. */
-  hasPermission(permissions: Ids, options?: PermissionCheckOptions): boolean {
+  hasPermission<Text extends string>(
+    permissions: Ids<PermissionIdOrName, Text>,
+    options?: PermissionCheckOptions,
+  ): boolean {
     // A fast path for a single id, since a template may ask for every row.
     if (typeof permissions === 'string' && (options === undefined || options === NO_OPTIONS)) {
       const held = this.#effectiveGrants.resolveIn(null);
@@ -72,7 +82,10 @@ export class Access {
   }
 
   /** Whether all of the permissions are held. */
-  hasAllPermissions(permissions: Ids, options?: PermissionCheckOptions): boolean {
+  hasAllPermissions<Text extends string>(
+    permissions: Ids<PermissionIdOrName, Text>,
+    options?: PermissionCheckOptions,
+  ): boolean {
     return holdsAll('permission', permissions, this.#holdsPermission('hasAllPermissions()', options));
   }
 

@@ -1,5 +1,6 @@
 import type { Context } from '../../core/db/context';
 import { fieldError } from '../../core/errors';
+import { shared } from '../../core/shared-state';
 import { describeValue } from '../../core/values';
 import { ADMINISTRATOR, ANONYMOUS, AUTHENTICATED, type GrantKind, type RoleRow, roles, toGraph } from '../rows';
 
@@ -42,7 +43,7 @@ export function resolveRoles(graph: RoleGraph<RoleContents>, held: readonly stri
 export type Granted = Partial<Record<GrantKind, string | null>>;
 
 /** What each combination of roles comes to. It pays where many checks share one graph, as under `roleCacheMs`. */
-const resolvedByGraph = new WeakMap<RoleGraph<RoleContents>, Map<string, Resolved>>();
+const resolvedByGraph = shared('resolved roles', () => new WeakMap<RoleGraph<RoleContents>, Map<string, Resolved>>());
 
 export function resolveGrants(graph: RoleGraph<RoleContents>, held: readonly Granted[]): Resolved {
   const roleIds: string[] = [];
@@ -80,8 +81,9 @@ export function membershipRoles(graph: RoleGraph<RoleContents>): string[] {
 export function unknownRole(id: string, field = 'role'): Error {
   return fieldError(
     field,
-    `There is no role with the id ${describeValue(id)}. Pass its id and not its name, or create it first.`,
+    `There is no role with the id ${describeValue(id)}.`,
     'UNKNOWN_ROLE',
+    'Pass its id and not its name, or create it first.',
   );
 }
 

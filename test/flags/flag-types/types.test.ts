@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { Schema } from 'mongoose';
+import { createConnection, Schema } from 'mongoose';
 import { canFlag, Flag, flagable, type FlagFacade, ref } from 'mongoose-ties';
 import { openConnection, rejectsWith, replicaSet } from '../../support';
 import { flagableModel, listen, openSite, type Site, siteOn, some, storedCounters, told } from '../fixtures';
@@ -18,7 +18,7 @@ describe('flags: types', () => {
   });
 
   function refusesSetup(options: object, message: RegExp): void {
-    expect(() => new Schema({}).plugin(flagable, options))
+    expect(() => createConnection().model('Refused', new Schema({}).plugin(flagable, options)))
       .to.throw(message)
       .with.property('code', 'INVALID_SETUP');
   }

@@ -129,7 +129,7 @@ describe('saveAs of an edit', () => {
         { _id: 1, text: 'a' },
       ],
     });
-    const page = await Page.findOne().select({ notes: { $elemMatch: { _id: 0 } } });
+    const page = await Page.findOne().select({ editors: 1, notes: { $elemMatch: { _id: 0 } } });
     page.notes[0].text = 'b';
     await rejectsWith(page.saveAs(ada, { action: 'note' }), 'INVALID_INPUT', /Load the whole list/);
     await page.saveAs(ada);

@@ -1,0 +1,8 @@
+/* eslint-disable @typescript-eslint/no-require-imports -- this stands for a CommonJS application */
+const mongoose = require('mongoose');
+const { hasRoles } = require('mongoose-ties');
+
+const { APPLICATION_URI, TENANTS } = process.env;
+const connection = mongoose.createConnection(APPLICATION_URI);
+const homes = TENANTS?.split(',').map((name) => connection.useDb(name)) ?? [connection];
+for (const home of homes) home.model('User', new mongoose.Schema({ email: String }).plugin(hasRoles));
