@@ -94,6 +94,9 @@ export default defineConfig(
       '@typescript-eslint/consistent-type-imports': ['error', { fixStyle: 'inline-type-imports' }],
       // Mongoose declares a path's options as a class, though every schema gives them as a literal.
       '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
+      // Names such as RoleName are plain `string` here, and become more only in an application that declares them.
+      '@typescript-eslint/no-unnecessary-type-arguments': 'off',
+      '@typescript-eslint/no-redundant-type-constituents': 'off',
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
     },

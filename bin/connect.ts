@@ -6,7 +6,7 @@ import { configure } from '../lib/core/configure';
 import { allConnections } from '../lib/core/mongoose/internals';
 import { TRACKED } from '../lib/core/mongoose/schema-settings';
 import { CommandError, EXIT, messageOf } from './arguments';
-import { Output } from './output';
+import { type Output } from './output';
 
 const CONNECT_TIMEOUT_MS = 3000;
 
@@ -39,13 +39,20 @@ export async function connect(uri: string, output: Output): Promise<void> {
   mongoose.connection.openUri = () => Promise.resolve(mongoose.connection);
 }
 
-function connectionOfModels(): Connection {
+/** Waits for an attempt to connect that the module has begun. Its outcome does not matter. */
+async function settled(connection: Connection): Promise<void> {
+  await connection.asPromise().catch(() => undefined);
+}
+
+async function connectionOfModels(): Promise<Connection> {
   const { connection: configured } = config();
   if (configured) return configured;
   const withModels = allConnections().filter((connection) => connection.modelNames().length > 0);
   const withTies = withModels.filter(({ models }) => Object.values(models).some((model) => TRACKED.ofModel(model)));
   const candidates = withTies.length > 0 ? withTies : withModels;
   if (candidates.includes(mongoose.connection)) return mongoose.connection;
+  // A connection knows its database only once it is open.
+  await Promise.all(candidates.map(settled));
   const [found = mongoose.connection, another] =
     candidates.length > 1 ? candidates.filter(({ name }) => name === mongoose.connection.name) : candidates;
   if (candidates.length <= 1 || (found !== mongoose.connection && !another)) return found;
@@ -57,10 +64,9 @@ function connectionOfModels(): Connection {
 
 /** Makes the connection that has the models the default one, and points it at the named database. */
 export async function adoptConnectionOfModels(uri: string): Promise<void> {
-  const connection = connectionOfModels();
+  const connection = await connectionOfModels();
   if (connection === mongoose.connection) return;
-  // An attempt that the module has begun has to end first. Its outcome does not matter.
-  await connection.asPromise().catch(() => undefined);
+  await settled(connection);
   await connection.close();
   await open(connection, uri);
   configure({ connection });

@@ -3,6 +3,7 @@ import type { Request } from 'express';
 import type { Connection } from 'mongoose';
 import { config } from '../lib/core/config';
 import { type Context, contextOf } from '../lib/core/db/context';
+import { hasCode, TiesError } from '../lib/core/errors';
 import { shared } from '../lib/core/shared-state';
 import { readUser } from '../lib/core/subjects/read-subjects';
 import type { Ref } from '../lib/core/subjects/refs';
@@ -26,8 +27,18 @@ export interface Requester {
 
 const loads = shared('grants by request', () => new WeakMap<Request, GrantsLoader>());
 
-export function currentUser(req: Request): unknown {
-  return config().currentUser(req);
+export async function currentUser(req: Request): Promise<unknown> {
+  try {
+    return await config().currentUser(req);
+  } catch (cause) {
+    // As a 422 it would blame the client, and never reach a log.
+    if (!hasCode(cause, 'INVALID_ID')) throw cause;
+    throw new TiesError(
+      'INVALID_SUBJECT',
+      `The function currentUser made a ref() of something that is no id. ${cause.message}`,
+      { cause },
+    );
+  }
 }
 
 export async function userIn(req: Request): Promise<Ref | null> {

@@ -18,8 +18,13 @@ export interface TiesNames {}
 /** What the application has declared under a key, or else the fallback. */
 export type Declared<Key extends string, Fallback> = Key extends keyof TiesNames ? TiesNames[Key] : Fallback;
 
+/** A misspelt key would turn its check off in silence, so it makes every name an error that says so. */
+type UnknownKey = Exclude<keyof TiesNames, 'role' | 'permission' | 'flag' | 'action' | 'user' | 'owner'>;
+
 /** The declared names and the built-in ones, or any text if none are declared. */
-type NameOf<Key extends string, BuiltIn extends string> = (Declared<Key, string> & string) | BuiltIn;
+type NameOf<Key extends string, BuiltIn extends string> = [UnknownKey] extends [never]
+  ? (Declared<Key, string> & string) | BuiltIn
+  : `TiesNames has no key "${UnknownKey}"`;
 
 /** The id of a role. */
 export type RoleName = NameOf<'role', 'administrator' | 'authenticated' | 'anonymous'>;

@@ -1,5 +1,6 @@
 // What the application's functions are given, and the checks of what they return: those of `rule.where()`, of `as` and
 // of an owner authorizer.
+import { config } from '../core/config';
 import type { CheckDetails } from '../core/config-types';
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { TiesError } from '../core/errors';
@@ -8,9 +9,23 @@ import type { Ref } from '../core/subjects/refs';
 import { anObject, type Expectations } from '../core/validation/expectations';
 import { describeValue, type Filter, isPlainObject } from '../core/values';
 
+/** A `ref()` has none of the user's fields, so `user.suspended ? … : …` would always take the second way. */
+function refusingFields(user: Ref): Ref {
+  const get = (target: Ref, key: string | symbol): unknown => {
+    if (typeof key === 'symbol' || key in target || user.model.schema.pathType(key) === 'adhocOrUndefined')
+      return Reflect.get(target, key);
+    throw new TiesError(
+      'INVALID_SETUP',
+      `A function of a policy read "${key}" of a ${user.type} that was passed as a ref(), which has only "id" and "type". ` +
+        'Pass her document, as from currentUser, or load the field in the function.',
+    );
+  };
+  return new Proxy(user, { get });
+}
+
 /** The user as the application passed it. */
 export function appUser(user: Ref | null): unknown {
-  return user?.source ?? user;
+  return user?.source ?? (user && config().strict ? refusingFields(user) : user);
 }
 
 function wrongReturnError(what: string, wanted: string, value: unknown): TiesError {

@@ -6,9 +6,10 @@ import { reading } from '../../lib/core/db/retries';
 import { hasCode, notFound, refusal, TiesError } from '../../lib/core/errors';
 import type { AnyDocument, AnyModel } from '../../lib/core/mongoose/any-types';
 import { isSameDatabase, storedTypeOf } from '../../lib/core/mongoose/models';
+import { containsKey } from '../../lib/core/narrowing/filters';
 import { parseId } from '../../lib/core/subjects/ids';
 import { findDocuments, loadById } from '../../lib/core/subjects/load-documents';
-import { recognise, Ref } from '../../lib/core/subjects/refs';
+import { recognise, type Ref } from '../../lib/core/subjects/refs';
 import { aFunction, aName, aPath, type Expectations } from '../../lib/core/validation/expectations';
 import { describeValue, isObject } from '../../lib/core/values';
 import { warn } from '../../lib/core/warnings';
@@ -79,11 +80,7 @@ function findingByPath(caller: string, model: AnyModel, path: string, param?: st
       `${caller} cannot find a ${model.modelName} by "${path}", which its schema lacks.`,
     );
   return async (req, { context }) => {
-    const value = parameterOf(
-      caller,
-      req,
-      param ?? (req.params[path] === undefined && req.params.id !== undefined ? 'id' : path),
-    );
+    const value = parameterOf(caller, req, param ?? (Object.keys(req.params).join() === 'id' ? 'id' : path));
     if (typeof value !== 'string') throw notFound(model.modelName);
     const find = (): Promise<AnyDocument[]> =>
       findDocuments(context, model, { [path]: value }, {})
@@ -100,16 +97,26 @@ function findingByPath(caller: string, model: AnyModel, path: string, param?: st
   };
 }
 
+/** With a parameter that the route lacks, `{ slug: undefined }` would find some other record, and have that judged. */
+function checkedQuery<Result>(caller: string, result: Result): Result {
+  if (!(result instanceof mongoose.Query) || !containsKey(result.getFilter(), (_, value) => value === undefined))
+    return result;
+  throw new TiesError(
+    'INVALID_SETUP',
+    `The query from the option "load" of ${caller} has undefined in its filter. Does the route have that parameter?`,
+  );
+}
+
 function findingByFunction(caller: string, model: AnyModel, load: NonNullable<RecordLookup['load']>): RecordFinder {
   return async (req, { user }) => {
-    const found = await callForUser(user, () => load(req)).catch(noneIfMalformed);
+    const found = await callForUser(user, () => checkedQuery(caller, load(req))).catch(noneIfMalformed);
     if (found === null) throw notFound(model.modelName);
     const record = isObject(found) ? recognise(found) : undefined;
     // A record of another model would be judged by that one's policy.
     if (record?.type === storedTypeOf(model) && isSameDatabase(record.model.db, model.db)) return found as AnyDocument;
     throw new TiesError(
       'INVALID_SETUP',
-      `The option "load" of ${caller} must give one stored ${model.modelName} or null, but gave ${describeValue(found)}.`,
+      `The option "load" of ${caller} must give one stored ${model.modelName} or null, but gave ${record ? `a ${record.type}` : describeValue(found)}. A ref() or an unsaved document will not do.`,
     );
   };
 }

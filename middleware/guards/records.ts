@@ -62,9 +62,12 @@ async function draftOf(
 }
 
 /** On `/invoices/:id`, an action that judges the model lets the user through whichever invoice the route names. */
-function refuseUnjudgedId(action: string, model: AnyModel): void {
+function refuseUnjudgedId(action: string, model: AnyModel, { params }: Request): void {
+  // An action within a client is about records, whatever the route calls their id.
+  const param = Object.keys(params).find((name) => name === 'id' || action.includes('Client'));
+  if (param === undefined) return;
   const message =
-    `authorize('${action}', ${model.modelName}) judges the model, but its route has an ":id". Pass { param: 'id' } to ` +
+    `authorize('${action}', ${model.modelName}) judges the model, but its route has an ":${param}". Pass { param: '${param}' } to ` +
     'judge that record, or { param: false } to keep judging the model.';
   refuseOrWarn('authorize without a param', model, new TiesError('INVALID_SETUP', message));
 }
@@ -111,7 +114,7 @@ export function authorize(action: ActionName, model: AnyModel, options?: Authori
 
   return guard(async (req, res) => {
     assertInExpress('authorize()', res, 'assertCan()');
-    if (judgesModel && !draft && param === undefined && req.params.id !== undefined) refuseUnjudgedId(action, model);
+    if (judgesModel && !draft && param === undefined) refuseUnjudgedId(action, model, req);
     const facts = await factsOf('authorize()', req, context);
     const requester = { ...(await requesterOf(req, model.db)), facts };
     if (draft) {

@@ -40,7 +40,12 @@ describe('the mongoose-ties command', function () {
         ['grant', 'administrator', 'User', ada.id, '--require', 'test/bin/modules/own-connection.cjs', '--uri', uri],
         variables,
       );
-    for (const variables of [{}, { APPLICATION_URI: elsewhere }, { APPLICATION_URI: elsewhere, TENANTS: 'one' }]) {
+    for (const variables of [
+      {},
+      { APPLICATION_URI: elsewhere },
+      { APPLICATION_URI: elsewhere, TENANTS: 'one' },
+      { APPLICATION_URI: uri, LOG_URI: elsewhere },
+    ]) {
       expect(await grant(variables)).to.include({ code: 0, stderr: '' });
       expect(await ada.removeRole('administrator')).to.equal(true);
     }

@@ -9,8 +9,10 @@ import {
   authorizeOwnerInRequest,
   authorizeOwnerOfBoundModel,
   errorHandler,
+  ref,
   requireOwner,
   requireRole,
+  rule,
   TiesError,
   viewHelpers,
 } from 'mongoose-ties';
@@ -18,7 +20,7 @@ import request from 'supertest';
 import { warningsDuring } from '../core/fixtures';
 import { guarded } from '../policies/fixtures';
 import { type Office, OPEN, openOffice } from '../policies/writes/fixtures';
-import { configureForTest } from '../support';
+import { configureForTest, rejectsWith } from '../support';
 import { ok, serve } from './guards/app';
 
 describe('errorHandler', () => {
@@ -114,6 +116,28 @@ describe('middleware that is mounted where it cannot work', () => {
         .send({ owner_type: 'User', owner_id: 'b' })
         .expect(500, /Mount the body parser/);
     }
+  });
+
+  it('does not blame the client for a currentUser that reads the wrong claim', async () => {
+    configureForTest({ currentUser: (req) => ref(office.User, req.user.sub) });
+    await serve((app) => app.get('/', requireRole('hr'), ok))({ id: office.ada.id }, 'get', '/').expect(
+      500,
+      /currentUser/,
+    );
+  });
+
+  it('refuses, under strict mode, a field of a user who is only a ref, and a client action that ignores a parameter', async () => {
+    configureForTest({ strict: true });
+    const rules = {
+      view: rule.where((user) => (user.client_id ? { name: 'None' } : { name: String(user.id) })),
+      searchClient: rule.where({}),
+    };
+    const Bill = guarded(office.connection, {}, rules);
+    await rejectsWith(Bill.find().accessibleBy(ref(office.User, office.ada.id)), 'INVALID_SETUP', /read "client_id"/);
+    await serve((app) => app.get('/:billId', authorize('searchClient', Bill), ok))(office.root, 'get', '/1').expect(
+      500,
+      /:billId/,
+    );
   });
 
   it("names currentUser if the user is a token's claims", async () => {

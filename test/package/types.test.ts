@@ -58,6 +58,9 @@ describe('the types of the installed package', function () {
       rule.role('baned');`;
       writeFileSync(join(project, 'core-names.ts'), program);
       await compile(project, ['core-names.ts']);
+
+      writeFileSync(join(project, 'core-names.ts'), program.replace('{ role:', '{ roles:'));
+      expect(await compile(project, ['core-names.ts']).catch(String)).to.include('TiesNames has no key');
     });
   });
 

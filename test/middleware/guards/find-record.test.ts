@@ -67,6 +67,12 @@ describe('finding the record of a route', () => {
           await behind({ load })(office.root, 'get', '/hello').expect(500, /must give one stored/);
       });
 
+      it('fails if the route lacks the parameter, and does not judge some other record', async () => {
+        await behind({ by: 'slug' }, '/:id/:name')(office.ada, 'get', '/hello/other').expect(500, /no .*:slug/);
+        const load = (req: any) => Article.findOne({ slug: req.params.slug });
+        await behind({ load }, '/:name')(office.ada, 'get', '/other').expect(500, /undefined in its filter/);
+      });
+
       it('refuses a path that the schema lacks, and options that contradict each other', () => {
         throwsSetup(() => guardOf({ by: 'slog' }), /schema lacks/);
         throwsSetup(() => guardOf({ by: 'slug', load: () => null }), /"load" alone/);
