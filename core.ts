@@ -1,5 +1,8 @@
 // The entry `mongoose-ties/core`: every name that needs neither Express nor its types.
 
+// For its indexes, so that `migrate()` builds the same ones through either entry.
+import './lib/admin/activity/rows';
+
 export { canFlag, type CanFlagMethods, type CanFlagQueryHelpers } from './plugins/can-flag';
 export type { Members, Plugin, PluginOptions } from './plugins/define-plugin';
 export {
@@ -39,13 +42,13 @@ export type { SessionOptions } from './lib/core/db/context';
 export type { Page, PageOptions } from './lib/core/listings/pages';
 export type { DocumentOptions, LeanOption } from './lib/core/subjects/load-documents';
 export { type ErrorCode, TiesError } from './lib/core/errors';
-export { events, type TiesEvent, type TiesEvents } from './lib/core/events';
+export { type CatalogueEvent, events, type GrantEvent, type TiesEvent, type TiesEvents } from './lib/core/events';
 export type { Id } from './lib/core/subjects/ids';
 export { type ConnectionOptions, migrate } from './lib/core/db/indexes';
 export type { ItemOf, Listing } from './lib/core/listings/listing';
 export type { AnyDocument, AnyModel } from './lib/core/mongoose/any-types';
 export type { RecordQuery } from './lib/core/listings/record-queries';
-export type { FlagRecord, GrantRecord, OwnershipRecord } from './lib/core/record-types';
+export type { FlagRecord, GrantRecord, OwnershipRecord, PermissionRecord, RoleSnapshot } from './lib/core/record-types';
 export { asModel, type MaybeUser, type Ref, ref, type Subject } from './lib/core/subjects/refs';
 export type { Filter } from './lib/core/values';
 export { Flag, type FlagFacade } from './lib/flags/facade';
@@ -73,7 +76,7 @@ export { type RoleDefinition, seed } from './lib/roles/catalogue/define';
 export { Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facade';
 export type { GrantOptions, PlaceOptions } from './lib/roles/grants';
 export type { IdOrRecord, Ids } from './lib/roles/names';
-export type { PermissionFields, PermissionRecord } from './lib/roles/catalogue/permissions';
+export type { PermissionFields } from './lib/roles/catalogue/permissions';
 export type { RoleRecord } from './lib/roles/catalogue/role-record';
 export type { RoleFields } from './lib/roles/catalogue/roles';
 export { accessFilter, assertCan, can, permitted, type Target } from './lib/policies/checks';

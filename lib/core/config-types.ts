@@ -7,7 +7,7 @@ import type { Filter } from './values';
 export type Collections = Record<
   'flags' | 'flagTypes' | 'ownerships' | 'ownableModels' | 'roles' | 'permissions' | 'grants',
   string
->;
+> & { activity?: string };
 
 /** Sizes past which a call is refused with `LIMIT_EXCEEDED`. */
 export interface Limits {

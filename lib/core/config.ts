@@ -6,7 +6,7 @@ import { warnOfError } from './warnings';
 export interface Config extends Required<
   Pick<TiesOptions, 'strict' | 'ownerFields' | 'currentUser' | 'onError' | 'writeConcern' | 'roleCacheMs'>
 > {
-  collections: Collections;
+  collections: Required<Collections>;
   ownerModel: string;
   ownableModels: readonly string[];
   ownerAuthorizer?: OwnerAuthorizer;
@@ -24,6 +24,7 @@ const DEFAULTS: Config = {
     roles: 'ties_roles',
     permissions: 'ties_permissions',
     grants: 'ties_grants',
+    activity: 'ties_activity',
   },
   ownerModel: 'User',
   ownableModels: [],

@@ -89,7 +89,7 @@ export function configure(options: TiesOptions): void {
   const next: Config = {
     ...current,
     ...withoutUndefined(rest),
-    collections: merged('collections', current.collections, collections, aCollectionName),
+    collections: merged<Config['collections']>('collections', current.collections, collections, aCollectionName),
     limits: merged('limits', current.limits, limits, aCount),
     ownerModel: nameOf(ownerModel ?? current.ownerModel),
     ownableModels: ownableModels?.map(nameOf) ?? current.ownableModels,

@@ -3,14 +3,31 @@ import type { Connection } from 'mongoose';
 import { reportFailure } from './config';
 import { afterCommit } from './db/after-commit';
 import type { Context } from './db/context';
-import type { FlagRecord, GrantRecord, OwnershipRecord } from './record-types';
+import type { FlagRecord, GrantRecord, OwnershipRecord, PermissionRecord, RoleSnapshot } from './record-types';
 import { shared } from './shared-state';
+import { type Ref } from './subjects/refs';
+import type { Meta } from './validation/read-meta';
 
 /** What a listener is given. */
 export interface TiesEvent<Record> {
   /** The tie that began or ended. */
   record: Record;
   /** The tie that it replaced: the other vote, the former ownership, the grant with its former expiry. */
+  previous: Record | null;
+  connection: Connection;
+}
+
+/** A change of a grant. `by` and `meta` are those of the call that made the change, if it had them. */
+export interface GrantEvent extends TiesEvent<GrantRecord> {
+  by?: Ref;
+  meta?: Meta;
+}
+
+/** A role or a permission that was created, edited or deleted. */
+export interface CatalogueEvent<Record> {
+  /** As it is now, or `null` if it was deleted. */
+  record: Record | null;
+  /** As it was, or `null` if it was created. */
   previous: Record | null;
   connection: Connection;
 }
@@ -22,11 +39,13 @@ export interface TiesEvents {
   ownershipAssigned: [TiesEvent<OwnershipRecord>];
   ownershipTransferred: [TiesEvent<OwnershipRecord>];
   ownershipRevoked: [TiesEvent<OwnershipRecord>];
-  roleAdded: [TiesEvent<GrantRecord>];
-  roleRemoved: [TiesEvent<GrantRecord>];
+  roleAdded: [GrantEvent];
+  roleRemoved: [GrantEvent];
   /** A permission that a holder was given directly. */
-  permissionAdded: [TiesEvent<GrantRecord>];
-  permissionRemoved: [TiesEvent<GrantRecord>];
+  permissionAdded: [GrantEvent];
+  permissionRemoved: [GrantEvent];
+  roleChanged: [CatalogueEvent<RoleSnapshot>];
+  permissionChanged: [CatalogueEvent<PermissionRecord>];
 }
 
 /** Announces each real change made by this process, after its commit. A failing listener goes to `onError`. */
@@ -40,9 +59,10 @@ export function announce<Name extends keyof TiesEvents>(
   name: Name,
   record: RecordOf<Name>,
   previous: RecordOf<Name> | null = null,
+  cause: Pick<GrantEvent, 'by' | 'meta'> = {},
 ): void {
   afterCommit(context, () => {
-    const event = { record, previous, connection: context.connection };
+    const event = { record, previous, connection: context.connection, ...cause };
     for (const listener of (events as EventEmitter).rawListeners(name)) {
       new Promise((resolve) => {
         resolve(listener.call(events, event));

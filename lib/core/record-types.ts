@@ -57,8 +57,27 @@ export interface GrantRecord {
   expires_at: Date | null;
   created_at: Date;
   updated_at: Date;
+  /** Who made it, or last changed its expiry, and why. Each is there only if it was given. */
+  by_type?: string;
+  by_id?: Id;
+  meta?: Meta;
   /** The holder's document, where it was populated. JSON shows only its `id` and the `ownerFields`. */
   holder?: AnyDocument | null;
   /** The document that it was granted `in`, where that was populated. */
   scope?: AnyDocument | null;
+}
+
+/** Something that a role or a holder may be allowed to do. */
+export interface PermissionRecord {
+  /** Never changes. */
+  id: string;
+  name: string;
+}
+
+/** A role as an event shows it. */
+export interface RoleSnapshot extends PermissionRecord {
+  permissions: string[];
+  inherits: string[];
+  defined: boolean;
+  membership: boolean;
 }

@@ -4,7 +4,7 @@ import { type Context, sessionOnlyContext, type SessionOptions } from '../core/d
 import type { RecordQuery } from '../core/listings/record-queries';
 import { boundConnection } from '../core/mongoose/models';
 import type { ByName, PermissionName, RoleName } from '../core/names';
-import type { GrantRecord } from '../core/record-types';
+import type { GrantRecord, PermissionRecord } from '../core/record-types';
 import type { Subject } from '../core/subjects/refs';
 import { deleteWithUses } from './catalogue/common';
 import { defineRoles, type IdOrName, type RoleDefinition } from './catalogue/define';
@@ -13,7 +13,6 @@ import {
   createPermission,
   findPermission,
   type PermissionFields,
-  type PermissionRecord,
   updatePermission,
 } from './catalogue/permissions';
 import { RoleRecord } from './catalogue/role-record';

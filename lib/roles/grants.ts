@@ -3,13 +3,15 @@ import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '.
 import { fieldError, hasCode } from '../core/errors';
 import { announce } from '../core/events';
 import { readSubject } from '../core/subjects/read-subjects';
-import type { Ref, Subject } from '../core/subjects/refs';
+import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
-import { checkOptions } from '../core/validation/check-options';
+import { checkOptions, withoutUndefined } from '../core/validation/check-options';
 import { anything, type Expectations } from '../core/validation/expectations';
 import { readDate } from '../core/validation/read-input';
-import { describeValue, toList } from '../core/values';
+import type { Meta } from '../core/validation/read-meta';
+import { describeValue, type Dictionary, toList } from '../core/values';
 import { assertPermissions } from './catalogue/permissions';
+import { fieldsOfCause, type GrantCause, readGrantCause } from './causes';
 import { readId, readIdList } from './names';
 import { removeGrant, removeGrantRow } from './removal';
 import { unknownRole } from './resolution/inheritance';
@@ -26,10 +28,14 @@ import {
   toGrantRecord,
 } from './rows';
 
-/** The place, such as a team, in which a grant holds. */
+/** The place, such as a team, in which a grant holds, and who changes it and why. */
 export interface PlaceOptions extends SessionOptions {
   /** A subject, such as a team. Everywhere when left out. */
   in?: Subject;
+  /** Who makes the change. It is kept on a new grant, and given to the event. */
+  by?: MaybeUser;
+  /** The application's own data, such as the reason. Likewise. */
+  meta?: Meta;
 }
 
 /** Where a grant holds, and until when. */
@@ -43,9 +49,10 @@ interface GrantCall {
   context: Context;
   holder: Ref;
   scope: Ref | null;
+  cause: GrantCause;
 }
 
-const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anything };
+const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anything, by: anything, meta: anything };
 
 /**
  * Reads the holder and the place. An `in` that is present but null is refused: otherwise a team that failed to load
@@ -54,7 +61,8 @@ const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anyt
 function readGrantCall(who: unknown, options: PlaceOptions): GrantCall {
   const holder = readSubject(who, 'holder');
   const scope = 'in' in options ? readSubject(options.in, 'option "in"') : null;
-  return { context: contextOf([holder, scope], options), holder, scope };
+  const cause = readGrantCause(options);
+  return { context: contextOf([holder, scope, cause.by], options), holder, scope, cause };
 }
 
 async function assertGrantable({ context, scope }: GrantCall, kind: GrantKind, ids: string[]): Promise<void> {
@@ -72,15 +80,21 @@ async function assertGrantable({ context, scope }: GrantCall, kind: GrantKind, i
 }
 
 async function storeGrant(call: GrantCall, kind: GrantKind, id: string, expires_at: Date | null): Promise<boolean> {
-  const { context, holder, scope } = call;
+  const { context, holder, scope, cause } = call;
   const filter = { ...typeAndId('holder', holder), ...granting(kind, id), ...placedIn(scope) };
   const now = new Date();
   const fresh = { _id: new mongo.ObjectId(), ...filter, expires_at, created_at: now, updated_at: now } as GrantRow;
+  const caused = fieldsOfCause(cause);
+  // A grant that is there already, with this expiry, stays as it is.
+  const ifChanged = (field: string, value: unknown): Dictionary => ({
+    $cond: [{ $eq: ['$expires_at', expires_at] }, `$${field}`, value === undefined ? '$$REMOVE' : { $literal: value }],
+  });
   const $set = {
     _id: { $ifNull: ['$_id', fresh._id] },
     expires_at,
     created_at: { $ifNull: ['$created_at', now] },
-    updated_at: { $cond: [{ $eq: ['$expires_at', expires_at] }, '$updated_at', now] },
+    updated_at: ifChanged('updated_at', now),
+    ...Object.fromEntries(Object.entries(caused).map(([field, value]) => [field, ifChanged(field, value)])),
   };
   const before = await grants.change(context, { filter, update: [{ $set }], upsert: true }, 'before');
   if (before && before.expires_at?.getTime() === expires_at?.getTime()) return false;
@@ -90,8 +104,8 @@ async function storeGrant(call: GrantCall, kind: GrantKind, id: string, expires_
     if (hasCode(error, 'UNKNOWN_ROLE') || hasCode(error, 'UNKNOWN_PERMISSION')) await grants.remove(context, filter);
     throw error;
   });
-  const row = before ? { ...before, expires_at, updated_at: now } : fresh;
-  announce(context, `${kind}Added`, toGrantRecord(row), before && toGrantRecord(before));
+  const row = withoutUndefined({ ...(before ?? fresh), expires_at, updated_at: now, ...caused });
+  announce(context, `${kind}Added`, toGrantRecord(row), before && toGrantRecord(before), cause);
   return true;
 }
 
@@ -109,12 +123,19 @@ export async function grant(who: unknown, kind: GrantKind, what: unknown, option
 }
 
 export async function withdraw(who: unknown, kind: GrantKind, what: unknown, options?: PlaceOptions): Promise<boolean> {
-  const { context, holder, scope } = readGrantCall(who, checkOptions(nameOf('remove', kind), options, PLACE_OPTIONS));
-  return removeGrant(context, {
-    ...typeAndId('holder', holder),
-    ...granting(kind, readId(kind, what)),
-    ...placedIn(scope),
-  });
+  const { context, holder, scope, cause } = readGrantCall(
+    who,
+    checkOptions(nameOf('remove', kind), options, PLACE_OPTIONS),
+  );
+  return removeGrant(
+    context,
+    {
+      ...typeAndId('holder', holder),
+      ...granting(kind, readId(kind, what)),
+      ...placedIn(scope),
+    },
+    cause,
+  );
 }
 
 /**
@@ -137,7 +158,7 @@ export async function syncGrants(
   const rows = await grants.find(call.context, here);
   let changed = false;
   for (const row of rows) {
-    if (!ids.some((id) => id === row[kind]) && (await removeGrantRow(call.context, row))) changed = true;
+    if (!ids.some((id) => id === row[kind]) && (await removeGrantRow(call.context, row, call.cause))) changed = true;
   }
   const held = new Set(rows.filter((row) => endOfGrant(row) > Date.now()).map((row) => row[kind]));
   for (const id of ids) {

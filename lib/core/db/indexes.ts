@@ -1,5 +1,5 @@
 import type { Connection, mongo } from 'mongoose';
-import { config, defaultConnection } from '../config';
+import { config, type Config, defaultConnection } from '../config';
 import type { Collections } from '../config-types';
 import { TiesError } from '../errors';
 import { isCollated, NO_COLLATION } from '../narrowing/collation';
@@ -47,7 +47,7 @@ export interface Prepared {
 }
 
 interface Build {
-  collections: Collections;
+  collections: Config['collections'];
   indexes: Indexes;
   done: Promise<Prepared>;
   prepared?: Prepared;
@@ -127,7 +127,11 @@ async function hintFor(
   }
 }
 
-async function prepare(connection: Connection, database: mongo.Db, collections: Collections): Promise<Prepared> {
+async function prepare(
+  connection: Connection,
+  database: mongo.Db,
+  collections: Config['collections'],
+): Promise<Prepared> {
   const prepared: Prepared = { isSharded: false, uniqueIndexes: new Map() };
   const prepareOne = async (key: CollectionKey, indexes: mongo.IndexDescription[]): Promise<void> => {
     const collection = await collectionOf(connection, collections[key]);
@@ -196,8 +200,10 @@ export async function missingIndexes(connection: Connection): Promise<string[]> 
   const missing: string[] = [];
   for (const [key, indexes] of declaredOn(connection)) {
     const name = config().collections[key];
-    const present = (await indexesOf(await collectionOf(connection, name))) ?? [];
-    missing.push(...lacking(present, indexes).map((index) => `${name}.${String(index.name)}`));
+    const present = await indexesOf(await collectionOf(connection, name));
+    // A database of format 1 has no activity, which is no damage. The first write builds it.
+    if (!present && key === 'activity') continue;
+    missing.push(...lacking(present ?? [], indexes).map((index) => `${name}.${String(index.name)}`));
   }
   return missing;
 }

@@ -71,7 +71,7 @@ function plainContent(document: AnyDocument): Dictionary {
   return { ...(document.toObject(options) as Dictionary) };
 }
 
-function fieldsFor(model: AnyModel, fields: OwnerFields): readonly string[] {
+export function fieldsFor(model: AnyModel, fields: OwnerFields): readonly string[] {
   if (isList(fields)) return fields;
   const name = [model.modelName, model.baseModelName].find((key) => key !== undefined && Object.hasOwn(fields, key));
   return name === undefined ? [] : (fields[name] ?? []);

@@ -7,9 +7,11 @@ import { shared } from '../../core/shared-state';
 import { anything } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import { describeValue } from '../../core/values';
+import type { GrantCause } from '../causes';
 import { idFromName, readNewId } from '../names';
 import { removeGrants } from '../removal';
 import { BUILT_IN, granting, type GrantKind, type PermissionRow, permissions, ROLE_LIST, roles } from '../rows';
+import { announcingChanges } from './announce';
 import type { PermissionFields } from './permissions';
 
 export const NAMED_FIELDS = { id: anything, name: anything };
@@ -60,26 +62,37 @@ export async function insertNew<Row extends PermissionRow>(
   kind: GrantKind,
   { _id, ...rest }: Row,
 ): Promise<void> {
-  const before = await table.change(
-    context,
-    { filter: { _id }, update: { $setOnInsert: rest }, upsert: true },
-    'before',
-  );
-  if (before) throw alreadyThere(kind, _id);
+  await announcingChanges(context, kind, { _id }, async () => {
+    const before = await table.change(
+      context,
+      { filter: { _id }, update: { $setOnInsert: rest }, upsert: true },
+      'before',
+    );
+    if (before) throw alreadyThere(kind, _id);
+  });
 }
 
 /**
  * Deletes a role or a permission with all its uses. The uses are removed first, so that an interruption leaves none
  * dangling, and again afterwards, in case one was added in between.
  */
-export async function deleteWithUses(context: Context, kind: GrantKind, id: string): Promise<boolean> {
+export async function deleteWithUses(
+  context: Context,
+  kind: GrantKind,
+  id: string,
+  cause?: GrantCause,
+): Promise<boolean> {
   const list = ROLE_LIST[kind];
   const removeUses = async (): Promise<void> => {
-    await removeGrants(context, granting(kind, id));
-    await roles.changeAll(context, { [list]: id }, { $pull: { [list]: id } });
+    await removeGrants(context, granting(kind, id), cause);
+    await announcingChanges(context, 'role', { [list]: id }, () =>
+      roles.changeAll(context, { [list]: id }, { $pull: { [list]: id } }),
+    );
   };
   await removeUses();
-  const removed = await (kind === 'role' ? roles : permissions).remove(context, { _id: id });
+  const removed = await announcingChanges(context, kind, { _id: id }, () =>
+    (kind === 'role' ? roles : permissions).remove(context, { _id: id }),
+  );
   await removeUses();
   seen.on = new WeakMap();
   return removed !== undefined;

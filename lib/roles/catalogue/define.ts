@@ -9,6 +9,7 @@ import { describeValue, unique } from '../../core/values';
 import { idFromName, machineName, readNewId } from '../names';
 import { assertInheritable, loadGraph } from '../resolution/inheritance';
 import { type PermissionRow, type RoleRow, roles, toGraph } from '../rows';
+import { announcingChanges } from './announce';
 import { readMembership } from './common';
 import { ensurePermissions } from './permissions';
 import { confirmParents } from './race-repair';
@@ -48,6 +49,8 @@ function readIdOrName(field: string, text: string): PermissionRow {
   return { _id: /\s/.test(name) ? idFromName(field, name) : readNewId(field, name), name };
 }
 
+export const SEEDED_ROWS: PermissionRow[] = SEEDED.map((name) => ({ _id: machineName(name), name }));
+
 export const LIBRARY_PERMISSIONS = SEEDED.map(machineName);
 
 export async function defineRoles(context: Context, definitions: Record<string, RoleDefinition>): Promise<RoleRow[]> {
@@ -83,16 +86,15 @@ export async function defineRoles(context: Context, definitions: Record<string, 
     const update = $set.membership ? { $set } : { $set, $unset: { membership: 1 } };
     return { filter: { _id }, update, upsert: true };
   });
-  await roles.changeEach(context, upserts);
-  await confirmParents(context, graph, rows);
+  await announcingChanges(context, 'role', { _id: { $in: rows.map(({ _id }) => _id) } }, async () => {
+    await roles.changeEach(context, upserts);
+    await confirmParents(context, graph, rows);
+  });
   return rows;
 }
 
 /** Adds the permissions that the routers and the admin pages use. Safe to run on every start. */
 export async function seed(options?: ConnectionOptions & SessionOptions): Promise<void> {
   const checked = checkOptions('seed()', options, { ...SESSION_OPTIONS, connection: aConnection });
-  await ensurePermissions(
-    contextOf([], checked, checked.connection),
-    SEEDED.map((name) => readIdOrName('name', name)),
-  );
+  await ensurePermissions(contextOf([], checked, checked.connection), SEEDED_ROWS);
 }

@@ -1,17 +1,12 @@
 import type { Context } from '../../core/db/context';
 import { fieldError } from '../../core/errors';
+import type { PermissionRecord } from '../../core/record-types';
 import { checkOptions } from '../../core/validation/check-options';
 import { describeValue } from '../../core/values';
 import { readId } from '../names';
 import { type PermissionRow, permissions } from '../rows';
+import { announcingChanges } from './announce';
 import { insertNew, NAMED_FIELDS, readNamed, readRenaming } from './common';
-
-/** Something that a role or a holder may be allowed to do. */
-export interface PermissionRecord {
-  /** Never changes. */
-  id: string;
-  name: string;
-}
 
 /** What a new permission is made from. */
 export interface PermissionFields {
@@ -47,7 +42,8 @@ export async function assertPermissions(context: Context, ids: readonly string[]
 /** Adds those that are missing, and leaves the names of the others alone. */
 export async function ensurePermissions(context: Context, rows: readonly PermissionRow[]): Promise<void> {
   const upserts = rows.map(({ _id, name }) => ({ filter: { _id }, update: { $setOnInsert: { name } }, upsert: true }));
-  await permissions.changeEach(context, upserts);
+  const filter = { _id: { $in: rows.map(({ _id }) => _id) } };
+  await announcingChanges(context, 'permission', filter, () => permissions.changeEach(context, upserts));
 }
 
 export async function createPermission(context: Context, fields: PermissionFields): Promise<PermissionRecord> {
@@ -72,7 +68,10 @@ export async function updatePermission(
 ): Promise<PermissionRecord> {
   const id = readId('permission', permission);
   const $set = readRenaming(id, checkOptions('Permission.update()', fields, NAMED_FIELDS));
-  const row = await permissions.change(context, { filter: { _id: id }, update: { $set } }, 'after');
+  const filter = { _id: id };
+  const row = await announcingChanges(context, 'permission', filter, () =>
+    permissions.change(context, { filter, update: { $set } }, 'after'),
+  );
   if (!row) throw unknownPermission(id, 'permission');
   return toRecord(row);
 }

@@ -7,6 +7,7 @@ import { describeValue, type Dictionary } from '../../core/values';
 import { type IdOrRecord, readId, readIdList } from '../names';
 import { assertInheritable, loadGraph, unknownRole } from '../resolution/inheritance';
 import { BUILT_IN, newRole, type RoleRow, roles } from '../rows';
+import { announcingChanges } from './announce';
 import {
   alreadyThere,
   deleteWithUses,
@@ -108,8 +109,10 @@ async function addParents(context: Context, id: string, parents: string[]): Prom
 export async function changeRole(context: Context, id: string, change: RoleChange): Promise<RoleRow> {
   const given = { permissions: addedBy(change.permissions), inherits: addedBy(change.inherits) };
   await assertPermissions(context, given.permissions, 'permissions');
-  await addParents(context, id, given.inherits);
-  return dropDeleted(context, await writeRole(context, id, change), given);
+  return announcingChanges(context, 'role', { _id: id }, async () => {
+    await addParents(context, id, given.inherits);
+    return dropDeleted(context, await writeRole(context, id, change), given);
+  });
 }
 
 export async function updateRole(context: Context, role: unknown, fields: Partial<RoleFields>): Promise<RoleRow> {

@@ -1,0 +1,153 @@
+// Puts the reasons for a policy's decision into plain words.
+//
+// A reason can give a value away: "it meets { salary: { $gt: 100 } }" does, and so does the name of its folder. Where
+// the visitor may not view what a reason reads, the sentence says only which kind of condition it was.
+
+import type { AnyModel } from '../core/mongoose/any-types';
+import { isModel } from '../core/mongoose/models';
+import { pathsInFilter } from '../core/narrowing/filters';
+import { withoutPositions } from '../core/narrowing/written-paths';
+import { loadById } from '../core/subjects/load-documents';
+import { readSubject } from '../core/subjects/read-subjects';
+import { type Identity, Ref } from '../core/subjects/refs';
+import { groupBy } from '../core/values';
+import { argumentsOf, decisionOn, type Reason } from '../policies/explain';
+import { judgingModelOf, rulesOf } from '../policies/policy';
+import type { Leaf } from '../policies/rules';
+import { ADMINISTRATOR, type GrantKind } from '../roles/rows';
+import type { Visit } from './authority';
+import { loadPermissions } from './catalogue/edit';
+import type { Label } from './labels';
+import { loadRecordLabels, type RecordLabels } from './record-labels';
+
+export interface Answer {
+  allowed: boolean;
+  /** `depth` is how many parents up the sentence is about. */
+  sentences: { text: string; depth: number }[];
+}
+
+/** What the sentences can name. */
+interface Names {
+  user: string;
+  itemOf: (kind: GrantKind, id: string) => string;
+  records: RecordLabels;
+}
+
+/** The models that have a policy, each with its actions. */
+export function questionsOn({ context }: Visit): { model: AnyModel; actions: string[] }[] {
+  return Object.values(context.connection.models).flatMap((model) => {
+    const rules = judgingModelOf(model) === model ? rulesOf(model) : undefined;
+    return rules ? { model, actions: [...rules.keys()] } : [];
+  });
+}
+
+/** What is said of the user, or of the record, if the leaf holds and if it does not. */
+function wordsFor(
+  leaf: Leaf,
+  it: string,
+  { user, itemOf }: Names,
+  showsFilter: boolean,
+): [holds: string, fails: string] {
+  const pair = (yes: string, no: string, rest: string, who = user): [string, string] => [
+    `${who} ${yes} ${rest}`,
+    `${who} ${no} ${rest}`,
+  ];
+  const at = (path?: string): string => (path === undefined || path === '_id' ? it : `the “${path}” of ${it}`);
+  switch (leaf.kind) {
+    case 'permission':
+    case 'role':
+      return pair(
+        'has',
+        'does not have',
+        `the ${leaf.kind} “${itemOf(leaf.kind, leaf.id)}”${leaf.scopePath === undefined ? '' : ` for ${at(leaf.scopePath)}`}`,
+      );
+    case 'author':
+      return pair('is', 'is not', `named in ${at(leaf.path)}`);
+    case 'owner':
+      return pair(
+        'owns',
+        'does not own',
+        leaf.chain || leaf.groups || leaf.as ? `${it}, directly or through others` : it,
+      );
+    case 'sameClient':
+      return pair('has', 'does not have', `the same “${leaf.path}” as ${it}`);
+    case 'via':
+      return pair('is', 'is not', `allowed “${leaf.action}” on ${at(leaf.path)}`);
+    case 'flagged':
+      return pair('has', 'has not', `set the flag “${leaf.type}” on ${at(leaf.path)}`);
+    case 'flaggedBy':
+      return pair('has', 'has not', `been flagged “${leaf.type}” by ${at(leaf.path)}`);
+    case 'when':
+      return pair('is', 'is not', 'met without the facts of a real request, which this page lacks', 'a condition');
+    case 'where':
+      return pair(
+        'meets',
+        'does not meet',
+        showsFilter ? `the condition ${argumentsOf(leaf)}` : 'a condition on its fields',
+        it,
+      );
+  }
+}
+
+function sentenceFor(
+  { about, side, outcome, holds, groups, parents }: Reason,
+  target: Identity | undefined,
+  names: Names,
+): string {
+  const { labelOf, mayView } = names.records;
+  let [record, it, isNamed] = [target, target ? 'this record' : 'a record', true];
+  for (const { parent, leaf } of parents) {
+    isNamed &&= record !== undefined && mayView(record, [leaf.path]);
+    [record, it] = [parent, isNamed && mayView(parent) ? `“${labelOf(parent).title}”` : `that ${parent.type}`];
+  }
+  if (about === 'gone') return `${it} no longer exists`;
+  if (about === 'empty') return 'the rule lets in nobody but administrators';
+  if (about.kind === 'role' && about.id === ADMINISTRATOR && holds && side === 'holds')
+    return `${names.user} is an administrator, who passes every policy`;
+
+  const showsFilter =
+    about.kind === 'where' &&
+    typeof about.filter !== 'function' &&
+    (!record || mayView(record, pathsInFilter(about.filter).map(withoutPositions)));
+  const [yes, no] = wordsFor(about, it, names, showsFilter);
+  if (side === 'fails' && !outcome && !holds) return `a value is missing, so it is not known whether ${yes}`;
+  const through =
+    groups.length > 0 ? `, as a member of ${groups.map((group) => labelOf(group).title).join(', which is in ')}` : '';
+  return holds ? `${yes}${through}${side === 'fails' ? ', and the rule keeps those out' : ''}` : no;
+}
+
+export async function answerWhy(
+  visit: Visit,
+  user: { subject: Ref; label: Label } | undefined,
+  action: string,
+  target: Ref | AnyModel,
+): Promise<Answer> {
+  const { context, authority } = visit;
+  // The whole document, since the functions of a policy may read any of its fields.
+  const document = user && (await loadById(context, user.subject.model, user.subject.id));
+  const asked = document ? readSubject(document, 'user') : (user?.subject ?? null);
+  const { allowed, reasons } = await decisionOn({ context, user: asked }, action, target);
+
+  const record = isModel(target) ? undefined : target;
+  const involved = reasons.flatMap(({ groups, parents }) => [...groups, ...parents.map(({ parent }) => parent)]);
+  const known = {
+    role: authority.graph,
+    permission: new Map((await loadPermissions(context)).map((row) => [row._id, row])),
+  };
+  const names: Names = {
+    user: user?.label.title ?? 'A guest',
+    itemOf: (kind, id) => known[kind].get(id)?.name ?? id,
+    records: await loadRecordLabels(visit, record ? [record, ...involved] : involved),
+  };
+  const sentences = reasons.map((reason) => {
+    const text = sentenceFor(reason, record, names);
+    const capitalised = text.startsWith(names.user) ? text : text.charAt(0).toUpperCase() + text.slice(1);
+    return { text: `${capitalised}.`, depth: reason.parents.length };
+  });
+  return {
+    allowed,
+    sentences: [...groupBy(sentences, ({ text, depth }) => `${String(depth)} ${text}`).values()].map(
+      ([first]) => first,
+    ),
+  };
+}
