@@ -14,7 +14,7 @@ const LIB_IMPORTS = {
   ownership: ['core'],
   roles: ['core'],
   policies: ['core', 'flags', 'ownership', 'roles'],
-  admin: ['core', 'roles', 'policies'],
+  admin: ['core', 'ownership', 'roles', 'policies'],
   maintenance: ['core', 'flags', 'ownership', 'roles'],
   responses: ['core', 'flags', 'ownership', 'roles', 'policies'],
   routers: ['core', 'flags', 'ownership', 'roles', 'policies'],

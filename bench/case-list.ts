@@ -7,6 +7,7 @@ import { holdings } from './cases/holdings';
 import { passthrough } from './cases/passthrough';
 import { sharing } from './cases/sharing';
 import { snapshotChecks } from './cases/snapshot-checks';
+import { admin } from './growth/admin';
 import { memory } from './growth/memory';
 import { rows } from './growth/rows';
 import { subjects } from './growth/subjects';
@@ -31,6 +32,6 @@ export const CASES: Record<string, Case> = {
   sharing,
 };
 
-export const GROWTH: Record<string, Case> = { subjects, rows, memory };
+export const GROWTH: Record<string, Case> = { subjects, rows, memory, admin };
 
 export const ALL_CASES = { ...CASES, ...GROWTH };

@@ -1,6 +1,6 @@
 import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
-import { rmSync, writeFileSync } from 'node:fs';
+import { cpSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { ALL_CASES, CASES, GROWTH, type CaseToRun } from './case-list';
@@ -27,6 +27,7 @@ function compile(): void {
   rmSync(BUILD, { recursive: true, force: true });
   const options = ['--noEmit', 'false', '--noCheck', '--rootDir', ROOT, '--outDir', BUILD];
   execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', ROOT, ...options], { stdio: 'inherit' });
+  cpSync(path.join(ROOT, 'middleware/admin/views'), path.join(BUILD, 'middleware/admin/views'), { recursive: true });
 }
 
 /** Each case gets a process and a server of its own, so that none inherits another's heap or compiled code. */

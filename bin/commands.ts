@@ -1,54 +1,49 @@
+import { hostname, userInfo } from 'node:os';
+import { type Actor, recorded } from '../lib/admin/activity/record';
+import { named, type NamedItem } from '../lib/admin/activity/rows';
 import { defaultConnection } from '../lib/core/config';
 import { withoutSession } from '../lib/core/db/context';
-import { driverCollectionOf, readOptions } from '../lib/core/db/driver';
 import { migrate } from '../lib/core/db/indexes';
-import { type AnyModel, queryOn } from '../lib/core/mongoose/any-types';
-import { discriminatorFilterOf, findModel } from '../lib/core/mongoose/models';
-import { parseId } from '../lib/core/subjects/ids';
-import { findDocuments } from '../lib/core/subjects/load-documents';
-import { readSubject } from '../lib/core/subjects/read-subjects';
-import { type Ref, refOfRow } from '../lib/core/subjects/refs';
-import type { Filter } from '../lib/core/values';
+import type { Ref } from '../lib/core/subjects/refs';
 import { doctor, type Finding, isMendable } from '../lib/maintenance/doctor';
-import { seed } from '../lib/roles/catalogue/define';
+import { LIBRARY_PERMISSIONS, seed, SEEDED_ROWS } from '../lib/roles/catalogue/define';
+import { ensurePermissions, missingPermissions } from '../lib/roles/catalogue/permissions';
 import { findRole } from '../lib/roles/catalogue/roles';
 import { grant, withdraw } from '../lib/roles/grants';
-import { CommandError, EXIT, type Invocation } from './arguments';
-import type { Output } from './output';
+import { unknownRole } from '../lib/roles/resolution/inheritance';
+import { type Command, CommandError, EXIT, type Invocation } from './arguments';
+import { findPlaceOf, findUserOf } from './find-subjects';
+import { printHolders, printRoles, printWhy } from './questions';
 
-type Command = (invocation: Invocation, output: Output) => Promise<number>;
-
-/** Up to two documents that match. `revoke` reads past the application's hooks, which may hide a deactivated user. */
-async function findHolders(model: AnyModel, filter: Filter, pastHooks: boolean): Promise<Ref[]> {
-  const context = withoutSession(model.db);
-  if (!pastHooks) {
-    const documents = (await findDocuments(context, model, filter, {})) as unknown[];
-    return documents.slice(0, 2).map((document) => readSubject(document, 'holder'));
+function accountName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container may run under a number that has no name.
+    return `uid ${String(process.getuid?.())}`;
   }
-  const cast = queryOn(model, { ...discriminatorFilterOf(model), ...filter }).cast(model) as Filter;
-  const rows = await (await driverCollectionOf(model)).find(cast, { ...readOptions(context), limit: 2 }).toArray();
-  return rows.flatMap((row) => refOfRow(model, row) ?? []);
 }
 
-async function holderOf({ command, operands: [, name = '', value = ''], by }: Invocation): Promise<Ref> {
-  const connection = defaultConnection();
-  const model = findModel(connection, name);
-  if (!model) {
-    const known = connection.modelNames().join(', ') || 'none';
-    throw new CommandError(
-      `There is no model "${name}" (loaded: ${known}). Name the module that defines it with --require.`,
-      EXIT.usage,
-    );
-  }
-  if (by !== undefined && !Object.hasOwn(model.schema.paths, by))
-    throw new CommandError(`${name} has no path "${by}".`, EXIT.usage);
-  const wanted = by === undefined ? parseId(model, value) : value;
-  const [holder, another] =
-    wanted === undefined ? [] : await findHolders(model, { [by ?? '_id']: wanted }, command === 'revoke');
-  const hint = by === undefined ? ' To search another path, add --by, as in --by email.' : '';
-  if (!holder) throw new CommandError(`No ${name} has the ${by ?? 'id'} "${value}".${hint}`);
-  if (another) throw new CommandError(`More than one ${name} has the ${by ?? 'id'} "${value}". Name one by its id.`);
-  return holder;
+/** Who the activity names for a change made here. */
+function commandLine(): Actor {
+  return { context: withoutSession(defaultConnection()), account: `${accountName()}@${hostname()}` };
+}
+
+/** The role, the holder and the place of `grant` and `revoke`. */
+async function grantIn(
+  invocation: Invocation,
+): Promise<{ role: string; item?: NamedItem; holder: Ref; place?: Ref; who: string; where: string }> {
+  const [role = '', model = '', value = ''] = invocation.operands;
+  const [holder, place] = [await findUserOf(invocation), await findPlaceOf(invocation)];
+  const row = await findRole(commandLine().context, role);
+  return {
+    role,
+    item: row && named('role', row),
+    holder,
+    place,
+    who: `${model} ${value}`,
+    where: invocation.in === undefined ? '' : ` in ${invocation.in}`,
+  };
 }
 
 function describeFinding({ kind, where, count }: Finding): string {
@@ -72,38 +67,69 @@ export const COMMANDS: Record<Invocation['command'], Command> = {
   },
 
   async seed(_, output) {
-    await seed();
+    const actor = commandLine();
+    const missing = await missingPermissions(actor.context, LIBRARY_PERMISSIONS);
+    for (const row of SEEDED_ROWS.filter(({ _id }) => missing.includes(_id)))
+      await recorded(actor, { action: 'created', item: named('permission', row) }, () =>
+        ensurePermissions(actor.context, [row]),
+      );
     output.line('The permissions of the routers and the admin pages are in place.');
     return EXIT.done;
   },
 
   async grant(invocation, output) {
-    const [role = '', model = '', holder = ''] = invocation.operands;
-    const changed = await grant(await holderOf(invocation), 'role', role);
-    output.line(changed ? `Granted ${role} to ${model} ${holder}.` : `${model} ${holder} has ${role} already.`);
+    const { role, item, holder, place, who, where } = await grantIn(invocation);
+    if (!item) throw unknownRole(role);
+    const changed = await recorded(commandLine(), { action: 'granted', item, to: holder, place }, () =>
+      grant(holder, 'role', role, place && { in: place }),
+    );
+    output.line(changed ? `Granted ${role} to ${who}${where}.` : `${who} has ${role}${where} already.`);
     return EXIT.done;
   },
 
   async revoke(invocation, output) {
-    const [role = '', model = '', holder = ''] = invocation.operands;
-    const changed = await withdraw(await holderOf(invocation), 'role', role);
+    const { role, item, holder, place, who, where } = await grantIn(invocation);
+    const change = {
+      action: 'revoked',
+      item: item ?? named('role', { _id: role, name: role }),
+      from: holder,
+      place,
+    } as const;
+    const changed = await recorded(commandLine(), change, () => withdraw(holder, 'role', role, place && { in: place }));
     // A misspelt role must not pass for a revoke.
-    if (!changed && !(await findRole(withoutSession(defaultConnection()), role)))
-      throw new CommandError(`There is no role "${role}".`);
+    if (!changed && !item) throw new CommandError(`There is no role "${role}".`);
     output.line(
-      changed ? `Revoked ${role} from ${model} ${holder}.` : `${model} ${holder} had no global grant of ${role}.`,
+      changed
+        ? `Revoked ${role} from ${who}${where}.`
+        : `${who} had no ${place ? '' : 'global '}grant of ${role}${where}.`,
     );
     return EXIT.done;
   },
+
+  roles: printRoles,
+  holders: printHolders,
+  why: printWhy,
 
   async doctor({ fix = false, json }, output) {
     const onProgress = (step: string, checked: number): void => {
       output.progress(`Checking ${step}: ${checked.toLocaleString('en')}`);
     };
-    const { findings, unchecked } = await doctor(defaultConnection(), { fix, onProgress });
+    const examine = (mends: boolean): ReturnType<typeof doctor> =>
+      doctor(defaultConnection(), { fix: mends, onProgress });
+    let report = await examine(false);
+    // It looks before it records anything, since the first write would build the indexes that it should report.
+    if (fix && report.findings.some(isMendable)) {
+      const missingIndexes = report.findings.filter(({ kind }) => kind === 'missing_index');
+      const mended = await recorded(commandLine(), { action: 'mended' }, () => examine(true));
+      report = {
+        ...mended,
+        findings: [...missingIndexes, ...mended.findings.filter(({ kind }) => kind !== 'missing_index')],
+      };
+    }
+    const { findings, unchecked } = report;
     const fixed = fix && findings.length > 0 && findings.every(isMendable);
     if (json) {
-      output.line(...JSON.stringify({ findings, fixed, unchecked }, null, 2).split('\n'));
+      output.json({ findings, fixed, unchecked });
     } else {
       for (const finding of findings) output.line(describeFinding(finding));
       if (unchecked.length > 0)

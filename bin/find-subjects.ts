@@ -8,7 +8,7 @@ import { discriminatorFilterOf, findModel } from '../lib/core/mongoose/models';
 import { parseId } from '../lib/core/subjects/ids';
 import { findDocuments } from '../lib/core/subjects/load-documents';
 import { readSubject } from '../lib/core/subjects/read-subjects';
-import { Ref, ref, refOfRow } from '../lib/core/subjects/refs';
+import { type Ref, ref, refOfRow } from '../lib/core/subjects/refs';
 import type { Filter } from '../lib/core/values';
 import { CommandError, EXIT, type Invocation } from './arguments';
 

@@ -34,8 +34,9 @@ async function load(module: string): Promise<void> {
 
 async function run(args: string[], output: Output): Promise<number> {
   const invocation = readArguments(args);
-  if (!invocation) {
-    output.line(...HELP.trimEnd().split('\n'));
+  if (typeof invocation === 'string') {
+    const { version } = createRequire(__filename)('mongoose-ties/package.json') as { version: string };
+    output.line(...(invocation === 'help' ? HELP.trimEnd().split('\n') : [version]));
     return EXIT.done;
   }
   await connect(invocation.uri, output);

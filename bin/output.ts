@@ -20,6 +20,10 @@ export class Output {
     for (const text of texts) process.stdout.write(`${printable(text)}\n`);
   }
 
+  json(value: unknown): void {
+    this.line(...JSON.stringify(value, null, 2).split('\n'));
+  }
+
   error(...texts: string[]): void {
     this.#clear();
     for (const text of texts) process.stderr.write(`${printable(this.#hide(text))}\n`);

@@ -38,7 +38,7 @@ export async function createBlog(connection: Connection, secret: string = random
   app.use(routes(models));
   app.use('/api/flags', flagRouter({ connection }));
   app.use('/api/ownable', ownershipRouter({ connection, ownerTransfers: true }));
-  app.use('/admin/users', adminRouter({ connection, secret }));
+  app.use('/admin/users', adminRouter({ connection, secret, places: ['Desk'] }));
   app.use(explainMistakes, errorHandler());
   return { app, ...models };
 }

@@ -3,6 +3,7 @@ import { interrupted, run } from '../support/run';
 import { heading, idOf, Visitor } from '../support/visitor';
 import { type Account, addAccount } from './accounts';
 import { createBlog } from './app';
+import { fillBackOffice } from './back-office';
 
 const { serve } = parseArgs({ options: { serve: { type: 'boolean' } } }).values;
 
@@ -68,6 +69,7 @@ run(async ({ connection, listen }) => {
     return;
   }
 
+  await fillBackOffice(blog, address, cast.administrator);
   const stopped = interrupted();
   heading(`The blog is at ${address}\n`);
   for (const [part, { email, password }] of Object.entries(cast)) {

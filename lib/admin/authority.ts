@@ -20,18 +20,19 @@ import {
   type GrantKind,
   type GrantRow,
   type PermissionRow,
+  placeOfGrant,
   ROLE_LIST,
   type RoleRow,
 } from '../roles/rows';
 import { writeTime } from './times';
 
 /** A part of the admin pages. `administer_<section>` opens it. */
-export type Section = 'users' | 'roles' | 'permissions';
+export type Section = 'users' | 'roles' | 'permissions' | 'ownerships';
 
 /** Why a change is not allowed, or `undefined` if it is. A page shows it in place of the form that would be refused. */
 export type Objection = string | undefined;
 
-type Held = Granted & Pick<GrantRow, 'expires_at' | 'scope_type'>;
+type Held = Granted & Pick<GrantRow, 'expires_at' | 'scope_type' | 'scope_id'>;
 
 const LASTING_ADMINISTRATOR = 'an administrator whose role does not expire';
 
@@ -50,33 +51,59 @@ export class Authority {
   readonly #rolesAnywhere: ReadonlySet<string>;
   #restricting: ReadonlySet<string> | undefined;
 
-  /** The keys of her groups. */
-  readonly #groups: ReadonlySet<string>;
+  /** When her membership ends, by the key of each group. */
+  readonly #groups: ReadonlyMap<string, number>;
+  readonly #granted: readonly Held[];
 
-  /** @param granted Her own grants and those of her groups, each ending no later than her membership. */
-  constructor(user: Ref, graph: RoleGraph, granted: readonly Held[], groups: readonly Identity[]) {
-    this.#groups = new Set(groups.map(subjectKey));
+  /**
+   * @param granted Her own grants and those of her groups, each ending no later than her membership.
+   * @param place What she holds there counts too, besides what she holds everywhere.
+   */
+  constructor(
+    user: Ref,
+    graph: RoleGraph,
+    granted: readonly Held[],
+    groups: ReadonlyMap<string, number>,
+    place?: Identity,
+  ) {
+    this.#groups = groups;
+    this.#granted = granted;
     this.user = user;
     this.graph = graph;
-    const held = [{ role: AUTHENTICATED, expires_at: null, scope_type: null }, ...granted];
+    const held = [{ role: AUTHENTICATED, expires_at: null, scope_type: null, scope_id: null }, ...granted];
     this.#rolesAnywhere = resolveGrants(graph, held).roles;
-    for (const grant of held.filter(({ scope_type }) => scope_type === null)) {
+    for (const grant of held) {
+      const scope = placeOfGrant(grant);
+      if (scope && (!place || subjectKey(scope) !== subjectKey(place))) continue;
       const { roles, permissions } = resolveGrants(graph, [grant]);
       this.#hold('role', roles, endOfGrant(grant));
       this.#hold('permission', permissions, endOfGrant(grant));
     }
   }
 
+  /** What she may give and take in one place. */
+  within(place: Identity): Authority {
+    return new Authority(this.user, this.graph, this.#granted, this.#groups, place);
+  }
+
+  get isAdministrator(): boolean {
+    return this.#ends.role.has(ADMINISTRATOR);
+  }
+
   get isLastingAdministrator(): boolean {
     return this.#ends.role.get(ADMINISTRATOR) === Infinity;
+  }
+
+  holdsSomewhere(role: string): boolean {
+    return this.#rolesAnywhere.has(role);
   }
 
   opens(section: Section): boolean {
     return this.#endOf('permission', `administer_${section}`) !== undefined;
   }
 
-  objectionToChangeGrantsOf(holder: Ref): Objection {
-    const isOwn = holder.key === this.user.key || this.#groups.has(holder.key);
+  objectionToChangeGrantsOf(holder: Identity): Objection {
+    const isOwn = subjectKey(holder) === this.user.key || this.#groups.has(subjectKey(holder));
     return isOwn ? 'You cannot change your own grants. Ask someone else.' : undefined;
   }
 
@@ -89,6 +116,14 @@ export class Authority {
     return this.#groups.has(subjectKey(group))
       ? undefined
       : 'This role makes a member of a group that you are not in yourself.';
+  }
+
+  /** To making someone a member, who gains all that the group holds. She has to be one herself, for as long. */
+  objectionToGiveMembership(role: string, group: Identity | null, until: Date | null): Objection {
+    if (!group || !makesMember(this.graph, role) || this.isLastingAdministrator) return undefined;
+    const end = this.#groups.get(subjectKey(group));
+    if (end === undefined || (until?.getTime() ?? Infinity) <= end) return this.objectionToTakeMembership(role, group);
+    return `You are in that group until ${writeTime(new Date(end))}, and cannot make a member for longer.`;
   }
 
   /**
@@ -211,6 +246,8 @@ export interface Visit {
   authority: Authority;
   /** The fields of a user that the pages show and search. */
   userFields: readonly string[];
+  /** The names of the models in which the pages give roles. */
+  places: readonly string[];
 }
 
 /**
@@ -219,7 +256,8 @@ export interface Visit {
 export async function loadAuthority(context: Context, user: Ref): Promise<Authority> {
   if ((await loadByIds(context, user.model, [user.id], ONLY_ID)).size === 0) throw refusal(user);
   const held = await (await loadEffectiveGrants(context, user, true)).including(context);
-  return new Authority(user, await loadGraph(context), held.grants, held.groups);
+  const groups = new Map(held.groups.map((group) => [subjectKey(group), group.end]));
+  return new Authority(user, await loadGraph(context), held.grants, groups);
 }
 
 /** @param field The form field that the objection is about, if there is one. */

@@ -4,12 +4,13 @@ import type { AnyModel } from '../core/mongoose/any-types';
 import { findModel, storedTypeOf } from '../core/mongoose/models';
 import { loadSummaries, type Summary } from '../core/subjects/owner-fields';
 import { type Identity, subjectKey } from '../core/subjects/refs';
-import { describeValue, isList, isPlainObject, unique } from '../core/values';
+import { describeValue, fieldOf, isList, isPlainObject, unique } from '../core/values';
 import type { Visit } from './authority';
 import { writeTime } from './times';
 
 /** What the pages call a user, a team or any other subject. */
 export interface Label {
+  type: string;
   id: string;
   /** The first of its fields that has a value, or else its type and id. */
   title: string;
@@ -28,6 +29,9 @@ export function userModelOf({ context, authority }: Visit): AnyModel {
   );
 }
 
+/** Any character that leaves a mark. A name without one would make a link that nobody can see or press. */
+const VISIBLE = /[^\p{Z}\p{C}\p{M}\p{Default_Ignorable_Code_Point}\u2800]/u;
+
 function textOf(value: unknown): string {
   if (isList(value) || isPlainObject(value)) {
     return Object.values(value)
@@ -36,17 +40,18 @@ function textOf(value: unknown): string {
       .join(isList(value) ? ', ' : ' ');
   }
   if (value instanceof Date) return writeTime(value);
-  return (value as { toString(): string } | null | undefined)?.toString().trim() ?? '';
+  const text = (value as { toString(): string } | null | undefined)?.toString() ?? '';
+  // An override of the direction would turn the rest of a sentence around too.
+  return VISIBLE.test(text) ? text.replace(/[\u202a-\u202e\u2066-\u2069]/g, '').trim() : '';
 }
 
 export function bareLabel({ type, id }: Identity): Label {
-  return { id: String(id), title: `${type} ${String(id)}`, details: [], isUser: false };
+  return { type, id: String(id), title: `${type} ${String(id)}`, details: [], isUser: false };
 }
 
-function labelOf(subject: Identity, summary: Summary, userFields?: readonly string[]): Label {
+export function labelFrom(subject: Identity, summary: Summary, userFields?: readonly string[]): Label {
   const bare = bareLabel(subject);
-  const keys =
-    userFields?.map((field) => field.replace(/\..*/, '')) ?? Object.keys(summary).filter((key) => key !== 'id');
+  const keys = userFields?.map(fieldOf) ?? Object.keys(summary).filter((key) => key !== 'id');
   const [title = bare.title, ...details] = unique(keys).flatMap((key) => textOf(summary[key]) || []);
   return { ...bare, title, details, isUser: userFields !== undefined };
 }
@@ -65,8 +70,20 @@ export async function loadLabels(visit: Visit, subjects: readonly Identity[]): P
     const summaries = await loadSummaries(context, group, fields);
     for (const subject of group) {
       const summary = summaries.get(subjectKey(subject));
-      if (summary) labels.set(subjectKey(subject), labelOf(subject, summary, fields));
+      if (summary) labels.set(subjectKey(subject), labelFrom(subject, summary, fields));
     }
   }
   return labels;
+}
+
+/** Loads labels, and gives a function that reads them. A subject that is hidden or gone is labelled by its id. */
+export async function labeller(
+  visit: Visit,
+  subjects: readonly (Identity | null | undefined)[],
+): Promise<(subject: Identity) => Label> {
+  const labels = await loadLabels(
+    visit,
+    subjects.filter((subject) => subject != null),
+  );
+  return (subject) => labels.get(subjectKey(subject)) ?? bareLabel(subject);
 }

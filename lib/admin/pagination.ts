@@ -1,4 +1,5 @@
 import type { PermissionRow } from '../roles/rows';
+import { folded, wordsOf } from './search';
 
 export const PAGE_SIZE = 25;
 
@@ -25,8 +26,8 @@ export function byName<Row extends PermissionRow>(rows: Iterable<Row>): Row[] {
 }
 
 export function filterBySearch<Row extends PermissionRow>(rows: readonly Row[], search: string): Row[] {
-  const wanted = search.toLowerCase();
-  return rows.filter(({ _id, name }) => [_id, name].some((text) => text.toLowerCase().includes(wanted)));
+  const words = wordsOf(folded(search));
+  return rows.filter(({ _id, name }) => words.every((word) => folded(`${_id} ${name}`).includes(word)));
 }
 
 /** A page past the end gives the last one, since the list may have shrunk after its link was made. */

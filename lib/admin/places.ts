@@ -5,7 +5,7 @@ import type { AnyModel } from '../core/mongoose/any-types';
 import { findModel } from '../core/mongoose/models';
 import { loadById, ONLY_ID } from '../core/subjects/load-documents';
 import { readSubject } from '../core/subjects/read-subjects';
-import { Ref } from '../core/subjects/refs';
+import { type Ref } from '../core/subjects/refs';
 import { subjectInRow } from '../core/subjects/row-fields';
 import { describeValue } from '../core/values';
 import { BUILT_IN, type GrantKind, type PermissionRow, placedIn } from '../roles/rows';

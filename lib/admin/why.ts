@@ -9,7 +9,7 @@ import { pathsInFilter } from '../core/narrowing/filters';
 import { withoutPositions } from '../core/narrowing/written-paths';
 import { loadById } from '../core/subjects/load-documents';
 import { readSubject } from '../core/subjects/read-subjects';
-import { type Identity, Ref } from '../core/subjects/refs';
+import { type Identity, type Ref } from '../core/subjects/refs';
 import { groupBy } from '../core/values';
 import { argumentsOf, decisionOn, type Reason } from '../policies/explain';
 import { judgingModelOf, rulesOf } from '../policies/policy';
@@ -59,7 +59,7 @@ function wordsFor(
       return pair(
         'has',
         'does not have',
-        `the ${leaf.kind} “${itemOf(leaf.kind, leaf.id)}”${leaf.scopePath === undefined ? '' : ` for ${at(leaf.scopePath)}`}`,
+        `the ${leaf.kind} “${itemOf(leaf.kind, leaf.id)}”${leaf.scopePath === undefined ? ' globally' : ` for ${at(leaf.scopePath)}`}`,
       );
     case 'author':
       return pair('is', 'is not', `named in ${at(leaf.path)}`);

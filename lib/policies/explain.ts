@@ -7,10 +7,10 @@ import { type Identity, type MaybeUser, Ref, subjectKey } from '../core/subjects
 import { goneAmong } from '../core/subjects/stored-documents';
 import { printable, unique } from '../core/values';
 import { chainsOf, ownersOf } from '../ownership/who-owns-what';
-import { placeOfGrant } from '../roles/rows';
+import { ADMINISTRATOR, placeOfGrant } from '../roles/rows';
 import type { CheckOptions } from './callbacks';
 import { readCheckCall, type Target } from './checks';
-import { meetsRule, modelOf, questionOf, ruleAsked } from './decide';
+import { type Asker, meetsRule, modelOf, questionOf, ruleAsked } from './decide';
 import { type Question, subjectsInQuestion } from './evaluate-leaf';
 import { linkedPathOf } from './links';
 import { goalsOfParents } from './parents/goals';
@@ -24,7 +24,22 @@ export interface Explanation {
   reasons: string[];
 }
 
-function argumentsOf(leaf: Leaf): string {
+/** One part of a rule that helped to decide. */
+export interface Reason {
+  /** The leaf, or `'empty'` for an `anyOf()` with no rule, or `'gone'` for a parent that is not stored. */
+  about: Leaf | 'empty' | 'gone';
+  side: Side;
+  /** Whether that side of the leaf is true. */
+  outcome: boolean;
+  /** Whether the leaf itself holds. If neither side is true, a value is missing. */
+  holds: boolean;
+  /** The groups through which the user meets it. */
+  groups: readonly Identity[];
+  /** The way up to the record that it is about, which is empty for the target itself. */
+  parents: readonly { parent: Identity; leaf: LeafOf<'via'> }[];
+}
+
+export function argumentsOf(leaf: Leaf): string {
   switch (leaf.kind) {
     case 'permission':
     case 'role':
@@ -47,6 +62,25 @@ function argumentsOf(leaf: Leaf): string {
 
 const nameOf = ({ type, id }: Identity): string => printable(`${type} ${String(id)}`);
 
+function textOf({ about, side, outcome, groups, parents }: Reason): string {
+  const steps = parents.map(({ parent, leaf }) => `${nameOf(parent)}, ${leaf.action}`);
+  if (about === 'empty') return [...steps, 'anyOf() has no rule'].join(': ');
+  if (about === 'gone')
+    return [
+      ...steps.slice(0, -1),
+      `${parents
+        .slice(-1)
+        .map(({ parent }) => nameOf(parent))
+        .join()} is gone`,
+    ].join(': ');
+  const label = `${about.kind}(${argumentsOf(about)})`;
+  const through = groups.length > 0 ? ` through ${groups.map(nameOf).join(', a member of ')}` : '';
+  return [
+    ...steps,
+    `${side === 'holds' ? label : `not(${label})`} ${outcome ? 'holds' : 'does not hold'}${through}`,
+  ].join(': ');
+}
+
 /** Explains the rules of one target, and through `via` those of its parents. */
 class Explainer {
   readonly #question: Question;
@@ -68,17 +102,22 @@ class Explainer {
    * Lists the leaves that decided a rule. In `anyOf` and `allOf`, those are the parts with the same outcome as the
    * whole.
    */
-  async reasonsFor(rule: Rule, side: Side, outcome: boolean): Promise<string[]> {
+  async reasonsFor(rule: Rule, side: Side, outcome: boolean): Promise<Reason[]> {
     if (rule.kind === 'not') return this.reasonsFor(rule.part, opposite(side), outcome);
     if (!('parts' in rule)) {
-      const label = `${rule.kind}(${argumentsOf(rule)})`;
-      const groups = outcome === (side === 'holds') ? await this.#groupsBehind(rule) : [];
-      const through = groups.length > 0 ? ` through ${groups.map(nameOf).join(', a member of ')}` : '';
-      const reason = `${side === 'holds' ? label : `not(${label})`} ${outcome ? 'holds' : 'does not hold'}${through}`;
+      const holds = side === 'holds' ? outcome : !outcome && (await this.test(rule, 'holds'));
+      const reason = {
+        about: rule,
+        side,
+        outcome,
+        holds,
+        groups: holds ? await this.#groupsBehind(rule) : [],
+        parents: [],
+      };
       return [reason, ...(rule.kind === 'via' ? await this.#reasonsOfParents(rule, side, outcome) : [])];
     }
-    if (rule.parts.length === 0) return ['anyOf() has no rule'];
-    const reasons: string[] = [];
+    if (rule.parts.length === 0) return [{ about: 'empty', side, outcome, holds: false, groups: [], parents: [] }];
+    const reasons: Reason[] = [];
     for (const part of rule.parts) {
       if ((await this.test(part, side)) === outcome) reasons.push(...(await this.reasonsFor(part, side, outcome)));
     }
@@ -116,17 +155,18 @@ class Explainer {
     return ways.map(({ through = [] }) => through).sort((one, other) => one.length - other.length)[0] ?? [];
   }
 
-  async #reasonsOfParents(leaf: LeafOf<'via'>, side: Side, outcome: boolean): Promise<string[]> {
+  async #reasonsOfParents(leaf: LeafOf<'via'>, side: Side, outcome: boolean): Promise<Reason[]> {
     const goals = goalsOfParents(this.#question.model, leaf, side);
     const context = withoutDraft(this.#question.context);
-    const reasons: string[] = [];
+    const reasons: Reason[] = [];
     for (const parent of await this.#linkedSubjects(leaf)) {
       const goal = goals.find(({ model }) => storedTypeOf(model) === parent.type);
       const name = `${nameOf(parent)}, ${leaf.action}`;
       if (!goal || this.#seen.has(`${side} ${name}`)) continue;
       this.#seen.add(`${side} ${name}`);
       if ((await goneAmong(context, goal.model, [parent])).length > 0) {
-        if (!outcome) reasons.push(`${nameOf(parent)} is gone`);
+        if (!outcome)
+          reasons.push({ about: 'gone', side, outcome, holds: false, groups: [], parents: [{ parent, leaf }] });
         continue;
       }
       const explainer = new Explainer(
@@ -135,10 +175,28 @@ class Explainer {
         this.#seen,
       );
       if ((await explainer.test(goal.rule, side)) !== outcome) continue;
-      reasons.push(...(await explainer.reasonsFor(goal.rule, side, outcome)).map((reason) => `${name}: ${reason}`));
+      for (const reason of await explainer.reasonsFor(goal.rule, side, outcome))
+        reasons.push({ ...reason, parents: [{ parent, leaf }, ...reason.parents] });
     }
     return reasons;
   }
+}
+
+/** A decision with its reasons, before they are put in words. */
+export async function decisionOn(
+  asker: Asker,
+  action: string,
+  target: Ref | AnyModel,
+): Promise<{ allowed: boolean; reasons: Reason[] }> {
+  const rule = ruleAsked(asker, modelOf(target), action);
+  const question = await questionOf(asker, modelOf(target), rule);
+  if (question.effectiveGrants.isAdministrator) {
+    const about = { kind: 'role', id: ADMINISTRATOR } as const;
+    return { allowed: true, reasons: [{ about, side: 'holds', outcome: true, holds: true, groups: [], parents: [] }] };
+  }
+  const explainer = new Explainer(question, target);
+  const allowed = await explainer.test(rule, 'holds');
+  return { allowed, reasons: await explainer.reasonsFor(rule, 'holds', allowed) };
 }
 
 /**
@@ -152,10 +210,6 @@ export async function explain(
   options?: CheckOptions,
 ): Promise<Explanation> {
   const [asker, judged] = readCheckCall('explain()', user, target, options);
-  const rule = ruleAsked(asker, modelOf(judged), action);
-  const question = await questionOf(asker, modelOf(judged), rule);
-  if (question.effectiveGrants.isAdministrator) return { allowed: true, reasons: ['role(administrator) holds'] };
-  const explainer = new Explainer(question, judged);
-  const allowed = await explainer.test(rule, 'holds');
-  return { allowed, reasons: unique(await explainer.reasonsFor(rule, 'holds', allowed)) };
+  const { allowed, reasons } = await decisionOn(asker, action, judged);
+  return { allowed, reasons: unique(reasons.map(textOf)) };
 }

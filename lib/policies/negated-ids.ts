@@ -8,9 +8,8 @@ import { looksFor, refuseOrWarn } from '../core/strict';
 import { describeValue } from '../core/values';
 import { isKnownToExist } from '../roles/catalogue/common';
 import type { GrantKind } from '../roles/rows';
-import { allRulesIn } from './fields/field-rules';
 import { assertNoNegatedCycle, type Goal, withGoalsAbove } from './parents/goals';
-import { FIELD_RULES, rulesOf } from './policy';
+import { allRulesOf } from './policy';
 import { type Leaf, leavesOf, negatedLeavesOf, type Rule } from './rules';
 
 type NamingLeaf = Extract<Leaf, { kind: GrantKind }>;
@@ -23,7 +22,7 @@ function restrictingLeavesOf(goals: readonly Goal[]): Leaf[] {
 /** The permissions that keep their holders out of something, such as `muted`, by the policies of a connection. */
 export function restrictingPermissions(connection: Connection): Set<string> {
   const goals = Object.values(connection.models).flatMap((model) =>
-    [...(rulesOf(model)?.values() ?? []), ...allRulesIn(FIELD_RULES.ofModel(model) ?? {})].map((rule): Goal => ({
+    allRulesOf(model).map((rule): Goal => ({
       model,
       rule,
       side: 'holds',

@@ -102,6 +102,11 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
   return rules;
 }
 
+/** The rules of a model's actions and of its fields. */
+export function allRulesOf(model: AnyModel): Rule[] {
+  return [...(rulesOf(model)?.values() ?? []), ...allRulesIn(FIELD_RULES.ofModel(model) ?? {})];
+}
+
 /**
  * Throws unless a discriminator has its base's policy. Otherwise a list through the base could show what the child
  * refuses.

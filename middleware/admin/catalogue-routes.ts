@@ -2,13 +2,13 @@
 import type { Router } from 'express';
 import type { Objection } from '../../lib/admin/authority';
 import { createItem, deleteItem, objectionToDeleteItem, renameItem, requireItem } from '../../lib/admin/catalogue/edit';
-import { listHolders, lossOf, rolesWith } from '../../lib/admin/catalogue/holders';
+import { type ListedHolder, listGrants, lossOf, rolesWith } from '../../lib/admin/catalogue/holders';
+import { createMissingPermissions, listMissingPermissions } from '../../lib/admin/catalogue/missing';
 import { listPermissions, listRoles } from '../../lib/admin/catalogue/overviews';
-import type { Label } from '../../lib/admin/labels';
 import type { NumberedPage } from '../../lib/admin/pagination';
-import type { GrantKind, PermissionRow, RoleRow } from '../../lib/roles/rows';
+import { granting, type GrantKind, type PermissionRow, type RoleRow } from '../../lib/roles/rows';
 import type { AdminCall, Outcome, Pages } from './pages';
-import type { View } from './render';
+import { counted, type View } from './render';
 
 interface ItemDetails {
   kind: GrantKind;
@@ -16,7 +16,7 @@ interface ItemDetails {
   objections: { edit: Objection; delete: Objection };
   roles: RoleRow[];
   /** Only for those who may see the users. */
-  holders?: NumberedPage<Label>;
+  holders?: NumberedPage<ListedHolder>;
 }
 
 export async function itemDetails(call: AdminCall, kind: GrantKind): Promise<ItemDetails> {
@@ -27,7 +27,9 @@ export async function itemDetails(call: AdminCall, kind: GrantKind): Promise<Ite
     item,
     objections: { edit: authority.objectionToEdit(kind, item), delete: await objectionToDeleteItem(call, kind, item) },
     roles: rolesWith(call, kind, id),
-    holders: authority.opens('users') ? await listHolders(call, kind, id, query.page('holder_page')) : undefined,
+    holders: authority.opens('users')
+      ? await listGrants(call, granting(kind, id), query.page('holder_page'))
+      : undefined,
   };
 }
 
@@ -40,7 +42,8 @@ export function addCatalogueRoutes(
   async function showList(call: AdminCall): Promise<View> {
     const query = call.query.list();
     const list = kind === 'role' ? listRoles(call, query) : await listPermissions(call, query);
-    return ['catalogue', { kind, search: query.search, list }];
+    const missing = kind === 'permission' ? await listMissingPermissions(call) : [];
+    return ['catalogue', { kind, search: query.search, list, missing }];
   }
 
   async function showConfirmation(call: AdminCall): Promise<View> {
@@ -65,6 +68,12 @@ export function addCatalogueRoutes(
     return { to: call.links.list(kind), notice: `Deleted the ${kind} “${item.name}”.` };
   }
 
+  async function createMissing(call: AdminCall): Promise<Outcome> {
+    const count = await createMissingPermissions(call, call.form.all('permission'));
+    return { to: call.links.list(kind), notice: `Created ${counted(count, 'permission')}.` };
+  }
+
+  if (kind === 'permission') router.post('/missing-permissions', pages.change(createMissing, showList));
   router.route(`/${kind}s`).get(pages.show(showList)).post(pages.change(create, showList));
   router.route(`/${kind}s/:id`).get(pages.show(showItem)).post(pages.change(rename, showItem));
   router.route(`/${kind}s/:id/delete`).get(pages.show(showConfirmation)).post(pages.change(remove, showConfirmation));

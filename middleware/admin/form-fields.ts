@@ -29,6 +29,28 @@ export class Fields {
     return value;
   }
 
+  all(name: string): string[] {
+    return this.#values.getAll(name);
+  }
+
+  /** Every field but these, for a form that sends them again. */
+  except(...names: string[]): [string, string][] {
+    return [...this.#values].filter(([name]) => !names.includes(name));
+  }
+
+  /** Text to search for. */
+  search(name: string): string {
+    const search = this.text(name).trim();
+    if (search.length > LONGEST_SEARCH)
+      throw fieldError(name, `A search can have ${String(LONGEST_SEARCH)} characters at most.`);
+    return search;
+  }
+
+  /** The cursor of a list that is paged by one. */
+  after(): string | undefined {
+    return this.text('after') || undefined;
+  }
+
   /** A group of checkboxes. The form repeats those that it showed as ticked in hidden fields named `was`. */
   ticks(name: string): Ticks {
     return { now: this.#values.getAll(name), was: this.#values.getAll('was') };
@@ -41,10 +63,7 @@ export class Fields {
   }
 
   list(): ListQuery {
-    const search = this.text('q').trim();
-    if (search.length > LONGEST_SEARCH)
-      throw fieldError('q', `A search can have ${String(LONGEST_SEARCH)} characters at most.`);
-    return { search, page: this.page('page') };
+    return { search: this.search('q'), page: this.page('page') };
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Request } from 'express';
+import type { Label } from '../../lib/admin/labels';
 import type { GrantKind } from '../../lib/roles/rows';
 
 /** The parameters of an address. Empty ones are left out. */
@@ -7,7 +8,7 @@ export type QueryParameters = Record<string, string | number | undefined>;
 export const STYLESHEET = 'admin.css';
 
 /** Ids that a route or a browser would take for something else. In an address they get a `~` in front. */
-const RESERVED = /^(~|(roles|permissions|matrix|admin\.css|\.\.?)$)/i;
+const RESERVED = /^(~|(roles|permissions|matrix|activity|why|ownership|places|admin\.css|\.\.?)$)/i;
 
 function segmentOf(id: string): string {
   return encodeURIComponent(RESERVED.test(id) ? `~${id}` : id);
@@ -33,6 +34,35 @@ export class Links {
 
   get matrix(): string {
     return `${this.list('role')}/matrix`;
+  }
+
+  /** A page that has no id in its path, such as `why` or `ownership/history`. */
+  page(path: string, parameters: QueryParameters = {}): string {
+    return this.with(`${this.#base}/${path}`, parameters);
+  }
+
+  place({ type, id }: Pick<Label, 'type' | 'id'>): string {
+    return `${this.#base}/places/${encodeURIComponent(type)}/${segmentOf(id)}`;
+  }
+
+  history({ type, id }: Pick<Label, 'type' | 'id'>): string {
+    return this.page('ownership/history', { type, thing: id });
+  }
+
+  /** The confirmation of a removal. `from` is `place` to return to the place's page afterwards. */
+  removal(
+    user: string,
+    kind: GrantKind,
+    id: string,
+    place?: { type: string; id: { toString(): string } } | null,
+    from?: string,
+  ): string {
+    return this.with(`${this.user(user)}/${kind}s/remove`, {
+      [kind]: id,
+      in_type: place?.type,
+      in_id: place?.id.toString(),
+      from,
+    });
   }
 
   get stylesheet(): string {

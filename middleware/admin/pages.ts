@@ -13,6 +13,7 @@ import { Signer } from './signer';
 export interface Settings {
   secret: string;
   userFields: readonly string[];
+  places: readonly string[];
   connection?: ConnectionSource;
 }
 
@@ -20,6 +21,8 @@ export interface Settings {
 export interface AdminCall extends Visit {
   /** The id in the address, on a route that has one. */
   id: string;
+  /** The model in the address, likewise. */
+  type: string;
   query: Fields;
   /** Empty unless a form was posted. */
   form: Fields;
@@ -39,22 +42,35 @@ type Show = (call: AdminCall) => Promise<View> | View;
 /** Makes the handlers of one section. */
 export interface Pages {
   show(show: Show): RequestHandler;
-  /** @param showForm The page to show again if the change is refused, with the reason and with the input kept. */
-  change(change: (call: AdminCall) => Promise<Outcome>, showForm: Show): RequestHandler;
+  /**
+   * @param change Gives a page in place of an outcome if it has to ask first.
+   * @param showForm The page to show again if the change is refused, with the reason and with the input kept.
+   */
+  change(change: (call: AdminCall) => Promise<Outcome | View>, showForm: Show): RequestHandler;
 }
 
 /** Lets the page of a refusal link to the sections that its user may see. */
 const authorities = shared('authority by request', () => new WeakMap<Request, Authority>());
 
-async function enter(req: Request, { secret, userFields, connection }: Settings, section: Section): Promise<AdminCall> {
+async function enter(req: Request, settings: Settings, section: Section): Promise<AdminCall> {
+  const { secret, places, connection } = settings;
   const user = await userIn(req);
   if (!user) throw refusal(user);
   const { context } = await requesterOf(req, connection, user);
   const authority = await loadAuthority(context, user);
   authorities.set(req, authority);
   if (!authority.opens(section)) throw refusal(user, { permissions: [`administer_${section}`] });
-  const request = { id: idIn(req), query: readQuery(req), form: new Fields(), links: new Links(req) };
-  return { context, authority, userFields, section, signer: new Signer(secret, user), ...request };
+  // Whoever does not administer users knows them by their heading alone.
+  const userFields =
+    section === 'ownerships' && !authority.opens('users') ? settings.userFields.slice(0, 1) : settings.userFields;
+  const request = {
+    id: idIn(req),
+    type: String(req.params.type ?? ''),
+    query: readQuery(req),
+    form: new Fields(),
+    links: new Links(req),
+  };
+  return { context, authority, userFields, places, section, signer: new Signer(secret, user), ...request };
 }
 
 /** The success message in the address, if its signature is valid. Unsigned, any link could put words on the page. */
@@ -64,8 +80,18 @@ function noticeIn({ query, signer }: AdminCall): string | undefined {
 }
 
 function answer(res: Response, call: AdminCall, view: View, problem?: TiesError): void {
-  const { authority, links, section, form, signer } = call;
-  const frame = { authority, links, section, form, problem, token: signer.sign('form'), notice: noticeIn(call) };
+  const { authority, links, section, places, query, form, signer } = call;
+  const frame = {
+    authority,
+    links,
+    section,
+    places,
+    query,
+    form,
+    problem,
+    token: signer.sign('form'),
+    notice: noticeIn(call),
+  };
   render(res, problem?.status ?? 200, view, frame);
 }
 
@@ -83,8 +109,16 @@ export function pagesOf(settings: Settings, section: Section): Pages {
           throw new TiesError('FORBIDDEN', 'This form has expired, or is not yours. Reload its page and try again.');
         }
         try {
-          const { to, notice } = await change(call);
-          res.redirect(303, call.links.with(to, { notice, signed: call.signer.sign('notice', notice) }));
+          const outcome = await change(call);
+          if (Array.isArray(outcome)) answer(res, call, outcome);
+          else
+            res.redirect(
+              303,
+              call.links.with(outcome.to, {
+                notice: outcome.notice,
+                signed: call.signer.sign('notice', outcome.notice),
+              }),
+            );
         } catch (error) {
           if (!isClientMistake(error)) throw error;
           answer(res, call, await showForm(call), error);
@@ -96,10 +130,16 @@ export function pagesOf(settings: Settings, section: Section): Pages {
 /**
  * Answers the client's mistakes. Any other failure is the application's to log, so it goes on to its error middleware.
  */
-export const answerMistakeAsPage: ErrorRequestHandler = (failure: unknown, req, res, next) => {
-  const error =
-    failure instanceof URIError ? fieldError('path', 'The address is not valid percent-encoded text.') : failure;
-  if (isClientMistake(error))
-    render(res, error.status, ['error', { error }], { authority: authorities.get(req), links: new Links(req) });
-  else next(error);
-};
+export function answerMistakeAsPage({ places }: Settings): ErrorRequestHandler {
+  return (failure: unknown, req, res, next) => {
+    const error =
+      failure instanceof URIError ? fieldError('path', 'The address is not valid percent-encoded text.') : failure;
+    if (isClientMistake(error))
+      render(res, error.status, ['error', { error }], {
+        authority: authorities.get(req),
+        links: new Links(req),
+        places,
+      });
+    else next(error);
+  };
+}

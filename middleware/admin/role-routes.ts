@@ -1,7 +1,8 @@
 import type { Router } from 'express';
-import { loadPermissions, requireItem } from '../../lib/admin/catalogue/edit';
-import { loadMatrix, type MatrixQuery, saveMatrix } from '../../lib/admin/catalogue/matrix';
-import { changeParents, parentChoices } from '../../lib/admin/catalogue/parents';
+import { loadPermissions, postedRole, requireItem } from '../../lib/admin/catalogue/edit';
+import { editsInMatrix, loadMatrix, type MatrixQuery } from '../../lib/admin/catalogue/matrix';
+import { editOfParents, parentChoices } from '../../lib/admin/catalogue/parents';
+import { type RoleEdit, saveRoleEdits } from '../../lib/admin/catalogue/role-edits';
 import { abilitiesOf } from '../../lib/admin/permission-sources';
 import { addCatalogueRoutes, itemDetails } from './catalogue-routes';
 import type { QueryParameters } from './links';
@@ -21,10 +22,26 @@ async function showRole(call: AdminCall): Promise<View> {
   ];
 }
 
-async function inherit(call: AdminCall): Promise<Outcome> {
-  const role = await requireItem(call, 'role', call.id);
-  const changed = await changeParents(call, role, call.form.ticks('inherits'));
-  return { to: call.links.item('role', call.id), notice: changed ? `Saved what “${role.name}” inherits.` : UNCHANGED };
+/** Saves edits and leads back to their form, or first shows a page that asks for a confirmation. */
+async function saveOrAsk(
+  call: AdminCall,
+  edits: RoleEdit[],
+  { action, to, notice }: Outcome & { action: string },
+): Promise<Outcome | View> {
+  const exposures = await saveRoleEdits(call, edits, call.form.all('confirmed'));
+  if (exposures.length > 0) return ['confirm-exposure', { exposures, action, back: to }];
+  return { to, notice: countOf(edits) > 0 ? notice : UNCHANGED };
+}
+
+function countOf(edits: readonly RoleEdit[]): number {
+  return edits.reduce((sum, { add, remove }) => sum + add.length + remove.length, 0);
+}
+
+async function inherit(call: AdminCall): Promise<Outcome | View> {
+  const { name } = await requireItem(call, 'role', call.id);
+  const edit = editOfParents(call, postedRole(call, 'role', call.id), call.form.ticks('inherits'));
+  const to = call.links.item('role', call.id);
+  return saveOrAsk(call, [edit], { action: `${to}/inherits`, to, notice: `Saved what “${name}” inherits.` });
 }
 
 function matrixQuery({ query }: AdminCall): MatrixQuery {
@@ -41,10 +58,10 @@ async function showMatrix(call: AdminCall): Promise<View> {
   return ['matrix', { parameters: parametersOf(query), ...(await loadMatrix(call, query, call.form.ticks('grant'))) }];
 }
 
-async function save(call: AdminCall): Promise<Outcome> {
+async function save(call: AdminCall): Promise<Outcome | View> {
   const to = call.links.with(call.links.matrix, parametersOf(matrixQuery(call)));
-  const count = await saveMatrix(call, call.form.ticks('grant'));
-  return { to, notice: count > 0 ? `Saved ${counted(count, 'change')}.` : UNCHANGED };
+  const edits = await editsInMatrix(call, call.form.ticks('grant'));
+  return saveOrAsk(call, edits, { action: to, to, notice: `Saved ${counted(countOf(edits), 'change')}.` });
 }
 
 export function addRoleRoutes(router: Router, pages: Pages): void {

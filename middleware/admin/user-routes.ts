@@ -1,11 +1,16 @@
 import type { Router } from 'express';
+import { listActivity } from '../../lib/admin/activity/list';
+import { postedPlace } from '../../lib/admin/places';
 import { userDetails } from '../../lib/admin/users/details';
-import { giveRole, takeGrant } from '../../lib/admin/users/give-and-take';
+import { describeRemoval, giveRole, type NamedGrant, takeGrant } from '../../lib/admin/users/give-and-take';
 import { findUser, findUserOrHolder, listUsers } from '../../lib/admin/users/list';
 import { hasCode } from '../../lib/core/errors';
 import type { GrantKind } from '../../lib/roles/rows';
+import { type Fields } from './form-fields';
 import type { AdminCall, Outcome, Pages } from './pages';
 import type { View } from './render';
+
+const RECENT_ENTRIES = 5;
 
 async function showUsers(call: AdminCall): Promise<View> {
   const query = call.query.list();
@@ -18,24 +23,49 @@ async function showUser(call: AdminCall): Promise<View> {
     grantPage: call.query.page('grant_page'),
     groupPage: call.query.page('group_page'),
   };
-  return ['user', { search: query.search, ...(await userDetails(call, await findUserOrHolder(call, call.id), query)) }];
+  const user = await findUserOrHolder(call, call.id);
+  const activity = await listActivity(call, { user, limit: RECENT_ENTRIES });
+  return ['user', { search: query.search, activity, ...(await userDetails(call, user, query)) }];
 }
 
 async function give(call: AdminCall): Promise<Outcome> {
   const { id, form, links } = call;
-  const { name } = await giveRole(call, await findUser(call, id), form.text('role'), form.text('expires_at'));
-  return { to: links.user(id), notice: `Gave the role “${name}”.` };
+  const user = await findUser(call, id);
+  const place = await postedPlace(call, form.text('in_type'), form.search('in_id'));
+  const { name } = await giveRole(call, user, form.text('role'), form.text('expires_at'), place?.subject ?? null);
+  return { to: links.user(id), notice: `Gave the role “${name}”${place ? ` in ${place.label.title}` : ''}.` };
+}
+
+function grantIn(fields: Fields, kind: GrantKind): NamedGrant {
+  return { kind, id: fields.text(kind), place: { type: fields.text('in_type'), id: fields.text('in_id') } };
+}
+
+/** The page of the place, if the removal was begun there. */
+function placeToReturnTo({ links, places }: AdminCall, fields: Fields, { place }: NamedGrant): string | undefined {
+  return fields.text('from') === 'place' && places.includes(place.type) ? links.place(place) : undefined;
+}
+
+async function showRemoval(call: AdminCall, kind: GrantKind): Promise<View> {
+  const wanted = grantIn(call.query, kind);
+  const back = placeToReturnTo(call, call.query, wanted) ?? call.links.user(call.id);
+  return [
+    'confirm-removal',
+    { kind, back, ...(await describeRemoval(call, await findUserOrHolder(call, call.id), wanted)) },
+  ];
 }
 
 async function take(call: AdminCall, kind: GrantKind): Promise<Outcome> {
   const { id, form, links } = call;
-  const place = { type: form.text('in_type'), id: form.text('in_id') };
-  const { name } = await takeGrant(call, await findUserOrHolder(call, id), kind, form.text(kind), place);
+  const wanted = grantIn(form, kind);
+  const { name } = await takeGrant(call, await findUserOrHolder(call, id), wanted);
   // A hidden user has no page once her last grant is gone.
   const hasPage = await findUserOrHolder(call, id).catch((error: unknown) => {
     if (!hasCode(error, 'NOT_FOUND')) throw error;
   });
-  return { to: hasPage ? links.user(id) : links.users, notice: `Removed the ${kind} “${name}”.` };
+  return {
+    to: placeToReturnTo(call, form, wanted) ?? (hasPage ? links.user(id) : links.users),
+    notice: `Removed the ${kind} “${name}”.`,
+  };
 }
 
 export function addUserRoutes(router: Router, pages: Pages): void {
@@ -43,9 +73,9 @@ export function addUserRoutes(router: Router, pages: Pages): void {
   router.get('/:id', pages.show(showUser));
   router.post('/:id/roles', pages.change(give, showUser));
   for (const kind of ['role', 'permission'] as const) {
-    router.post(
-      `/:id/${kind}s/remove`,
-      pages.change((call) => take(call, kind), showUser),
-    );
+    router
+      .route(`/:id/${kind}s/remove`)
+      .get(pages.show((call) => showRemoval(call, kind)))
+      .post(pages.change((call) => take(call, kind), showUser));
   }
 }

@@ -40,10 +40,11 @@ describe('admin pages in Chromium, behind Helmet and with JavaScript off', funct
     await page.getByLabel('Expires').fill('2040-05-06T07:08');
     await press(page, 'Give role');
     expect(await notice()).to.equal('Gave the role “Editor”.');
-    expect(await page.locator('time').getAttribute('datetime')).to.equal('2040-05-06T07:08:00.000Z');
+    expect(await page.locator('time').first().getAttribute('datetime')).to.equal('2040-05-06T07:08:00.000Z');
     expect(await page.getByRole('row', { name: 'Create posts' }).innerText()).to.include('Editor by inheriting Author');
 
-    await press(page, 'Remove Editor');
+    await press(page, 'Remove Editor', 'link');
+    await press(page, 'Remove role');
     expect(await notice()).to.equal('Removed the role “Editor”.');
     expect(await people.dev.hasRole('editor')).to.equal(false);
   });

@@ -56,6 +56,19 @@ describe('the blog example', function () {
       expect(text).to.include('ada@example.com');
     });
 
+    it('has something to show on each page of the back office', async () => {
+      const browser = await signedIn('administrator');
+      const pages = {
+        activity: /Transferred/,
+        places: /Science/,
+        'ownership?owner=felix': /owns 2 things/,
+        'why?user=noor&action=Post|view&record=comets': /Allowed/,
+        permissions: /delete_posts/,
+        'roles/matrix': /by-parent/,
+      };
+      for (const [path, shown] of Object.entries(pages)) await browser.get(`/admin/users/${path}`).expect(200, shown);
+    });
+
     it('keeps the admin pages from everyone else', async () => {
       await request(address).get('/admin/users').expect(401);
       await (await signedIn('editor')).get('/admin/users').expect(403);

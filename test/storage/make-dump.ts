@@ -1,14 +1,15 @@
-// Has the library write every kind of row, and dumps the result into a new folder. This is how `format-1` was made:
-//   npx tsx test/storage/make-dump.ts test/storage/format-1 && npx prettier --write test/storage
+// Has the library write every kind of row, and dumps the result into a new folder. This is how `format-2` was made:
+//   npx tsx test/storage/make-dump.ts test/storage/format-2 && npx prettier --write test/storage
 import express from 'express';
 import mongoose, { type mongo } from 'mongoose';
-import { configure, Flag, Owner, ownershipRouter, Permission, Role, seed } from 'mongoose-ties';
+import { adminRouter, configure, Flag, Owner, ownershipRouter, Permission, Role, seed } from 'mongoose-ties';
 import supertest from 'supertest';
 import { startDatabase } from '../../support/database';
 import { writeDump } from './dump';
-import { IDS, modelsOn } from './models';
+import { IDS, mirroredModelOn, modelsOn } from './models';
 
 const { User, Team, Post, File, Invoice } = modelsOn(mongoose.connection);
+const Memo = mirroredModelOn(mongoose.connection);
 
 /** Leaves what a crash would, by failing the command that should follow a change. */
 async function interrupted(command: string, mode: unknown, change: () => Promise<unknown>): Promise<void> {
@@ -70,12 +71,43 @@ async function writeRows(): Promise<void> {
   await api.post('/ownable-models').send({ name: 'Person', model_class: 'User', is_active: false }).expect(201);
 }
 
+/** The mirror, groups, the causes of grants and the activity. */
+async function writeRowsOfFormat2(): Promise<void> {
+  const [ada, ben, cleo] = await User.find().sort('_id');
+  const team = await Team.findOne();
+  const [shown, behind, erased] = await Memo.create(
+    ['shown', 'behind', 'erased'].map((name, at) => ({ _id: at + 1, name })),
+  );
+  for (const memo of [shown, behind, erased]) await Owner.give(ada, memo);
+  await ada.takeOwnershipFrom(erased);
+  await interrupted('update', 'alwaysOn', () => Owner.give(ben, behind));
+
+  await Role.create({ name: 'Member', membership: true });
+  await cleo.addRole('member', { in: team, by: ada, meta: { ticket: 7 } });
+
+  const pages = supertest(express().use(adminRouter({ secret: 'of the dump', places: ['Team'] })));
+  const [, _csrf] = /name="_csrf" value="(.*?)"/.exec((await pages.get('/roles')).text)!;
+  const post = (path: string, fields: object) =>
+    pages
+      .post(path)
+      .type('form')
+      .send({ _csrf, ...fields });
+  await post('/roles/editor', { name: 'Chief' }).expect(303);
+  await post('/roles/matrix', { grant: 'editor|comment', was: 'editor|edit_posts' }).expect(303);
+  await post('/places/Team/core', { user: ben.id, role: 'member', expires_at: '2999-01-01' }).expect(303);
+  await post(`/ownership/transfer?type=Memo&thing=1&to=${cleo.id}`, { shown: `User:${ada.id}` }).expect(303);
+  await interrupted('findAndModify', { skip: 2 }, async () =>
+    post(`/${cleo.id}/roles/remove`, { role: 'editor' }).expect(303),
+  );
+}
+
 async function main(folder: string): Promise<void> {
   configure({ onError: () => undefined });
   const database = await startDatabase();
   try {
     await mongoose.connect(database.uri(), { appName: 'make-dump' });
     await writeRows();
+    await writeRowsOfFormat2();
     await writeDump(folder, mongoose.connection.db!);
   } finally {
     await mongoose.disconnect();

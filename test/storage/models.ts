@@ -21,3 +21,11 @@ export function modelsOn(connection: Connection): Record<'User' | 'Team' | 'Post
     Invoice: connection.model('Invoice', named(Number)),
   };
 }
+
+/** The model that the application gained with format 2. */
+export function mirroredModelOn(connection: Connection): any {
+  return connection.model(
+    'Memo',
+    new Schema({ _id: Number, name: String }, { versionKey: false }).plugin(isOwnable, { mirror: true }),
+  );
+}

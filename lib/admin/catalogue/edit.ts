@@ -15,6 +15,8 @@ import {
   type RoleRow,
   unexpired,
 } from '../../roles/rows';
+import { recorded } from '../activity/record';
+import { named } from '../activity/rows';
 import { assertNoObjection, type Objection, type Visit } from '../authority';
 import { byName } from '../pagination';
 import { rolesWith } from './holders';
@@ -77,7 +79,9 @@ export async function createItem(visit: Visit, kind: GrantKind, name: string, id
   if (await findItem(visit, kind, item._id)) {
     throw fieldError('id', `There is a ${kind} with the id “${item._id}” already.`, 'IN_USE');
   }
-  await (kind === 'role' ? createRole : createPermission)(visit.context, { id: item._id, name: item.name });
+  const create = (): Promise<unknown> =>
+    (kind === 'role' ? createRole : createPermission)(visit.context, { id: item._id, name: item.name });
+  await recorded(visit, { action: 'created', item: named(kind, item) }, create);
   return item;
 }
 
@@ -85,7 +89,10 @@ export async function renameItem(visit: Visit, kind: GrantKind, item: Permission
   assertNoObjection(visit.authority.objectionToEdit(kind, item));
   const { name } = readItem(text, item._id);
   await assertNameIsFree(visit, kind, name, item);
-  await (kind === 'role' ? changeRole : updatePermission)(visit.context, item._id, { name });
+  const rename = (): Promise<unknown> =>
+    (kind === 'role' ? changeRole : updatePermission)(visit.context, item._id, { name });
+  if (name !== item.name)
+    await recorded(visit, { action: 'renamed', item: named(kind, { ...item, name }), former_name: item.name }, rename);
   return name;
 }
 
@@ -105,5 +112,7 @@ export async function objectionToDeleteItem(visit: Visit, kind: GrantKind, item:
 
 export async function deleteItem(visit: Visit, kind: GrantKind, item: PermissionRow): Promise<void> {
   assertNoObjection(await objectionToDeleteItem(visit, kind, item));
-  await deleteWithUses(visit.context, kind, item._id);
+  await recorded(visit, { action: 'deleted', item: named(kind, item) }, () =>
+    deleteWithUses(visit.context, kind, item._id, { by: visit.authority.user }),
+  );
 }

@@ -1,18 +1,21 @@
 import { storedTypeOf } from '../../core/mongoose/models';
-import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
+import { distinctSubjects, type Identity } from '../../core/subjects/refs';
+import { subjectInRow } from '../../core/subjects/row-fields';
 import type { Dictionary, Filter } from '../../core/values';
 import {
   ANONYMOUS,
   AUTHENTICATED,
   granting,
   type GrantKind,
+  type GrantRow,
   grants,
+  placeOfGrant,
   ROLE_LIST,
   type RoleRow,
   unexpired,
 } from '../../roles/rows';
 import type { Visit } from '../authority';
-import { bareLabel, type Label, loadLabels, userModelOf } from '../labels';
+import { type Label, labeller, userModelOf } from '../labels';
 import { byName, loadNumberedPage, type NumberedPage, PAGE_SIZE } from '../pagination';
 
 /** Who would lose a role or a permission if it were deleted. */
@@ -37,13 +40,17 @@ function inEffect(filter: Filter): Dictionary {
   return { $match: { ...filter, ...unexpired() } };
 }
 
-/** A holder that the application hides, or that is gone, is listed by its id: its grant still stands. */
-async function labelled(visit: Visit, holders: readonly Identity[]): Promise<Label[]> {
-  const labels = await loadLabels(visit, holders);
-  const userType = storedTypeOf(userModelOf(visit));
-  return distinctSubjects(holders).map(
-    (holder) => labels.get(subjectKey(holder)) ?? { ...bareLabel(holder), isUser: holder.type === userType },
-  );
+/** The holder of one grant. */
+export interface ListedHolder extends Label {
+  row: GrantRow;
+  place?: Label;
+}
+
+/**
+ * A holder that the application hides, or that is gone, is listed by its id, and has a page: its grant still stands.
+ */
+function asHolder(visit: Visit, label: Label): Label {
+  return { ...label, isUser: label.type === storedTypeOf(userModelOf(visit)) };
 }
 
 /** The other roles that have a role or a permission, themselves or by inheritance. */
@@ -57,25 +64,20 @@ export function rolesWith({ authority: { graph } }: Visit, kind: GrantKind, id: 
   return byName([...graph.values()].filter(({ _id }) => found.has(_id)));
 }
 
-/**
- * One page of the direct holders of a role or a permission, in any place. They come in index order, which needs no
- * sort.
- */
-export async function listHolders(
-  visit: Visit,
-  kind: GrantKind,
-  id: string,
-  page: number,
-): Promise<NumberedPage<Label>> {
+/** One page of the unexpired grants that match, each with its holder. They come in index order, which needs no sort. */
+export async function listGrants(visit: Visit, filter: Filter, page: number): Promise<NumberedPage<ListedHolder>> {
   const slice = await loadNumberedPage(page, ($skip, $limit) =>
-    grants.aggregate<Identity>(visit.context, [
-      inEffect(granting(kind, id)),
-      { $skip },
-      { $limit },
-      { $project: HOLDER },
-    ]),
+    grants.aggregate<GrantRow>(visit.context, [inEffect(filter), { $skip }, { $limit }]),
   );
-  return { ...slice, items: await labelled(visit, slice.items) };
+  const labelOf = await labeller(
+    visit,
+    slice.items.flatMap((row) => [subjectInRow('holder', row), placeOfGrant(row)]),
+  );
+  const items = slice.items.map((row) => {
+    const place = placeOfGrant(row);
+    return { ...asHolder(visit, labelOf(subjectInRow('holder', row))), row, place: place ? labelOf(place) : undefined };
+  });
+  return { ...slice, items };
 }
 
 export async function lossOf(visit: Visit, kind: GrantKind, id: string): Promise<Loss> {
@@ -85,11 +87,13 @@ export async function lossOf(visit: Visit, kind: GrantKind, id: string): Promise
   const pipeline = [inEffect(filter), { $limit: GRANTS_COUNTED }, { $project: HOLDER }];
   const rows = await grants.aggregate<Identity>(visit.context, pipeline);
   const holders = distinctSubjects(rows);
+  const first = holders.slice(0, PAGE_SIZE);
+  const labelOf = await labeller(visit, first);
   return {
     roles,
     bySignedIn: ids.includes(AUTHENTICATED),
     byGuests: ids.includes(ANONYMOUS),
-    holders: await labelled(visit, holders.slice(0, PAGE_SIZE)),
+    holders: first.map((holder) => asHolder(visit, labelOf(holder))),
     others: holders.slice(PAGE_SIZE).length,
     isPartial: rows.length === GRANTS_COUNTED,
   };

@@ -1,13 +1,13 @@
 import { config } from '../../core/config';
 import { fieldError } from '../../core/errors';
 import { groupBy } from '../../core/values';
-import { changeRole } from '../../roles/catalogue/roles';
 import { resolveRoles } from '../../roles/resolution/inheritance';
 import { ADMINISTRATOR, type PermissionRow, type RoleRow } from '../../roles/rows';
 import { assertNoObjection, type Objection, type Visit } from '../authority';
 import { byName, filterBySearch, type ListQuery, type NumberedPage, PAGE_SIZE, pageOfList } from '../pagination';
 import { differenceOf, tickedAfter, type Ticks } from './checkboxes';
 import { deletedMeanwhile, loadPermissions, postedRole } from './edit';
+import type { RoleEdit } from './role-edits';
 
 /** A cell sends up to two fields, so a full page stays well under the 1,000 that `express.urlencoded()` takes. */
 const COLUMNS = 10;
@@ -85,8 +85,8 @@ function readCell(value: string, adds: boolean): { role: string; permission: str
   throw fieldError('grant', 'A box of the matrix must name a role and a permission, as in “editor|edit_posts”.');
 }
 
-/** Judges every change before it writes the first, and says how many there were. */
-export async function saveMatrix(visit: Visit, ticks: Ticks): Promise<number> {
+/** The changes in a posted matrix. Throws unless the visitor may make all of them. */
+export async function editsInMatrix(visit: Visit, ticks: Ticks): Promise<RoleEdit[]> {
   const { context, authority } = visit;
   const { add, remove } = differenceOf(ticks);
   const cells = [...add.map((value) => readCell(value, true)), ...remove.map((value) => readCell(value, false))];
@@ -100,9 +100,12 @@ export async function saveMatrix(visit: Visit, ticks: Ticks): Promise<number> {
     if (!row) throw deletedMeanwhile('permission', 'grant', permission);
     assertNoObjection(authority.objectionToHandOut('permission', row));
   }
-  for (const [role, own] of groupBy(cells, (cell) => cell.role)) {
-    const ids = (adds: boolean): string[] => own.filter((cell) => cell.adds === adds).map((cell) => cell.permission);
-    await changeRole(context, role, { permissions: { add: ids(true), remove: ids(false) } });
-  }
-  return cells.length;
+  return Array.from(
+    groupBy(cells, (cell) => cell.role),
+    ([role, own]) => {
+      const rows = (adds: boolean): PermissionRow[] =>
+        own.filter((cell) => cell.adds === adds).map(({ permission: id }) => known.get(id) ?? { _id: id, name: id });
+      return { role: postedRole(visit, 'grant', role), kind: 'permission', add: rows(true), remove: rows(false) };
+    },
+  );
 }

@@ -1,10 +1,10 @@
-import { changeRole } from '../../roles/catalogue/roles';
 import { resolveRoles } from '../../roles/resolution/inheritance';
 import { ADMINISTRATOR, BUILT_IN, type PermissionRow, type RoleRow } from '../../roles/rows';
 import { assertNoObjection, type Authority, type Objection, type Visit } from '../authority';
 import { byName } from '../pagination';
 import { differenceOf, tickedAfter, type Ticks } from './checkboxes';
 import { postedRole } from './edit';
+import type { RoleEdit } from './role-edits';
 
 export interface ParentChoice extends PermissionRow {
   stored: boolean;
@@ -35,9 +35,9 @@ function objectionToInherit(authority: Authority, role: RoleRow, parent: RoleRow
   return isCycle ? `“${parent.name}” inherits from this role.` : authority.objectionToHandOut('role', parent);
 }
 
-/** Tells whether the editor changed anything. */
-export async function changeParents(visit: Visit, role: PermissionRow, ticks: Ticks): Promise<boolean> {
-  const { authority, context } = visit;
+/** The change in a posted inheritance form. Throws unless the visitor may make it. */
+export function editOfParents(visit: Visit, role: RoleRow, ticks: Ticks): RoleEdit {
+  const { authority } = visit;
   const inherits = differenceOf(ticks);
   assertNoObjection(authority.objectionToReshape(role));
   for (const id of inherits.add)
@@ -48,7 +48,6 @@ export async function changeParents(visit: Visit, role: PermissionRow, ticks: Ti
   for (const parent of [...inherits.add, ...inherits.remove].flatMap((id) => authority.graph.get(id) ?? [])) {
     assertNoObjection(authority.objectionToChangeMemberships(parent), 'inherits');
   }
-  if (inherits.add.length + inherits.remove.length === 0) return false;
-  await changeRole(context, role._id, { inherits });
-  return true;
+  const rowOf = (id: string): PermissionRow => authority.graph.get(id) ?? { _id: id, name: id };
+  return { role, kind: 'role', add: inherits.add.map(rowOf), remove: inherits.remove.map(rowOf) };
 }

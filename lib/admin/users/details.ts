@@ -13,11 +13,12 @@ import {
   type PermissionRow,
   placeOfGrant,
 } from '../../roles/rows';
-import type { Authority, Objection, Visit } from '../authority';
+import type { Objection, Visit } from '../authority';
 import { loadPermissions } from '../catalogue/edit';
 import { bareLabel, type Label, loadLabels } from '../labels';
 import { byName, type ListQuery, type NumberedPage, pageOfList } from '../pagination';
 import { abilitiesOf, type Ability, type Source } from '../permission-sources';
+import { objectionToTake } from './give-and-take';
 
 const HIDDEN = 'The application hides this user, or has deleted them. Their grants can only be removed.';
 
@@ -64,11 +65,11 @@ function listed({ authority }: Visit, rows: readonly Grant[], all: readonly Perm
   return byName(named).sort((one, other) => rank(one) - rank(other));
 }
 
-function objectionToTake(authority: Authority, grant: ListedGrant): Objection {
+function mayTake(visit: Visit, grant: ListedGrant): boolean {
   const isLastingAdministrator = grant.kind === 'role' && grant._id === ADMINISTRATOR && grant.expiresAt === null;
-  if (isLastingAdministrator) return authority.objectionToEndLastingAdministrator();
-  const membership = grant.kind === 'role' ? authority.objectionToTakeMembership(grant._id, grant.scope) : undefined;
-  return authority.objectionUnlessHeld(grant.kind, grant) ?? membership;
+  return !(isLastingAdministrator
+    ? visit.authority.objectionToEndLastingAdministrator()
+    : objectionToTake(visit, grant.kind, grant, grant.scope));
 }
 
 export async function userDetails(
@@ -108,9 +109,11 @@ export async function userDetails(
   const items = slice.items.map((grant) => ({
     ...grant,
     place: grant.scope ? labelOf(grant.scope).title : undefined,
-    canTake: !objection && !objectionToTake(authority, grant),
+    canTake: !objection && mayTake(visit, grant),
   }));
   const grantable = [...authority.graph.values()].filter(({ _id }) => _id === ADMINISTRATOR || !BUILT_IN.has(_id));
+  const isOffered = (role: PermissionRow): boolean =>
+    !authority.objectionUnlessHeld('role', role) || (visit.places.length > 0 && authority.holdsSomewhere(role._id));
   return {
     user: labelOf(user),
     isAdministrator: sources.some(({ role }) => role === ADMINISTRATOR),
@@ -124,7 +127,7 @@ export async function userDetails(
         groups: chainOf(grant.through),
       })),
     },
-    grantable: byName(grantable.filter((role) => !authority.objectionUnlessHeld('role', role))),
+    grantable: byName(grantable.filter(isOffered)),
     abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED }], query),
   };
 }

@@ -10,7 +10,6 @@
 import { randomInt, randomUUID } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
 import { mongo } from 'mongoose';
-import type { Context } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
 import { announce } from '../../core/events';
 import { storedTypeOf } from '../../core/mongoose/models';
@@ -45,40 +44,55 @@ async function secureSuccessor(visit: Visit, leaving: GrantRow): Promise<boolean
   return false;
 }
 
-async function grantUntil(context: Context, filter: Filter, expires_at: Date): Promise<boolean> {
+/** How one attempt ended. It is interrupted if another change came in between. */
+type Attempt = 'changed' | 'unchanged' | 'interrupted';
+
+async function grantUntil({ context, authority }: Visit, filter: Filter, expires_at: Date): Promise<Attempt> {
   const now = new Date();
-  const $setOnInsert = { _id: new mongo.ObjectId(), expires_at, created_at: now, updated_at: now };
-  if (await grants.change(context, { filter, update: { $setOnInsert }, upsert: true }, 'before')) return false;
-  announce(context, 'roleAdded', toGrantRecord({ ...filter, ...$setOnInsert } as GrantRow));
-  return true;
+  const $setOnInsert = {
+    _id: new mongo.ObjectId(),
+    expires_at,
+    created_at: now,
+    updated_at: now,
+    ...typeAndId('by', authority.user),
+  };
+  if (await grants.change(context, { filter, update: { $setOnInsert }, upsert: true }, 'before')) return 'interrupted';
+  announce(context, 'roleAdded', toGrantRecord({ ...filter, ...$setOnInsert } as GrantRow), null, {
+    by: authority.user,
+  });
+  return 'changed';
 }
 
 async function endStampedGrant(
-  context: Context,
+  { context, authority }: Visit,
   filter: Filter,
   before: GrantRow,
   end: Date | 'now',
-): Promise<boolean> {
-  if (end === 'now') return removeGrant(context, filter);
+): Promise<Attempt> {
+  const by = authority.user;
+  if (end === 'now') return (await removeGrant(context, filter, { by })) ? 'changed' : 'interrupted';
   const changes = before.expires_at?.getTime() !== end.getTime();
-  const update = { ...WIPE, ...(changes && { $set: { expires_at: end, updated_at: new Date() } }) };
+  const $set = { expires_at: end, updated_at: new Date(), ...typeAndId('by', by) };
+  const update = changes ? { $set, $unset: { ...WIPE.$unset, meta: true } } : WIPE;
   const after = await grants.change(context, { filter, update }, 'after');
-  if (after && changes) announce(context, 'roleAdded', toGrantRecord(after), toGrantRecord(before));
-  return after !== undefined;
+  if (!after) return 'interrupted';
+  if (changes) announce(context, 'roleAdded', toGrantRecord(after), toGrantRecord(before), { by });
+  return changes ? 'changed' : 'unchanged';
 }
 
-/** Steps 1 to 3. Returns `false` if another change came in between, and it has to be tried again. */
-async function tryToEnd(visit: Visit, user: Ref, end: Date | 'now'): Promise<boolean> {
+/** Steps 1 to 3. */
+async function tryToEnd(visit: Visit, user: Ref, end: Date | 'now'): Promise<Attempt> {
   const { context } = visit;
   const filter = { ...typeAndId('holder', user), ...ADMINISTRATORS };
   const ending = randomUUID();
   const row = await grants.change(context, { filter, update: { $set: { ending } } }, 'after');
-  if (!row) return end === 'now' || grantUntil(context, filter, end);
+  if (!row) return end === 'now' ? 'unchanged' : grantUntil(visit, filter, end);
+
   // The expiry is part of the condition, since a grant that is made lasting meanwhile may become someone's successor.
   const stamped = { ...filter, ending, expires_at: row.expires_at };
   const objection = visit.authority.objectionToEndLastingAdministrator();
   if (row.expires_at !== null || (objection === undefined && (await secureSuccessor(visit, row))))
-    return endStampedGrant(context, stamped, row, end);
+    return endStampedGrant(visit, stamped, row, end);
   await grants.change(context, { filter: stamped, update: WIPE }, 'after');
   assertNoObjection(objection);
   throw new TiesError(
@@ -87,10 +101,13 @@ async function tryToEnd(visit: Visit, user: Ref, end: Date | 'now'): Promise<boo
   );
 }
 
-/** Takes the role away now, or makes the user an administrator until a given time. */
-export async function endAdministrator(visit: Visit, user: Ref, end: Date | 'now'): Promise<void> {
+/**
+ * Takes the role away now, or makes the user an administrator until a given time. Tells whether that changed anything.
+ */
+export async function endAdministrator(visit: Visit, user: Ref, end: Date | 'now'): Promise<boolean> {
   for (let tries = 0; tries < ATTEMPTS; tries++) {
-    if (await tryToEnd(visit, user, end)) return;
+    const attempt = await tryToEnd(visit, user, end);
+    if (attempt !== 'interrupted') return attempt === 'changed';
     // Two endings can cancel each other, and would do so again if they kept in step.
     await pause(randomInt(LONGEST_PAUSE_MS));
   }

@@ -1,15 +1,15 @@
 import { notFound } from '../../core/errors';
 import { parseId } from '../../core/subjects/ids';
-import { findDocuments, loadById, ONLY_ID, rowsBeforeHooks } from '../../core/subjects/load-documents';
+import { loadById, ONLY_ID } from '../../core/subjects/load-documents';
 import { readSubject } from '../../core/subjects/read-subjects';
-import { Ref, refOfRow } from '../../core/subjects/refs';
+import { Ref } from '../../core/subjects/refs';
 import { matchSubjects, subjectKeyInRow, typeAndId } from '../../core/subjects/row-fields';
-import { type Dictionary, groupBy } from '../../core/values';
+import { groupBy } from '../../core/values';
 import { type GrantRow, grants, placedIn, type RoleRow, unexpired } from '../../roles/rows';
 import type { Visit } from '../authority';
 import { bareLabel, type Label, loadLabels, userModelOf } from '../labels';
 import { byName, type ListQuery, loadNumberedPage, type NumberedPage } from '../pagination';
-import { userFilter } from './search';
+import { searchAmong, usersToPickFrom } from '../pick';
 
 export interface ListedUser extends Label {
   isSelf: boolean;
@@ -36,18 +36,12 @@ export async function findUserOrHolder(visit: Visit, id: string): Promise<Ref> {
   return (await holderWithId(visit, id)) ?? findUser(visit, id);
 }
 
-/** One page of users, ordered by id, which is the only order that is sure to have an index. */
 export async function listUsers(visit: Visit, { search, page }: ListQuery): Promise<NumberedPage<ListedUser>> {
   const { context, authority } = visit;
-  const model = userModelOf(visit);
-  const query = findDocuments(context, model, userFilter(model, visit.userFields, search), {
-    select: '_id',
-    lean: true,
-  });
-  const slice = await loadNumberedPage<Dictionary>(page, (skip, limit) =>
-    rowsBeforeHooks(query.sort({ _id: 1 }).skip(skip).limit(limit)),
+  const slice = await loadNumberedPage(page, (skip, limit) =>
+    searchAmong(visit, usersToPickFrom(visit), search, skip, limit),
   );
-  const found = slice.items.flatMap((row) => refOfRow(model, row) ?? []);
+  const found = slice.items;
   const labels = await loadLabels(visit, found);
   const users = found.filter(({ key }) => labels.has(key));
   const hidden = users.length === 0 && page === 1 && search !== '' ? await holderWithId(visit, search) : undefined;

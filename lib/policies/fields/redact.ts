@@ -30,7 +30,7 @@ function readWholeRecord(value: unknown): Ref {
 }
 
 /** For each record of one model, the paths that the user may not view, or `null` if she may not view it at all. */
-async function hiddenPathsOf(
+export async function hiddenPathsOf(
   asker: Asker,
   model: AnyModel,
   records: readonly Ref[],

@@ -35,7 +35,7 @@ describe('indexes', () => {
 
   it('are built once, before the first of several racing writes', async () => {
     const sent = await namesSent(() => Promise.all(Array.from({ length: 10 }, () => user.flag(post, 'like'))));
-    expect(sent.filter((name) => name === 'createIndexes')).to.have.length(7);
+    expect(sent.filter((name) => name === 'createIndexes')).to.have.length(8);
     expect(sent.lastIndexOf('createIndexes')).to.be.below(sent.indexOf('findAndModify'));
     expect(await post.flagCount()).to.equal(1);
     expect(await namesSent(() => post.ownedBy(user))).to.eql(['findAndModify']);
@@ -51,7 +51,7 @@ describe('indexes', () => {
 
   it('are built ahead of time by migrate(), which is safe to repeat and to race', async () => {
     await Promise.all([migrate({ connection }), migrate({ connection })]);
-    const names = ['flags', 'flag_types', 'ownerships', 'ownable_models', 'roles', 'permissions', 'grants'];
+    const names = ['flags', 'flag_types', 'ownerships', 'ownable_models', 'roles', 'permissions', 'grants', 'activity'];
     expect(await ourCollections()).to.have.members(names.map((name) => `ties_${name}`));
     expect(await namesSent(() => post.ownedBy(user))).to.eql(['findAndModify']);
     await migrate({ connection });
@@ -77,7 +77,7 @@ describe('indexes', () => {
     for (const [name, write] of Object.entries(races)) {
       await connection.dropDatabase();
       const sent = await namesSent(() => Promise.all(rivals.map(write)));
-      expect(sent.filter((command) => command === 'createIndexes')).to.have.length(7);
+      expect(sent.filter((command) => command === 'createIndexes')).to.have.length(8);
       expect(await hasUniqueIndex(name)).to.equal(true);
       expect(await connection.collection(name).countDocuments({ is_current: { $ne: false } })).to.equal(1);
     }

@@ -116,12 +116,17 @@ describe('admin pages: the last lasting administrator', () => {
   it('loses nothing, and blocks nothing, when a removal fails at any of its writes', async () => {
     const bob = await store.user('Bob', 'administrator');
     const writes = (await commandsDuring(store.connection, () => remove(deputy, bob))).filter(
-      ({ name }) => name === 'findAndModify',
+      ({ name, collection }) => name === 'findAndModify' && collection === 'ties_grants',
     );
     expect(writes).not.to.be.empty;
     for (let skip = 0; skip < writes.length; skip++) {
       for (const user of [ada, bob]) await user.addRole('administrator');
-      const failure = { failCommands: ['findAndModify'], errorCode: 8, mode: { skip } };
+      const failure = {
+        failCommands: ['findAndModify'],
+        errorCode: 8,
+        mode: { skip },
+        namespace: `${store.connection.name}.ties_grants`,
+      };
       expect((await failCommand(store.connection, failure, () => remove(deputy, ada))).status).to.equal(500);
       expect(await lasting()).to.equal(2);
       expect([(await remove(deputy, bob)).status, (await remove(deputy, ada)).status]).to.deep.equal([303, 409]);
@@ -147,7 +152,9 @@ describe('admin pages: the last lasting administrator', () => {
       ['roleRemoved', later, undefined],
     ]);
     const fields =
-      'id holder_type holder_id role permission scope_type scope_id expires_at created_at updated_at'.split(' ');
+      'id holder_type holder_id role permission scope_type scope_id expires_at created_at updated_at by_type by_id'.split(
+        ' ',
+      );
     for (const record of heard.flatMap((event) => [event.record, event.previous ?? []].flat()))
       expect(record).to.have.all.keys(fields);
   });

@@ -59,7 +59,8 @@ describe('admin pages: in an application', () => {
       const links = pages.flatMap((page) => [...page.tags('a'), ...page.tags('link')].map(({ href }) => href));
       for (const href of new Set(links))
         if (href !== '#main') expect((await admin.open(href)).status, href).to.equal(200);
-      expect(pages[2]?.tags('form').map(({ action }) => action)).to.include(`${admin.base}/${bob.id}/roles/remove`);
+      expect(pages[2]?.tags('form').map(({ action }) => action)).to.include(`${admin.base}/${bob.id}/roles`);
+      expect(links).to.include(`${admin.base}/${bob.id}/roles/remove?role=editor`);
     });
   }
 

@@ -167,7 +167,7 @@ describe('admin pages: outlasting a revoke', () => {
 
     it('can lose his role, and be given none', async () => {
       expect((await root.post(`/${gone.id}/roles`, { role: 'member' })).status).to.equal(404);
-      const form = (await root.get(`/${gone.id}`)).form('/roles/remove');
+      const form = await root.removalOn(await root.get(`/${gone.id}`));
       expect((await root.change(`/${gone.id}/roles/remove`, form)).notice).to.include('Removed');
       expect(await gone.roleIds()).to.eql(['authenticated']);
     });

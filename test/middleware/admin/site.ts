@@ -51,7 +51,9 @@ export async function openStore(userSchema: Schema = new Schema({ name: String, 
     },
     dump: () => Promise.all(COLLECTIONS.map((name) => connection.collection(name).find().sort({ _id: 1 }).toArray())),
     async reset() {
-      await Promise.all([...COLLECTIONS, 'users', 'teams'].map((name) => connection.collection(name).deleteMany({})));
+      await Promise.all(
+        [...COLLECTIONS, 'ties_activity', 'users', 'teams'].map((name) => connection.collection(name).deleteMany({})),
+      );
       await seed({ connection });
     },
   };

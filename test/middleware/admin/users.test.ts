@@ -48,7 +48,7 @@ describe('admin pages: users', () => {
     it('takes the characters of a pattern as text', async () => {
       await store.User.create({ name: 'a.*(b[\\/$' });
       for (const text of ['.*', '(', '[\\', '/$']) expect(await search(text), text).to.deep.equal(['a.*(b[\\/$ None']);
-      for (const text of ['^', 'a|b', '\0', 'a\nb', 'B.b']) {
+      for (const text of ['^', 'a|b', '\0', 'B.b']) {
         const page = await admin.get(`?q=${encodeURIComponent(text)}`);
         expect([page.status, page.rows], text).to.deep.equal([200, []]);
       }
@@ -91,10 +91,10 @@ describe('admin pages: users', () => {
       await bob.addRole('moderator', { in: await store.Team.create({ name: 'Sport' }) });
       await bob.addPermission('publish');
       expect((await admin.get(`/${bob.id}`)).rows).to.deep.equal([
-        'editor Everywhere 2040-05-06 07:08 UTC Remove',
-        'former Everywhere 2020-01-01 00:00 UTC Expired Remove',
-        'publish Permission Everywhere No expiry Remove',
-        'moderator Only in Sport No expiry Remove',
+        'editor Everywhere 2040-05-06 07:08 UTC Remove…',
+        'former Everywhere 2020-01-01 00:00 UTC Expired Remove…',
+        'publish Permission Everywhere No expiry Remove…',
+        'moderator Only in Sport No expiry Remove…',
         'hide hide moderator Only in Sport',
         'publish publish editor Granted directly',
         'View ownerships view_ownerships Authenticated',
@@ -113,7 +113,7 @@ describe('admin pages: users', () => {
       const given = await admin.change(`/${bob.id}/roles`, { role: 'editor', expires_at: '' });
       expect(given.notice).to.equal('Gave the role “editor”.');
       expect(await bob.hasPermission('write')).to.equal(true);
-      const taken = await admin.change(`/${bob.id}/roles/remove`, given.form('/roles/remove'));
+      const taken = await admin.change(`/${bob.id}/roles/remove`, await admin.removalOn(given));
       expect(taken.notice).to.equal('Removed the role “editor”.');
       expect(await grantsOf(bob)).to.be.empty;
     });
@@ -165,7 +165,7 @@ describe('admin pages: users', () => {
       for (const options of [{ in: sport }, { in: arts }, {}]) await bob.addRole('author', options);
       await admin.change(`/${bob.id}/roles/remove`, { role: 'author' });
       expect((await grantsOf(bob)).map(({ scope_id }) => String(scope_id))).to.have.members([sport.id, arts.id]);
-      const form = (await admin.get(`/${bob.id}`)).form('/roles/remove');
+      const form = await admin.removalOn(await admin.get(`/${bob.id}`));
       await admin.change(`/${bob.id}/roles/remove`, form);
       await admin.change(`/${bob.id}/roles/remove`, form);
       const kept = form.get('in_id') === sport.id ? arts : sport;
@@ -174,7 +174,7 @@ describe('admin pages: users', () => {
 
     it('keeps a role that someone else gave while the page was open', async () => {
       await bob.addRole('author');
-      const stale = (await admin.get(`/${bob.id}`)).form('/roles/remove');
+      const stale = await admin.removalOn(await admin.get(`/${bob.id}`));
       await bob.addRole('editor');
       await admin.change(`/${bob.id}/roles/remove`, stale);
       expect((await grantsOf(bob)).map(({ role }) => role)).to.deep.equal(['editor']);

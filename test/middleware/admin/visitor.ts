@@ -112,6 +112,11 @@ export class Visitor {
     return this.#token ?? '';
   }
 
+  /** Follows a page's first "Remove" link, and gives the form that confirms it. */
+  async removalOn(page: Page): Promise<URLSearchParams> {
+    return (await this.open(page.tags('a').find(({ href }) => href?.includes('/remove?'))?.href)).form('/remove');
+  }
+
   /** Posts exactly this body. */
   send(path: string, body: URLSearchParams): Promise<Page> {
     return this.open(this.base + path, { method: 'POST', body });
