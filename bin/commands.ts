@@ -6,7 +6,7 @@ import { withoutSession } from '../lib/core/db/context';
 import { migrate } from '../lib/core/db/indexes';
 import type { Ref } from '../lib/core/subjects/refs';
 import { doctor, type Finding, isMendable } from '../lib/maintenance/doctor';
-import { LIBRARY_PERMISSIONS, seed, SEEDED_ROWS } from '../lib/roles/catalogue/define';
+import { LIBRARY_PERMISSIONS, SEEDED_ROWS } from '../lib/roles/catalogue/define';
 import { ensurePermissions, missingPermissions } from '../lib/roles/catalogue/permissions';
 import { findRole } from '../lib/roles/catalogue/roles';
 import { grant, withdraw } from '../lib/roles/grants';

@@ -7,6 +7,8 @@ export interface DatabaseOptions {
   members?: 0 | 1 | 3;
   /** The MongoDB to fetch if the machine has none of its own. 8.0 by default. */
   series?: Series;
+  /** Where to make the folder for its data. The system's temporary folder by default. */
+  folder?: string;
 }
 
 export interface Database {

@@ -1,3 +1,6 @@
+import { mkdtempSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { MongoMemoryReplSet, MongoMemoryServer } from 'mongodb-memory-server';
 import { mongo } from 'mongoose';
 import type { Database, DatabaseOptions } from './database-types';
@@ -6,6 +9,8 @@ import { findMongod } from './mongod';
 import { say, versionOf } from './programs';
 
 const LAUNCH_TIMEOUT_MS = 60_000;
+
+const DELETING_DATA = { doCleanup: true, force: true };
 
 const SERVER_OPTIONS = {
   ip: '127.0.0.1',
@@ -24,15 +29,25 @@ interface EmbeddedOptions extends DatabaseOptions {
 }
 
 /** Starts servers on loopback with their data in a temporary folder. No members means one standalone server. */
-export async function startEmbedded({ members = 1, series, root }: EmbeddedOptions): Promise<Database> {
+export async function startEmbedded({
+  members = 1,
+  series,
+  folder = tmpdir(),
+  root,
+}: EmbeddedOptions): Promise<Database> {
   // Any supported server will do, so a version other than mongodb-memory-server's default deserves no warning.
   process.env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK ??= 'false';
   const binary = { systemBinary: await findMongod(series) };
   say(`Using MongoDB ${await versionOf(binary.systemBinary)} at ${binary.systemBinary}`);
   const auth = root && { enable: true, customRootName: root.user, customRootPwd: root.password };
 
+  const ofOneServer = (): { dbPath: string; launchTimeout: number } => ({
+    dbPath: mkdtempSync(join(folder, 'mongoose-ties-')),
+    launchTimeout: LAUNCH_TIMEOUT_MS,
+  });
+
   if (members === 0) {
-    const instance = { ...SERVER_OPTIONS, launchTimeout: LAUNCH_TIMEOUT_MS };
+    const instance = { ...SERVER_OPTIONS, ...ofOneServer() };
     const server = await MongoMemoryServer.create({ binary, instance, auth });
     return asDatabase(server, [server]);
   }
@@ -40,12 +55,12 @@ export async function startEmbedded({ members = 1, series, root }: EmbeddedOptio
   const replicaSet = await MongoMemoryReplSet.create({
     binary,
     replSet: { ...SERVER_OPTIONS, count: members, ...(auth && { auth }) },
-    instanceOpts: Array.from({ length: members }, () => ({ launchTimeout: LAUNCH_TIMEOUT_MS })),
+    instanceOpts: Array.from({ length: members }, ofOneServer),
   });
   try {
     if (members > 1) await waitForSecondaries(replicaSet.getUri(), members);
   } catch (error) {
-    await replicaSet.stop();
+    await replicaSet.stop(DELETING_DATA);
     throw error;
   }
   return asDatabase(replicaSet, replicaSet.servers);
@@ -56,7 +71,7 @@ function asDatabase(deployment: MongoMemoryServer | MongoMemoryReplSet, servers:
     members: servers.map((server) => new Member(server)),
     uri: (databaseName = 'ties') => deployment.getUri(databaseName),
     async stop() {
-      await deployment.stop();
+      await deployment.stop(DELETING_DATA);
     },
   };
 }

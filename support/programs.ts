@@ -44,14 +44,14 @@ const said = new Set<string>();
 
 /** Prints a line, unless this process has printed it already. */
 export function say(line: string): void {
-  if (!said.has(line)) process.stdout.write(`${line}\n`);
+  if (!said.has(line)) print(`${line}\n`);
   said.add(line);
 }
 
 /** Says that a download has begun, and adds a dot every two seconds until it ends. */
 export async function showingDownload<Result>(what: string, download: () => Promise<Result>): Promise<Result> {
-  process.stdout.write(`Downloading ${what}, which is needed only once .`);
-  const timer = setInterval(() => process.stdout.write('.'), 2000);
+  print(`Downloading ${what}, which is needed only once .`);
+  const timer = setInterval(() => print('.'), 2000);
   let outcome = 'failed';
   try {
     const result = await download();
@@ -59,7 +59,7 @@ export async function showingDownload<Result>(what: string, download: () => Prom
     return result;
   } finally {
     clearInterval(timer);
-    process.stdout.write(` ${outcome}\n`);
+    print(` ${outcome}\n`);
   }
 }
 
@@ -70,4 +70,9 @@ export async function freePort(): Promise<number> {
   const { port } = server.address() as AddressInfo;
   await once(server.close(), 'close');
   return port;
+}
+
+/** The jobs of a parallel test run stay silent, since their servers were found and named before they began. */
+function print(text: string): void {
+  if (process.env.MOCHA_WORKER_ID === undefined) process.stdout.write(text);
 }

@@ -150,6 +150,13 @@ export class Authority {
     return `You hold “${row.name}” until ${writeTime(new Date(end))}, and cannot hand it out for longer.`;
   }
 
+  /** What she transferred to herself would stay hers after her permission to transfer has ended. */
+  objectionToTransferTo(owner: Identity): Objection {
+    return this.isLastingAdministrator || subjectKey(owner) !== this.user.key
+      ? undefined
+      : 'You cannot transfer things to yourself. Ask someone else.';
+  }
+
   /** To removing or shortening the role of an administrator who has it for good. */
   objectionToEndLastingAdministrator(): Objection {
     return this.isLastingAdministrator ? undefined : `Only ${LASTING_ADMINISTRATOR} can end that of another.`;

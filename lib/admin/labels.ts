@@ -17,6 +17,8 @@ export interface Label {
   details: string[];
   /** Whether it has a page here. */
   isUser: boolean;
+  /** Whether it was loaded, and so is neither gone nor hidden. */
+  isFound: boolean;
 }
 
 export function userModelOf({ context, authority }: Visit): AnyModel {
@@ -46,14 +48,14 @@ function textOf(value: unknown): string {
 }
 
 export function bareLabel({ type, id }: Identity): Label {
-  return { type, id: String(id), title: `${type} ${String(id)}`, details: [], isUser: false };
+  return { type, id: String(id), title: `${type} ${String(id)}`, details: [], isUser: false, isFound: false };
 }
 
 export function labelFrom(subject: Identity, summary: Summary, userFields?: readonly string[]): Label {
   const bare = bareLabel(subject);
   const keys = userFields?.map(fieldOf) ?? Object.keys(summary).filter((key) => key !== 'id');
   const [title = bare.title, ...details] = unique(keys).flatMap((key) => textOf(summary[key]) || []);
-  return { ...bare, title, details, isUser: userFields !== undefined };
+  return { ...bare, title, details, isUser: userFields !== undefined, isFound: true };
 }
 
 /**

@@ -16,7 +16,7 @@ import { ownersOf } from '../ownership/who-owns-what';
 import { give, transfer } from '../ownership/write';
 import { recorded } from './activity/record';
 import { personKeyOf } from './activity/rows';
-import type { Visit } from './authority';
+import { assertNoObjection, type Visit } from './authority';
 import { type Label, labeller } from './labels';
 import { PAGE_SIZE } from './pagination';
 import { type Choices, usersToPickFrom } from './pick';
@@ -99,6 +99,7 @@ export async function ownerOf({ context }: Visit, thing: Ref): Promise<Identity 
 
 /** @param shown The owner that the confirmation showed, as {@link personKeyOf} gives it, or empty for none. */
 export async function transferThing(visit: Visit, thing: Ref, shown: string, to: Ref): Promise<void> {
+  assertNoObjection(visit.authority.objectionToTransferTo(to));
   const from = await ownerOf(visit, thing);
   if (shown !== (from ? personKeyOf(from) : ''))
     throw new TiesError(
@@ -116,6 +117,7 @@ export async function transferThing(visit: Visit, thing: Ref, shown: string, to:
 
 /** @param shown The count that the confirmation gave. */
 export async function transferEverything(visit: Visit, from: Ref, to: Ref, shown: string): Promise<number> {
+  assertNoObjection(visit.authority.objectionToTransferTo(to));
   if (from.key === to.key) throw fieldError('to', 'Choose another user than the present owner.');
   const { total } = await countHoldings(visit, from, to);
   if (shown !== String(total))

@@ -111,6 +111,6 @@ export async function pickExactly(
   if (found) return found;
   if (text.trim() === '') throw fieldError(field, 'Enter a name or an id.');
   if (candidates.length === 0) throw fieldError(field, `No ${choices.model.modelName} matches “${text}”.`);
-  const names = candidates.map(({ title, id }) => `${title} (${id})`).join(', ');
-  throw fieldError(field, `Enter the whole name or the id of one: ${names}.`);
+  const names = candidates.map(({ title, details, id }) => `${title} (${[...details, id].join(', ')})`).join('; ');
+  throw fieldError(field, `Enter a whole name that only one has, or an id. It could be: ${names}.`);
 }

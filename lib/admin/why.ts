@@ -3,15 +3,15 @@
 // A reason can give a value away: "it meets { salary: { $gt: 100 } }" does, and so does the name of its folder. Where
 // the visitor may not view what a reason reads, the sentence says only which kind of condition it was.
 
-import type { AnyModel } from '../core/mongoose/any-types';
+import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import { isModel } from '../core/mongoose/models';
 import { pathsInFilter } from '../core/narrowing/filters';
 import { withoutPositions } from '../core/narrowing/written-paths';
-import { loadById } from '../core/subjects/load-documents';
-import { readSubject } from '../core/subjects/read-subjects';
-import { type Identity, type Ref } from '../core/subjects/refs';
+import { type Identity, Ref } from '../core/subjects/refs';
+import { storedFields } from '../core/subjects/stored-documents';
 import { groupBy } from '../core/values';
-import { argumentsOf, decisionOn, type Reason } from '../policies/explain';
+import type { Asker } from '../policies/decide';
+import { argumentsOf, type Decision, decisionOn, type Reason } from '../policies/explain';
 import { judgingModelOf, rulesOf } from '../policies/policy';
 import type { Leaf } from '../policies/rules';
 import { ADMINISTRATOR, type GrantKind } from '../roles/rows';
@@ -21,7 +21,8 @@ import type { Label } from './labels';
 import { loadRecordLabels, type RecordLabels } from './record-labels';
 
 export interface Answer {
-  allowed: boolean;
+  /** `undefined` if the answer depends on a real request. */
+  allowed?: boolean;
   /** `depth` is how many parents up the sentence is about. */
   sentences: { text: string; depth: number }[];
 }
@@ -33,6 +34,9 @@ interface Names {
   records: RecordLabels;
 }
 
+const ABOUT_THE_REQUEST =
+  'a part of the rule is about the request, such as where it comes from, which this page cannot know';
+
 /** The models that have a policy, each with its actions. */
 export function questionsOn({ context }: Visit): { model: AnyModel; actions: string[] }[] {
   return Object.values(context.connection.models).flatMap((model) => {
@@ -41,9 +45,13 @@ export function questionsOn({ context }: Visit): { model: AnyModel; actions: str
   });
 }
 
+function capitalised(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
 /** What is said of the user, or of the record, if the leaf holds and if it does not. */
 function wordsFor(
-  leaf: Leaf,
+  leaf: Exclude<Leaf, { kind: 'when' }>,
   it: string,
   { user, itemOf }: Names,
   showsFilter: boolean,
@@ -59,7 +67,7 @@ function wordsFor(
       return pair(
         'has',
         'does not have',
-        `the ${leaf.kind} “${itemOf(leaf.kind, leaf.id)}”${leaf.scopePath === undefined ? ' globally' : ` for ${at(leaf.scopePath)}`}`,
+        `the ${leaf.kind} “${itemOf(leaf.kind, leaf.id)}”${leaf.scopePath === undefined ? ' globally' : `, whether globally or for ${at(leaf.scopePath)}`}`,
       );
     case 'author':
       return pair('is', 'is not', `named in ${at(leaf.path)}`);
@@ -77,8 +85,6 @@ function wordsFor(
       return pair('has', 'has not', `set the flag “${leaf.type}” on ${at(leaf.path)}`);
     case 'flaggedBy':
       return pair('has', 'has not', `been flagged “${leaf.type}” by ${at(leaf.path)}`);
-    case 'when':
-      return pair('is', 'is not', 'met without the facts of a real request, which this page lacks', 'a condition');
     case 'where':
       return pair(
         'meets',
@@ -105,6 +111,9 @@ function sentenceFor(
   if (about.kind === 'role' && about.id === ADMINISTRATOR && holds && side === 'holds')
     return `${names.user} is an administrator, who passes every policy`;
 
+  if (about.kind === 'when') return ABOUT_THE_REQUEST;
+  if (!target && !outcome && !('id' in about)) return 'a part of the rule is about a record, and none is named';
+
   const showsFilter =
     about.kind === 'where' &&
     typeof about.filter !== 'function' &&
@@ -113,7 +122,25 @@ function sentenceFor(
   if (side === 'fails' && !outcome && !holds) return `a value is missing, so it is not known whether ${yes}`;
   const through =
     groups.length > 0 ? `, as a member of ${groups.map((group) => labelOf(group).title).join(', which is in ')}` : '';
-  return holds ? `${yes}${through}${side === 'fails' ? ', and the rule keeps those out' : ''}` : no;
+  return holds
+    ? `${yes}${through}${side === 'fails' ? ', and the rule keeps those out' : ''}`
+    : `${no}${about.kind === 'via' ? ', or there is none' : ''}`;
+}
+
+/** The whole document, even if the application hides it, since the functions of a policy may read any of its fields. */
+async function wholeUser({ context }: Visit, user: Ref): Promise<Ref> {
+  const row = await storedFields(context, user.model, user.id);
+  return new Ref(user.model, user.id, row ? (user.model.hydrate(row) as AnyDocument) : undefined);
+}
+
+/** A function of a policy that reads into the facts of a request fails here, since there are none. */
+async function decide(asker: Asker, action: string, target: Ref | AnyModel): Promise<Decision | undefined> {
+  const reads = { ofFacts: false };
+  const facts = new Proxy({}, { get: () => void (reads.ofFacts = true) });
+  return decisionOn({ ...asker, facts }, action, target).catch((error: unknown) => {
+    if (reads.ofFacts && error instanceof TypeError) return undefined;
+    throw error;
+  });
 }
 
 export async function answerWhy(
@@ -123,10 +150,13 @@ export async function answerWhy(
   target: Ref | AnyModel,
 ): Promise<Answer> {
   const { context, authority } = visit;
-  // The whole document, since the functions of a policy may read any of its fields.
-  const document = user && (await loadById(context, user.subject.model, user.subject.id));
-  const asked = document ? readSubject(document, 'user') : (user?.subject ?? null);
-  const { allowed, reasons } = await decisionOn({ context, user: asked }, action, target);
+  const decision = await decide({ context, user: user ? await wholeUser(visit, user.subject) : null }, action, target);
+  if (!decision) return { sentences: [{ text: `${capitalised(ABOUT_THE_REQUEST)}.`, depth: 0 }] };
+  const { reasons } = decision;
+  const allowed =
+    !decision.allowed && reasons.some(({ about }) => typeof about === 'object' && about.kind === 'when')
+      ? undefined
+      : decision.allowed;
 
   const record = isModel(target) ? undefined : target;
   const involved = reasons.flatMap(({ groups, parents }) => [...groups, ...parents.map(({ parent }) => parent)]);
@@ -141,8 +171,7 @@ export async function answerWhy(
   };
   const sentences = reasons.map((reason) => {
     const text = sentenceFor(reason, record, names);
-    const capitalised = text.startsWith(names.user) ? text : text.charAt(0).toUpperCase() + text.slice(1);
-    return { text: `${capitalised}.`, depth: reason.parents.length };
+    return { text: `${text.startsWith(names.user) ? text : capitalised(text)}.`, depth: reason.parents.length };
   });
   return {
     allowed,

@@ -1,6 +1,6 @@
 import { shareInstances } from './shared-state';
 
-const STATUSES = {
+export const STATUSES = {
   INVALID_JSON: 400,
   UNAUTHENTICATED: 401,
   FORBIDDEN: 403,

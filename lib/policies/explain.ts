@@ -183,11 +183,11 @@ class Explainer {
 }
 
 /** A decision with its reasons, before they are put in words. */
-export async function decisionOn(
-  asker: Asker,
-  action: string,
-  target: Ref | AnyModel,
-): Promise<{ allowed: boolean; reasons: Reason[] }> {
+export interface Decision {
+  allowed: boolean;
+  reasons: Reason[];
+}
+export async function decisionOn(asker: Asker, action: string, target: Ref | AnyModel): Promise<Decision> {
   const rule = ruleAsked(asker, modelOf(target), action);
   const question = await questionOf(asker, modelOf(target), rule);
   if (question.effectiveGrants.isAdministrator) {

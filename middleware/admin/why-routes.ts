@@ -1,6 +1,7 @@
 import type { Router } from 'express';
 import { pick, usersToPickFrom } from '../../lib/admin/pick';
 import { recordsToPickFrom } from '../../lib/admin/record-labels';
+import { hasGrants } from '../../lib/admin/users/list';
 import { answerWhy, questionsOn } from '../../lib/admin/why';
 import { notFound } from '../../lib/core/errors';
 import type { AdminCall, Pages } from './pages';
@@ -19,7 +20,11 @@ async function showWhy(call: AdminCall): Promise<View> {
   const asked = questions.find(({ _id }) => _id === query.text('action'));
   if (!asked && query.text('action') !== '') throw notFound('action');
 
-  const user = await pick(call, usersToPickFrom(call), query.search('user'));
+  const user = await pick(
+    call,
+    usersToPickFrom(call, (subject) => hasGrants(call, subject)),
+    query.search('user'),
+  );
   const text = query.search('record');
   const record = asked ? await pick(call, await recordsToPickFrom(call, asked.model), text) : undefined;
   const isComplete = asked && [user, record].every((picked) => picked?.text === '' || picked?.found);

@@ -23,7 +23,7 @@ describe("the command's arguments", () => {
   });
 
   it('gives help and runs nothing when help is asked for beside a command', () => {
-    expect(readArguments(['doctor', '--fix', '-h', ...URI])).to.equal(undefined);
+    expect(readArguments(['doctor', '--fix', '-h', ...URI])).to.equal('help');
   });
 
   const mistakes: [string, string[], RegExp][] = [

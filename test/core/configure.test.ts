@@ -21,14 +21,17 @@ describe('configure()', () => {
     configureForTest({
       collections: { flags: 'likes', flagTypes: 'kinds', ownerships: 'deeds', ownableModels: 'registry' },
     });
-    configure({ collections: { roles: 'jobs', permissions: 'rights', grants: 'hires' }, limits: undefined });
+    configure({
+      collections: { roles: 'jobs', permissions: 'rights', grants: 'hires', activity: 'diary' },
+      limits: undefined,
+    });
     const { connection, User, Post } = await openBlog();
     const user = await User.create({});
     await Role.using(connection).define({ editor: { permissions: ['edit'] } });
     await Promise.all([user.flag(await Post.createOwnedBy(user), 'like'), user.addRole('editor')]);
 
     expect([(await user.flagsGiven()).length, await user.hasPermission('edit')]).to.eql([1, true]);
-    const names = ['users', 'posts', 'likes', 'kinds', 'deeds', 'registry', 'jobs', 'rights', 'hires'];
+    const names = ['users', 'posts', 'likes', 'kinds', 'deeds', 'registry', 'jobs', 'rights', 'hires', 'diary'];
     expect((await connection.listCollections()).map(({ name }) => name)).to.have.members(names);
   });
 

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { expect } from 'chai';
 import { type ErrorCode, TiesError } from 'mongoose-ties';
@@ -25,13 +24,10 @@ const STATUSES: Record<number, ErrorCode[]> = {
 };
 
 describe('TiesError', () => {
-  const manual = (): string => readFileSync(require.resolve('../../docs/errors.md'), 'utf8');
-
   for (const [status, codes] of Object.entries(STATUSES)) {
-    it(`gives ${codes.join(', ')} the status ${status}, as the manual says`, () => {
+    it(`gives ${codes.join(', ')} the status ${status}`, () => {
       for (const code of codes) {
         expect(new TiesError(code, 'No.')).to.include({ code, status: Number(status) });
-        expect(manual()).to.match(new RegExp(`\\| \`${code}\` +\\| ${status} `));
       }
     });
   }

@@ -6,9 +6,12 @@ import { expect } from 'chai';
 import mongoose, { Schema } from 'mongoose';
 import { Owner } from 'mongoose-ties';
 import request from 'supertest';
+import { blocksOf } from '../docs/pages';
 import { defer, freshDatabaseUri } from '../support';
 import { compile, install, locked, packed, run, tarball, TIMEOUT_MS } from './projects';
-import { blocksOf, startServer, writeFilesOf } from './recipes';
+import { startServer, writeFiles } from './recipes';
+
+const RECIPES = blocksOf('docs/frameworks.md');
 
 const NEST = [
   '@nestjs/common@12.7',
@@ -22,7 +25,7 @@ const NEST = [
 async function build(name: string, packages: string[], options?: object): Promise<string> {
   const project = await install(name, await tarball(), [locked('mongoose'), ...packages]);
   await run(project, ['npm', 'pkg', 'set', 'type=module']);
-  writeFilesOf('docs/frameworks.md', project, ['schemas.ts', `${name}.ts`]);
+  writeFiles(RECIPES, project, ['schemas.ts', `${name}.ts`]);
   await compile(project, [`${name}.ts`], { module: 'nodenext', ...options });
   return project;
 }
@@ -110,10 +113,23 @@ describe('the installed package', function () {
     expect(one.queries).to.be.within(5, 10);
   });
 
+  it('has recipes for Next.js and Typegoose that compile', async () => {
+    // Typegoose chooses its own Mongoose.
+    const project = await install('typegoose', await tarball(), ['@typegoose/typegoose@13.5']);
+    writeFiles(RECIPES, project);
+    renameSync(join(project, 'schemas.ts'), join(project, 'lib/schemas.ts'));
+    await compile(project, ['app', 'typegoose.ts'], {
+      module: 'preserve',
+      moduleResolution: 'bundler',
+      experimentalDecorators: true,
+      declaration: false,
+    });
+  });
+
   it('runs from an esbuild bundle in each module format, admin pages included', async () => {
     const project = await install('bundles', await tarball(), ['mongoose', 'express', 'esbuild'].map(locked));
     writeFileSync(join(project, 'server.ts'), readFileSync(join(project, 'main-job.ts')));
-    const [commands] = blocksOf('docs/frameworks.md').filter(({ code }) => code.includes('npx esbuild'));
+    const [commands] = RECIPES.filter(({ code }) => code.includes('npx esbuild'));
     await run(project, ['bash', '-ec', commands.code]);
 
     const empty = mkdtempSync(join(tmpdir(), 'mongoose-ties-bundle-'));

@@ -1,28 +1,16 @@
 // Takes the code out of the docs, and runs it.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { freePort } from '../../support/programs';
+import type { Block } from '../docs/pages';
 import { defer } from '../support';
-import { ROOT } from './projects';
 
-export interface Block {
-  language: string;
-  code: string;
-  /** A block whose first line is a comment such as `// server.ts` is that file. */
-  file?: string;
-}
-
-export function blocksOf(page: string): Block[] {
-  const blocks = readFileSync(join(ROOT, page), 'utf8').matchAll(/^```(\w*)\n(.*?)^```$/gms);
-  return Array.from(blocks, ([, language, code]) => ({ language, code, file: /^\/\/ (\S+\.\w+)\n/.exec(code)?.[1] }));
-}
-
-export function writeFilesOf(page: string, project: string, only?: string[]): void {
-  for (const { file, code } of blocksOf(page)) {
+export function writeFiles(blocks: Block[], project: string, only?: string[]): void {
+  for (const { file, code } of blocks) {
     if (!file || (only && !only.includes(file))) continue;
     mkdirSync(dirname(join(project, file)), { recursive: true });
     writeFileSync(join(project, file), code);

@@ -22,8 +22,16 @@ describe('the tarball', function () {
     await run(ROOT, [tool('attw'), await tarball(), '--no-definitely-typed']);
   });
 
-  it('holds the build, the licence, the README and the OpenAPI description, and nothing else', () => {
-    expect(readdirSync(folder)).to.have.members(['dist', 'LICENSE', 'README.md', 'openapi.json', 'package.json']);
+  it('holds the build, the licence, the manual and the OpenAPI description, and nothing else', () => {
+    expect(readdirSync(folder)).to.have.members([
+      'dist',
+      'docs',
+      'CHANGELOG.md',
+      'LICENSE',
+      'README.md',
+      'openapi.json',
+      'package.json',
+    ]);
     expect(readdirSync(join(folder, 'dist'))).to.have.members([
       ...['index.js', 'index.d.ts', 'core.js', 'core.d.ts'],
       ...['bin', 'lib', 'middleware', 'plugins'],

@@ -1,6 +1,7 @@
-import type { Context, RootHookObject, Suite } from 'mocha';
+import type { Context, RootHookObject, Runner, Suite } from 'mocha';
+import { jobs } from '../../.mocharc.cjs';
 import { cleanupScope } from './cleanup';
-import { startServer } from './server';
+import { startServer, startServersOfJobs } from './server';
 
 // The first run on a machine may have to fetch a mongod.
 const START_TIMEOUT_MS = 600_000;
@@ -11,6 +12,16 @@ process.on('unhandledRejection', (reason) => {
 });
 
 const eachTest = cleanupScope();
+
+let stopServersOfJobs: (() => Promise<unknown>) | undefined;
+
+export async function mochaGlobalSetup(this: Runner): Promise<void> {
+  if (this.isParallelMode()) stopServersOfJobs = await startServersOfJobs(jobs);
+}
+
+export async function mochaGlobalTeardown(): Promise<void> {
+  await stopServersOfJobs?.();
+}
 
 export const mochaHooks: RootHookObject = {
   async beforeAll(this: Context) {

@@ -1,14 +1,41 @@
+import { existsSync, statfsSync } from 'node:fs';
+import { freemem } from 'node:os';
 import { mongo } from 'mongoose';
 import { startDatabase } from '../../support/database';
 import type { Database } from '../../support/database-types';
+import { useExternal } from '../../support/external';
 import { defer } from './cleanup';
 import { legacy } from './stack';
 
 let running: { database: Database; client: mongo.MongoClient } | undefined;
 let databases = 0;
 
+const SHARED_MEMORY = '/dev/shm';
+
+function hasRoomInMemory(): boolean {
+  if (!existsSync(SHARED_MEMORY)) return false;
+  const { bavail, bsize } = statfsSync(SHARED_MEMORY);
+  return Math.min(bavail * bsize, freemem()) > 6 * 2 ** 30;
+}
+
+/** Each test database has some twenty indexes to create, so its files are kept in memory where that is possible. */
+function startOne(): Promise<Database> {
+  const folder = hasRoomInMemory() ? SHARED_MEMORY : undefined;
+  return startDatabase({ folder, ...(legacy ? { members: 0, series: '6.0' } : { members: 1 }) });
+}
+
+/** Starts a server for each job of a parallel run, and gives a function that stops them. */
+export async function startServersOfJobs(jobs: number): Promise<() => Promise<unknown>> {
+  // The first may have to fetch mongod.
+  const servers = [await startOne()];
+  servers.push(...(await Promise.all(Array.from({ length: jobs - 1 }, startOne))));
+  process.env.TIES_JOB_SERVERS = servers.map((server) => server.uri()).join(' ');
+  return () => Promise.all(servers.map((server) => server.stop()));
+}
+
 export async function startServer(): Promise<void> {
-  const database = await startDatabase(legacy ? { members: 0, series: '6.0' } : { members: 1 });
+  const ofJobs = process.env.TIES_JOB_SERVERS?.split(' ');
+  const database = ofJobs ? useExternal(ofJobs[Number(process.env.MOCHA_WORKER_ID) % ofJobs.length]) : await startOne();
   defer(() => database.stop());
   const client = new mongo.MongoClient(database.uri());
   defer(() => client.close());

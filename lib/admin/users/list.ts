@@ -23,12 +23,16 @@ export async function findUser(visit: Visit, id: string): Promise<Ref> {
   return readSubject(document, 'user');
 }
 
+export function hasGrants({ context }: Visit, user: Ref): Promise<boolean> {
+  return grants.exists(context, typeAndId('holder', user));
+}
+
 /** The user with this id, if she has any grant. It does not matter whether the application's hooks hide her. */
 async function holderWithId(visit: Visit, text: string): Promise<Ref | undefined> {
   const model = userModelOf(visit);
   const id = parseId(model, text);
   const user = id === undefined ? undefined : new Ref(model, id);
-  return user && (await grants.exists(visit.context, typeAndId('holder', user))) ? user : undefined;
+  return user && (await hasGrants(visit, user)) ? user : undefined;
 }
 
 /** As {@link findUser}, but a hidden user is found too while she has a grant, so that it can be removed. */

@@ -9,6 +9,8 @@ export function addLibrary({ connection }: Store): Record<'Folder' | 'Book', any
   const bookPolicy = policy({
     rules: {
       create: rule.role('authenticated'),
+      print: rule.when(({ ip }) => ip.startsWith('10.')),
+      copy: rule.not(rule.when(({ abroad }) => abroad)),
       view: rule.anyOf(rule.owner(), rule.where({ shelf: 'open' }), rule.via('folder', 'view')),
       lend: rule.allOf(rule.where({ price: { $lt: 50 } }), rule.not(rule.author('banned'))),
     },

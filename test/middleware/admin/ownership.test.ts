@@ -90,6 +90,10 @@ describe('admin pages: ownership', () => {
         .to.include(book.id)
         .and.not.match(/Almanac|@example/);
     expect((await keeper.get(`/ownership/history?type=Team&thing=${book.id}`)).status).to.equal(404);
+    expect(
+      (await keeper.post(`/ownership/transfer?type=Book&thing=${book.id}&to=Kim`, { shown: `User:${ben.id}` })).status,
+    ).to.equal(403);
+    expect((await keeper.post('/ownership/transfer-all?owner=Ben&to=Kim', { shown: '1' })).status).to.equal(403);
     expect((await confirm(await keeper.get(transfer), keeper)).status).to.equal(303);
   });
 });

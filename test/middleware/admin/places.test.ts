@@ -50,7 +50,7 @@ describe('admin pages: places', () => {
     ])
       expect((await admin.post(`/${ben.id}/roles`, { role: 'editor', ...place } as any)).status).to.equal(422);
     expect((await admin.post(`/places/Team/${red.id}`, { user: 'Be', role: 'editor' })).errorAt('user')).to.include(
-      `Ben (${ben.id})`,
+      `Ben (ben@example.com, ${ben.id})`,
     );
     expect((await give(admin, 'administrator', red)).status).to.equal(422);
     expect((await admin.get(`/places/User/${olga.id}`)).status).to.equal(404);

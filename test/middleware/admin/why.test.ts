@@ -32,7 +32,7 @@ describe('admin pages: why', () => {
     const { text } = await ask(ada, { user: 'brown', action: 'Book|view', record: 'takeover' });
     expect(text)
       .to.include('Allowed Ben Brown may do “view” on Takeover')
-      .and.include('Ben Brown has the permission “read” for “Mergers”, as a member of Legal.');
+      .and.include('Ben Brown has the permission “read”, whether globally or for “Mergers”, as a member of Legal.');
   });
 
   it('says what refused it, and tells a restriction from a missing value', async () => {
@@ -47,6 +47,16 @@ describe('admin pages: why', () => {
   it('asks about a guest, a model and an administrator', async () => {
     expect((await ask(ada, { action: 'Book|create' })).text).to.include('Refused A guest may not');
     expect((await ask(ada, { user: ada.id, action: 'Book|create' })).text).to.include('Ada is an administrator');
+  });
+
+  it('gives no verdict that rests on the facts of a request, or on a record that was not named', async () => {
+    for (const action of ['Book|print', 'Book|copy'])
+      expect((await ask(ada, { user: ben.id, action, record: open.id })).text).to.include(
+        'It may depend on the request',
+      );
+    expect((await ask(ada, { user: ben.id, action: 'Book|view' })).text)
+      .to.include('none is named')
+      .and.not.include('does not own');
   });
 
   it('shows nothing of a record, a parent or a field that the operator may not view', async () => {
