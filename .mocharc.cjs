@@ -4,7 +4,7 @@ module.exports = {
   require: ['./test/support/stack.ts', './test/support/hooks.ts'],
   reporter: './test/support/reporter.ts',
   extension: ['ts'],
-  timeout: 20_000,
+  timeout: 60_000,
   slow: 1000,
   'fail-zero': true,
   // Under --parallel each job needs a server of its own, since a server has only one fail point. Tests often wait for

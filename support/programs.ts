@@ -51,7 +51,9 @@ export function say(line: string): void {
 /** Says that a download has begun, and adds a dot every two seconds until it ends. */
 export async function showingDownload<Result>(what: string, download: () => Promise<Result>): Promise<Result> {
   print(`Downloading ${what}, which is needed only once .`);
-  const timer = setInterval(() => print('.'), 2000);
+  const timer = setInterval(() => {
+    print('.');
+  }, 2000);
   let outcome = 'failed';
   try {
     const result = await download();

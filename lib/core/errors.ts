@@ -112,6 +112,6 @@ export function isClientMistake(error: unknown): error is TiesError {
   return error instanceof TiesError && error.expose;
 }
 
-export function notFound(what: string, hint?: string): TiesError {
-  return new TiesError('NOT_FOUND', `There is no such ${what}.`, { hint });
+export function notFound(what: string): TiesError {
+  return new TiesError('NOT_FOUND', `There is no such ${what}.`);
 }

@@ -4,9 +4,9 @@ import { type Context, inTransaction } from '../core/db/context';
 import { driverCollectionOf } from '../core/db/driver';
 import { repeating, writingOnce } from '../core/db/retries';
 import { isDuplicateKey, isUnauthorized } from '../core/db/server-errors';
-import { invalidInput } from '../core/errors';
+import { fieldError, invalidInput } from '../core/errors';
 import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
-import { wrapSave } from '../core/mongoose/internals';
+import { contentOf, wrapSave } from '../core/mongoose/internals';
 import { assertOwnName, assertSameDatabase } from '../core/mongoose/models';
 import { readSubject } from '../core/subjects/read-subjects';
 import { recognise, type Ref, ref } from '../core/subjects/refs';
@@ -59,6 +59,9 @@ export async function saveOwnedBy(
   options: ChangeOptions,
   save: () => Promise<unknown>,
 ): Promise<void> {
+  // The driver would make up an id and not tell the document, which could then be neither given nor removed.
+  if (contentOf(document)._id === null && !document.$isDefault('_id'))
+    throw fieldError('_id', '"_id" cannot be null. Leave it out.');
   const freshId = freshIdOf(document);
   const callOff = insertOnce(context, document);
   try {

@@ -34,8 +34,8 @@ export function siteOn(connection: Connection, options: FlagableOptions = {}): S
 }
 
 /** Users who flag and posts that are flagged, in a database of their own. */
-export async function openSite(options?: FlagableOptions): Promise<Site> {
-  const site = siteOn(await openConnection(), options);
+export async function openSite(options?: FlagableOptions, connectOptions = {}): Promise<Site> {
+  const site = siteOn(await openConnection(connectOptions), options);
   await Promise.all([site.User.init(), site.Post.init()]);
   return site;
 }

@@ -13,7 +13,8 @@ const sum = (numbers: number[]): number => numbers.reduce((total, number) => tot
 describe('flags: races and failures', () => {
   let site: Site;
   let ada: any, post: any;
-  before(async () => (site = await openSite({ counters: true })));
+  // After a provoked failure the driver waits for the next heartbeat, which is 10 seconds away by default.
+  before(async () => (site = await openSite({ counters: true }, { heartbeatFrequencyMS: 500 })));
   beforeEach(async () => {
     [ada] = await some(site.User, 1);
     [post] = await some(site.Post, 1);

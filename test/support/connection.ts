@@ -8,8 +8,7 @@ import { freshDatabaseUri } from './server';
  * to the same data, pass `{ dbName: first.name }`.
  */
 export async function openConnection(options: ConnectOptions = {}): Promise<Connection> {
-  // After a failure that a test has provoked, the driver waits for its next heartbeat, by default ten seconds away.
-  const defaults = { appName: randomUUID(), monitorCommands: true, heartbeatFrequencyMS: 500 };
+  const defaults = { appName: randomUUID(), monitorCommands: true };
   const connection = mongoose.createConnection(freshDatabaseUri(), { ...defaults, ...options });
   defer(async () => {
     // An index build that is still on its way would bring the database back after the drop.

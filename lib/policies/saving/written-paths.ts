@@ -58,7 +58,8 @@ class GivenValues {
     const inside = this.#inside(path, value);
     if (this.#document.$isDefault(path) && !this.#modified.some((other) => isWithin(other, path)))
       return inside || this.#isReplaced(path) ? this.#changedInDefault(path, value, inside ?? [path]) : [];
-    if (!inside) return [path];
+    // A form may well send a value that is the default anyway, such as a box that is not ticked.
+    if (!inside) return value === this.#document.schema.paths[path]?.options.default ? [] : [path];
     // An empty list, or a subdocument with only defaults, was still given. With the dot, that covers no path below it.
     return inside.length > 0 || this.#document.schema.pathType(path) === 'nested' ? inside : [`${path}.`];
   }

@@ -156,6 +156,7 @@ describe('field rules on writes', () => {
       jobs: [{ _id: 1, note: 'y' }],
       card: {},
     }).saveAs(ada);
+    await new Staff({ name: 'A', salary: 0, card: { pin: 1 } }).saveAs(ada);
     await (await Staff.findOne({ salary: 5 })).set({ name: 'B', salary: 5, 'jobs.0.note': 'z' }).saveAs(ada);
     const { insertedId } = await Staff.collection.insertOne({});
     await (await Staff.findById(insertedId)).set({ name: 'C' }).saveAs(ada);
@@ -218,6 +219,12 @@ describe('field rules on writes', () => {
     await refused(Staff, () => staff.saveAs(office.root), ['_id']);
     await rejectsWith(redact(office.ada, staff), 'INVALID_SUBJECT', /_id was changed/);
     await other.set({ _id: other.id, name: 'A' }).saveAs(office.ada);
+  });
+
+  it('stores no draft with the _id null, which could then be given to no owner', async () => {
+    const { ada } = office;
+    await refused(Staff, () => new Staff({ _id: null }).saveAs(ada, { owner: ada }), ['_id'], 'INVALID_INPUT');
+    await refused(Staff, () => Staff.createOwnedBy(ada, { _id: null }), ['_id'], 'INVALID_INPUT');
   });
 
   it("passes Mongoose's options on to save()", async () => {
