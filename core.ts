@@ -73,7 +73,7 @@ export type {
   RoleCheckOptions,
 } from './lib/roles/resolution/access';
 export { type RoleDefinition, seed } from './lib/roles/catalogue/define';
-export { Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facade';
+export { type Catalogue, Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facade';
 export type { GrantOptions, PlaceOptions } from './lib/roles/grants';
 export type { IdOrRecord, Ids } from './lib/roles/names';
 export type { PermissionFields } from './lib/roles/catalogue/permissions';

@@ -68,7 +68,7 @@ class Printer {
       const isListedElsewhere = holder !== undefined && holder !== symbol && this.exported.includes(holder);
       return (
         !isListedElsewhere &&
-        !node.getText().match(/^(readonly )?#/) &&
+        !ts.getNameOfDeclaration(node)?.getText().startsWith('#') &&
         !ts.getJSDocTags(node).some(({ tagName }) => tagName.text === 'internal')
       );
     };
@@ -88,11 +88,10 @@ class Printer {
     if (ts.isInterfaceDeclaration(node) || ts.isClassDeclaration(node)) {
       const generics = node.typeParameters ? `<${node.typeParameters.map((each) => each.getText()).join(', ')}>` : '';
       const type = this.#checker.getDeclaredTypeOfSymbol(symbol);
-      const bases = (type.getBaseTypes() ?? []).filter(
-        (base) => this.exported.includes(base.symbol) || base.symbol.name === 'Error',
-      );
-      const heritage =
-        bases.length > 0 ? ` extends ${bases.map((base) => this.#checker.typeToString(base)).join(', ')}` : '';
+      const isListed = (base: ts.Node): boolean =>
+        base.getText() === 'Error' || this.exported.includes(this.#checker.getTypeAtLocation(base).symbol);
+      const bases = (node.heritageClauses ?? []).flatMap(({ types }) => types.filter(isListed));
+      const heritage = bases.length > 0 ? ` extends ${bases.map((base) => base.getText()).join(', ')}` : '';
       return `${ts.isClassDeclaration(node) ? 'class' : 'interface'} ${symbol.name}${generics}${heritage} ${this.#membersOf(symbol, type)}`;
     }
     if (!ts.isVariableDeclaration(node)) {

@@ -46,6 +46,11 @@ function noneIfMalformed(error: unknown): null {
   throw error;
 }
 
+/** Express 4 also lists those that did not match, and numbers its wildcards. */
+export function parameterNamesOf({ params }: Request): string[] {
+  return Object.keys(params).filter((name) => params[name] !== undefined && !/^\d+$/.test(name));
+}
+
 function parameterOf(caller: string, req: Request, param: string): unknown {
   const value = req.params[param];
   if (value !== undefined) return value;
@@ -80,7 +85,7 @@ function findingByPath(caller: string, model: AnyModel, path: string, param?: st
       `${caller} cannot find a ${model.modelName} by "${path}", which its schema lacks.`,
     );
   return async (req, { context }) => {
-    const value = parameterOf(caller, req, param ?? (Object.keys(req.params).join() === 'id' ? 'id' : path));
+    const value = parameterOf(caller, req, param ?? (parameterNamesOf(req).join() === 'id' ? 'id' : path));
     if (typeof value !== 'string') throw notFound(model.modelName);
     const find = (): Promise<AnyDocument[]> =>
       findDocuments(context, model, { [path]: value }, {})

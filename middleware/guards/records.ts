@@ -17,7 +17,7 @@ import { MODEL_ACTIONS } from '../../lib/policies/standard';
 import { assertInExpress, unparsedBodyError } from '../express';
 import { guard } from '../handlers';
 import { factsOf, type FactsSource, requesterOf } from '../request';
-import { callForUser, LOOKUP_OPTIONS, recordFinder, type RecordLookup } from './find-record';
+import { callForUser, LOOKUP_OPTIONS, parameterNamesOf, recordFinder, type RecordLookup } from './find-record';
 
 /** How {@link requireOwner} finds the document, and whose ownership counts. */
 export interface RequireOwnerOptions extends RecordLookup {
@@ -62,9 +62,9 @@ async function draftOf(
 }
 
 /** On `/invoices/:id`, an action that judges the model lets the user through whichever invoice the route names. */
-function refuseUnjudgedId(action: string, model: AnyModel, { params }: Request): void {
+function refuseUnjudgedId(action: string, model: AnyModel, req: Request): void {
   // An action within a client is about records, whatever the route calls their id.
-  const param = Object.keys(params).find((name) => name === 'id' || action.includes('Client'));
+  const param = parameterNamesOf(req).find((name) => name === 'id' || action.includes('Client'));
   if (param === undefined) return;
   const message =
     `authorize('${action}', ${model.modelName}) judges the model, but its route has an ":${param}". Pass { param: '${param}' } to ` +
