@@ -87,7 +87,7 @@ async function openBlog({ port, accounts }: Health): Promise<{ visitors: Visitor
   const author = new Client(port, visitors[0]!.cookie);
   while (posts.length < 20) {
     const { _id } = JSON.parse((await author.send(['POST /posts', { title: 'A', text: 'a'.repeat(2000) }])).body);
-    await author.send([`PUT /posts/${_id}/published`]);
+    expect((await author.send([`PATCH /posts/${_id}`, { published: true }])).status).to.equal(200);
     posts.push(_id);
   }
   author.close();
