@@ -63,16 +63,12 @@ export function argumentsOf(leaf: Leaf): string {
 const nameOf = ({ type, id }: Identity): string => printable(`${type} ${String(id)}`);
 
 function textOf({ about, side, outcome, groups, parents }: Reason): string {
-  const steps = parents.map(({ parent, leaf }) => `${nameOf(parent)}, ${leaf.action}`);
+  const steps = parents.map(({ parent, leaf }, index) => {
+    const isGone = about === 'gone' && index === parents.length - 1;
+    return isGone ? `${nameOf(parent)} is gone` : `${nameOf(parent)}, ${leaf.action}`;
+  });
   if (about === 'empty') return [...steps, 'anyOf() has no rule'].join(': ');
-  if (about === 'gone')
-    return [
-      ...steps.slice(0, -1),
-      `${parents
-        .slice(-1)
-        .map(({ parent }) => nameOf(parent))
-        .join()} is gone`,
-    ].join(': ');
+  if (about === 'gone') return steps.join(': ');
   const label = `${about.kind}(${argumentsOf(about)})`;
   const through = groups.length > 0 ? ` through ${groups.map(nameOf).join(', a member of ')}` : '';
   return [
