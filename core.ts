@@ -15,7 +15,7 @@ export {
 } from './plugins/flagable';
 export { hasOwnables, type HasOwnablesMethods, type HasOwnablesOptions } from './plugins/has-ownables';
 export { hasPolicy, type HasPolicyMethods, type HasPolicyQueryHelpers } from './plugins/has-policy';
-export { hasRoles, type HasRolesMethods, type HasRolesQueryHelpers } from './plugins/has-roles';
+export { hasRoles, type HasRolesMethods, type HasRolesOptions, type HasRolesQueryHelpers } from './plugins/has-roles';
 export {
   type FieldsOf,
   isOwnable,
@@ -27,6 +27,8 @@ export {
 } from './plugins/is-ownable';
 export { tracked } from './plugins/tracked';
 export { type Extended, withPlugins } from './plugins/with-plugins';
+export { actAs, type ActAsOptions, asSystem, currentActor } from './lib/acting/act-as';
+export type { ActorLimit } from './lib/core/actor';
 export type { RouterAction, RouterDetails } from './lib/routers/access';
 export type {
   CheckDetails,
@@ -37,7 +39,7 @@ export type {
   OwnerPaths,
   TiesOptions,
 } from './lib/core/config-types';
-export { configure } from './lib/core/configure';
+export { configure } from './lib/configure';
 export type { SessionOptions } from './lib/core/db/context';
 export type { Page, PageOptions } from './lib/core/listings/pages';
 export type { DocumentOptions, LeanOption } from './lib/core/subjects/load-documents';

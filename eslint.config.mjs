@@ -14,6 +14,7 @@ const LIB_IMPORTS = {
   ownership: ['core'],
   roles: ['core'],
   policies: ['core', 'flags', 'ownership', 'roles'],
+  acting: ['core', 'flags', 'ownership', 'roles', 'policies'],
   activity: ['core', 'roles'],
   delegation: ['core', 'ownership', 'roles', 'policies', 'activity'],
   admin: ['core', 'ownership', 'roles', 'policies', 'activity', 'delegation'],

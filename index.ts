@@ -14,4 +14,5 @@ export { authorizeOwnerInRequest, authorizeOwnerOfBoundModel } from './middlewar
 export { ownershipRouter, type OwnershipRouterOptions } from './middleware/api/ownership-router';
 export type { ConnectionSource, FactsSource } from './middleware/request';
 export { viewHelpers, type ViewHelpersOptions } from './middleware/responses/view-helpers';
+export { enforcePolicies, type EnforcePoliciesOptions } from './middleware/enforce-policies';
 export { errorHandler } from './middleware/error-handler';

@@ -1,8 +1,8 @@
 // Connects to the database that the command line names, whichever connection the application's models are on.
 
 import mongoose, { type Connection } from 'mongoose';
+import { configure } from '../lib/configure';
 import { config } from '../lib/core/config';
-import { configure } from '../lib/core/configure';
 import { allConnections } from '../lib/core/mongoose/internals/connections';
 import { TRACKED } from '../lib/core/mongoose/schema-settings';
 import { CommandError, EXIT, messageOf } from './arguments';

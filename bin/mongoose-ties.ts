@@ -3,11 +3,12 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import '../core';
+import { asSystem } from '../lib/acting/act-as';
 import { CommandError, EXIT, HELP, messageOf, readArguments } from './arguments';
 import { COMMANDS } from './commands';
 import { adoptConnectionOfModels, connect } from './connect';
 import { Output } from './output';
+import '../core';
 
 const FOR_TYPESCRIPT = "For TypeScript, install tsx and set NODE_OPTIONS='--import tsx', or name the compiled file.";
 
@@ -60,7 +61,7 @@ function main(args: string[]): void {
   };
   // Node's own report of what the application's module throws later could quote the URI.
   process.on('uncaughtException', fail);
-  run(args, output).then(exit, fail);
+  asSystem(() => run(args, output)).then(exit, fail);
 }
 
 main(process.argv.slice(2));

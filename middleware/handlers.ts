@@ -1,4 +1,5 @@
 import type { Request, RequestHandler, Response } from 'express';
+import { asLibrary } from '../lib/core/actor';
 
 /** Wraps a thrown value that is no object. `next(undefined)` and `next('route')` would let the request go on. */
 export function asError(failure: unknown): object {
@@ -12,6 +13,11 @@ export function handler(answer: (req: Request, res: Response) => Promise<unknown
       next(asError(failure));
     });
   };
+}
+
+/** As {@link handler}, for a route with rules of its own. An actor's policies do not judge its queries. */
+export function libraryHandler(answer: (req: Request, res: Response) => Promise<unknown>): RequestHandler {
+  return handler((req, res) => asLibrary(() => answer(req, res)));
 }
 
 /** A handler that lets the request go on unless the check throws. */

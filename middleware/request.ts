@@ -1,6 +1,7 @@
 // What every middleware and router needs to know of a request.
 import type { Request } from 'express';
 import type { Connection } from 'mongoose';
+import { actorsWhoAre, asDecider } from '../lib/core/actor';
 import { config } from '../lib/core/config';
 import { type Context, contextOf } from '../lib/core/db/context';
 import { hasCode, TiesError } from '../lib/core/errors';
@@ -10,6 +11,7 @@ import type { Ref } from '../lib/core/subjects/refs';
 import { checkArgument } from '../lib/core/validation/check-options';
 import { aConnection, aFunction, anObject, eitherOf } from '../lib/core/validation/expectations';
 import type { CheckOptions, Facts } from '../lib/policies/callbacks';
+import { grantsLoaderFor } from '../lib/roles/resolution/actors-grants';
 import { type GrantsLoader, sharedGrantsLoader } from '../lib/roles/resolution/load-grants';
 
 /** A connection, or a function that finds it for a request. */
@@ -29,7 +31,7 @@ const loads = shared('grants by request', () => new WeakMap<Request, GrantsLoade
 
 export async function currentUser(req: Request): Promise<unknown> {
   try {
-    return await config().currentUser(req);
+    return await asDecider(() => config().currentUser(req));
   } catch (cause) {
     // As a 422 it would blame the client, and never reach a log.
     if (!hasCode(cause, 'INVALID_ID')) throw cause;
@@ -53,8 +55,9 @@ export async function requesterOf(req: Request, source?: ConnectionSource, known
   const user = known ?? (await userIn(req));
   const connection = typeof source === 'function' ? await source(req) : source;
   if (source) checkArgument('The option "connection"', 'what it returns', connection, aConnection);
-  const loadGrants = loads.get(req) ?? sharedGrantsLoader();
-  loads.set(req, loadGrants);
+  const actor = actorsWhoAre(user).at(-1);
+  const loadGrants = actor ? grantsLoaderFor(actor) : (loads.get(req) ?? sharedGrantsLoader());
+  if (!actor) loads.set(req, loadGrants);
   return { user, context: contextOf([user], {}, connection), loadGrants };
 }
 

@@ -1,3 +1,4 @@
+import { guardCollection } from '../lib/acting/guarded-collection';
 import { TiesError } from '../lib/core/errors';
 import type { AnyDocument, AnyQuery } from '../lib/core/mongoose/any-types';
 import { addLastSaveHook } from '../lib/core/mongoose/internals/hooks';
@@ -10,7 +11,8 @@ import { checkPolicyOf, FIELD_RULES, type Policy, POLICY } from '../lib/policies
 import { narrowByPolicy, narrowToViewable } from '../lib/policies/query-helpers';
 import type { AccessibleOptions } from '../lib/policies/reassigning';
 import { watchValuesOf } from '../lib/policies/saving/hooks';
-import { judgeInSave, saveAs, type SaveAsOptions } from '../lib/policies/saving/save-as';
+import { judgeInSave } from '../lib/policies/saving/judged-saves';
+import { saveAs, type SaveAsOptions } from '../lib/policies/saving/save-as';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
 
@@ -64,5 +66,6 @@ export const hasPolicy: Plugin<Policy & PluginOptions, { methods: HasPolicyMetho
       checkPolicyOf(model);
       addLastSaveHook(model, judgeInSave);
       watchValuesOf(model);
+      guardCollection(model);
     },
   });

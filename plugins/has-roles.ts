@@ -4,10 +4,12 @@ import type { AnyQuery } from '../lib/core/mongoose/any-types';
 import type { ActionName, PermissionName, RoleName } from '../lib/core/names';
 import type { GrantRecord } from '../lib/core/record-types';
 import type { Subject } from '../lib/core/subjects/refs';
+import { aBoolean } from '../lib/core/validation/expectations';
 import type { CheckOptions } from '../lib/policies/callbacks';
 import { can, type Target } from '../lib/policies/checks';
 import { narrowToThoseWhoCan } from '../lib/policies/query-helpers';
 import { grant, type GrantOptions, type PlaceOptions, syncGrants, withdraw } from '../lib/roles/grants';
+import { assertGuestLikeBase, GUEST } from '../lib/roles/guests';
 import type { IdOrRecord, Ids } from '../lib/roles/names';
 import { narrowByGrant } from '../lib/roles/query-helpers';
 import { grantRecords } from '../lib/roles/record-queries';
@@ -21,6 +23,12 @@ import {
 } from '../lib/roles/resolution/access';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 import { tracked } from './tracked';
+
+/** Whether a model's documents count as signed in. */
+export interface HasRolesOptions extends PluginOptions {
+  /** Its documents, such as links or visitors, have the role `anonymous` in place of `authenticated`. */
+  guest?: boolean;
+}
 
 /** The methods that {@link hasRoles} adds. For a holder with a few grants and no group, each check is one query. */
 export interface HasRolesMethods {
@@ -175,11 +183,14 @@ const query: HasRolesQueryHelpers = {
 };
 
 /** For documents that hold roles and permissions. */
-export const hasRoles: Plugin<PluginOptions, { methods: HasRolesMethods; query: HasRolesQueryHelpers }> = definePlugin({
-  name: 'hasRoles',
-  options: {},
-  members: { methods, query },
-  apply(schema) {
-    tracked(schema);
-  },
-});
+export const hasRoles: Plugin<HasRolesOptions, { methods: HasRolesMethods; query: HasRolesQueryHelpers }> =
+  definePlugin({
+    name: 'hasRoles',
+    options: { guest: aBoolean },
+    members: { methods, query },
+    apply(schema, { guest }) {
+      tracked(schema);
+      if (guest !== undefined) GUEST.set(schema, guest);
+    },
+    compile: assertGuestLikeBase,
+  });

@@ -68,6 +68,8 @@ export interface OwnerAuthorizer {
 export interface TiesOptions {
   /** Refuses the ordinary mistakes that would otherwise allow too much. Turn it on before defining any model. */
   strict?: boolean;
+  /** Refuses with `NO_ACTOR` whatever an actor would have had judged, unless it runs under `actAs` or `asSystem`. */
+  requireActor?: boolean;
   /** The connection of calls that have no subject, such as `Role.define()`. Mongoose's default one when left out. */
   connection?: Connection;
   /** Each defaults to `ties_` plus its snake_case name. */

@@ -4,7 +4,10 @@ import { shared } from './shared-state';
 import { warnOfError } from './warnings';
 
 export interface Config extends Required<
-  Pick<TiesOptions, 'strict' | 'ownerFields' | 'currentUser' | 'onError' | 'writeConcern' | 'roleCacheMs'>
+  Pick<
+    TiesOptions,
+    'strict' | 'requireActor' | 'ownerFields' | 'currentUser' | 'onError' | 'writeConcern' | 'roleCacheMs'
+  >
 > {
   collections: Required<Collections>;
   ownerModel: string;
@@ -16,6 +19,7 @@ export interface Config extends Required<
 
 const DEFAULTS: Config = {
   strict: false,
+  requireActor: false,
   collections: {
     flags: 'ties_flags',
     flagTypes: 'ties_flag_types',

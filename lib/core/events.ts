@@ -1,11 +1,12 @@
 import { EventEmitter } from 'node:events';
 import type { Connection } from 'mongoose';
+import { inScope } from './actor';
 import { reportFailure } from './config';
 import { afterCommit } from './db/after-commit';
 import type { Context } from './db/context';
 import type { FlagRecord, GrantRecord, OwnershipRecord, PermissionRecord, RoleSnapshot } from './record-types';
 import { shared } from './shared-state';
-import { type Ref } from './subjects/refs';
+import type { Ref } from './subjects/refs';
 import type { Meta } from './validation/read-meta';
 
 /** What a listener is given. */
@@ -53,7 +54,7 @@ export const events = shared('events', () => new EventEmitter<TiesEvents>());
 
 type RecordOf<Name extends keyof TiesEvents> = TiesEvents[Name][0]['record'];
 
-/** Emits an event, or in a transaction queues it until the commit. The caller does not wait for the listeners. */
+/** Emits an event, or in a transaction queues it until the commit. Listeners have no actor, and are not awaited. */
 export function announce<Name extends keyof TiesEvents>(
   context: Context,
   name: Name,
@@ -65,7 +66,7 @@ export function announce<Name extends keyof TiesEvents>(
     const event = { record, previous, connection: context.connection, ...cause };
     for (const listener of (events as EventEmitter).rawListeners(name)) {
       new Promise((resolve) => {
-        resolve(listener.call(events, event));
+        resolve(inScope(undefined, (): unknown => listener.call(events, event)));
       }).catch(reportFailure);
     }
   });

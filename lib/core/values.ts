@@ -89,3 +89,14 @@ export function isWithin(path: string, parent: string): boolean {
 export function overlapping(paths: readonly string[], others: readonly string[]): string[] {
   return paths.filter((path) => others.some((other) => isWithin(path, other) || isWithin(other, path)));
 }
+
+/** As `Promise.withResolvers()`, which Node 20 lacks. */
+export function promiseWithResolvers<Value>(): {
+  promise: Promise<Value>;
+  resolve: (value: Value) => void;
+  reject: (reason: unknown) => void;
+} {
+  let resolvers!: Omit<ReturnType<typeof promiseWithResolvers<Value>>, 'promise'>;
+  const promise = new Promise<Value>((resolve, reject) => (resolvers = { resolve, reject }));
+  return { promise, ...resolvers };
+}

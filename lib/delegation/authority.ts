@@ -3,6 +3,7 @@ import { refusal } from '../core/errors';
 import { loadByIds, ONLY_ID } from '../core/subjects/load-documents';
 import { type Identity, type Ref, subjectKey } from '../core/subjects/refs';
 import { restrictingPermissions } from '../policies/negated-ids';
+import { baseRoleOf } from '../roles/guests';
 import {
   type Granted,
   loadGraph,
@@ -14,7 +15,6 @@ import {
 import { loadEffectiveGrants } from '../roles/resolution/load-grants';
 import {
   ADMINISTRATOR,
-  AUTHENTICATED,
   BUILT_IN,
   endOfGrant,
   type GrantKind,
@@ -68,7 +68,7 @@ export class Authority {
     this.#granted = granted;
     this.user = user;
     this.graph = graph;
-    const held = [{ role: AUTHENTICATED, expires_at: null, scope_type: null, scope_id: null }, ...granted];
+    const held = [{ role: baseRoleOf(user.model), expires_at: null, scope_type: null, scope_id: null }, ...granted];
     this.#rolesAnywhere = resolveGrants(graph, held).roles;
     for (const grant of held) {
       const scope = placeOfGrant(grant);

@@ -1,8 +1,9 @@
 import { mongo } from 'mongoose';
+import { actorsFor, assertWithinLimits, isActor } from '../core/actor';
 import { batches } from '../core/batches';
 import { type Context, contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { RowUpdate } from '../core/db/table';
-import { fieldError } from '../core/errors';
+import { fieldError, refusal } from '../core/errors';
 import { baseModelOf } from '../core/mongoose/models';
 import type { FlagRecord } from '../core/record-types';
 import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
@@ -36,6 +37,18 @@ function assertTargetTakes(flagger: Ref, target: Ref, { name }: FlagType): void 
   }
   if (!allowSelf && flagger.key === target.key) {
     throw fieldError('type', `A ${target.model.modelName} cannot flag itself.`, 'FLAG_NOT_ALLOWED');
+  }
+}
+
+/**
+ * An actor changes only her own flags. She may clear one even from a target that she can no longer reach.
+ * @param type The type that is being set, if any.
+ */
+async function judgeChange(context: Context, flagger: Ref, targets: readonly Ref[], type?: FlagType): Promise<void> {
+  for (const model of unique(targets.map((target) => target.model))) assertWithinLimits('flag', model);
+  for (const actor of actorsFor('Setting or clearing a flag')) {
+    if (!isActor(actor, flagger)) throw refusal(actor.user, { action: 'flag' });
+    if (type) await actor.assertMayFlag(context, targets, type.name);
   }
 }
 
@@ -95,6 +108,7 @@ export async function flag(who: unknown, what: unknown, name: unknown, options?:
   const context = contextOf([target, flagger], checked);
   const meta = readMeta(checked.meta);
   const type = await requireFlagType(context, name);
+  await judgeChange(context, flagger, [target], type);
   assertTargetTakes(flagger, target, type);
   const { row } = await setFlag(context, type, newRow(flagger, target, type, meta));
   return toFlagRecord(row);
@@ -104,6 +118,7 @@ export async function flag(who: unknown, what: unknown, name: unknown, options?:
 export async function unflag(who: unknown, what: unknown, name: unknown, options?: SessionOptions): Promise<boolean> {
   const [flagger, target] = [readSubject(who, 'flagger'), readSubject(what, 'target')];
   const context = sessionOnlyContext('unflag()', [target, flagger], options);
+  await judgeChange(context, flagger, [target]);
   return clearFlag(context, flagger, target, await requireFlagType(context, name));
 }
 
@@ -151,6 +166,7 @@ export async function flagMany(who: unknown, what: unknown, name: unknown, optio
   const context = contextOf([...targets, flagger], checked);
   const meta = readMeta(checked.meta);
   const type = await requireFlagType(context, name);
+  await judgeChange(context, flagger, targets, type);
   for (const target of targets) assertTargetTakes(flagger, target, type);
   let changed = 0;
   for (const batch of batches(distinctSubjects(targets)))
@@ -166,6 +182,7 @@ export async function unflagMany(
 ): Promise<number> {
   const [flagger, targets] = [readSubject(who, 'flagger'), readSubjectList(what, 'target')];
   const context = sessionOnlyContext('unflagMany()', [...targets, flagger], options);
+  await judgeChange(context, flagger, targets);
   const theirs = { ...typeAndId('flagger', flagger), type: (await requireFlagType(context, name)).name };
   const models = unique(targets.map(({ model }) => baseModelOf(model)));
   if (!mustReadRemovedFlags(models)) {

@@ -1,4 +1,5 @@
 import { mongo } from 'mongoose';
+import { currentScope } from '../core/actor';
 import { batches } from '../core/batches';
 import type { Context } from '../core/db/context';
 import { followUp, runEach } from '../core/db/steps';
@@ -7,24 +8,25 @@ import { announce, hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { discriminatorFilterOf, resolveModel, storedTypeOf } from '../core/mongoose/models';
 import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
-import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/subjects/refs';
+import { distinctSubjects, type Identity, Ref, subjectKey } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
 import { storedAmong } from '../core/subjects/stored-documents';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import type { Filter } from '../core/values';
-import { beginTenureUpdate, endTenureUpdate, NO_CAUSE, NOT_ENDED } from './atomic-updates';
+import { endTenureUpdate, NO_CAUSE, NOT_ENDED } from './atomic-updates';
 import { archiveWhere, tenuresOf } from './history';
+import { judgeChangeOfOwner, type JudgedOwnerOf, wasJudgedAsOwner } from './judged-changes';
 import { updateMirrorsOfThings } from './mirror/update';
 import { toOwnershipRecord } from './records';
-import { CURRENT, heldBy, LATEST, latestOf, OWNED_NOW, ownerships } from './rows';
+import { CURRENT, heldBy, LATEST, OWNED_NOW, ownerships } from './rows';
 import {
   announceBeginning,
-  checkPair,
   CHANGE_OPTIONS,
   type ChangeCall,
+  changeOfOwner,
   type ChangeOptions,
-  isMirrored,
+  checkPair,
   readChangeCall,
 } from './write';
 
@@ -54,15 +56,16 @@ async function announceBatch(context: Context, things: Identity[], ids: mongo.Ob
 
 /**
  * Gives a batch of things with one bulk write, and tells how many changed owner.
- * @param from If given, only the things that it still owns are given.
+ * @param ownerOf The owner that each has to have at that moment.
  */
-async function giveBatch({ context, cause }: ChangeCall, owner: Ref, things: Identity[], from?: Ref): Promise<number> {
-  const changes = things.map((thing) => {
-    const id = new mongo.ObjectId();
-    const filter = from ? heldBy(from, thing) : latestOf(thing);
-    const update = beginTenureUpdate(id, owner, thing, cause, { isMirrored: isMirrored(context, thing) });
-    return { id, filter, update, upsert: !from };
-  });
+export async function giveBatch(
+  call: ChangeCall,
+  owner: Ref,
+  things: Identity[],
+  ownerOf: JudgedOwnerOf,
+): Promise<number> {
+  const { context } = call;
+  const changes = things.map((thing) => changeOfOwner(call, owner, thing, ownerOf(thing)));
   const { inserted, modified } = await ownerships.changeEach(context, changes);
   await followUp(context, () => updateMirrorsOfThings(context, things));
   await followUp(context, () =>
@@ -81,8 +84,9 @@ export async function giveMany(who: unknown, what: unknown, options?: ChangeOpti
   const [owner, things] = [readSubject(who, 'owner'), readSubjectList(what, 'ownable')];
   const call = readChangeCall([owner, ...things], checkOptions('giveMany()', options, CHANGE_OPTIONS));
   for (const thing of things) checkPair(owner, thing);
+  const judgedOwnerOf = await judgeChangeOfOwner(call.context, things, owner);
   let changed = 0;
-  for (const batch of batches(distinctSubjects(things))) changed += await giveBatch(call, owner, batch);
+  for (const batch of batches(distinctSubjects(things))) changed += await giveBatch(call, owner, batch, judgedOwnerOf);
   return changed;
 }
 
@@ -116,11 +120,24 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
   const model = checked.model === undefined ? undefined : resolveModel(context.connection, checked.model);
   if (giver.key === owner.key) return 0;
   const holdings = { ...typeAndId('owner', giver), ...OWNED_NOW, ...(model && { ownable_type: storedTypeOf(model) }) };
+  const hasActor = Boolean(currentScope()?.actors.length);
+  const forEachBatch = async (work?: (things: Identity[]) => Promise<void>): Promise<void> => {
+    for await (const batch of thingsIn(context, holdings)) {
+      let things = (await ofModel(context, batch, model)).filter((thing) => subjectKey(thing) !== owner.key);
+      if (hasActor) {
+        const refs = things.map(({ type, id }) => new Ref(resolveModel(context.connection, type), id));
+        const judgedOwnerOf = await judgeChangeOfOwner(context, refs, owner);
+        things = things.filter((thing) => wasJudgedAsOwner(giver, judgedOwnerOf(thing)));
+      }
+      if (things.length > 0) await work?.(things);
+    }
+  };
+  // An actor is refused before the first batch is written.
+  if (hasActor) await forEachBatch();
   let changed = 0;
-  for await (const batch of thingsIn(context, holdings)) {
-    const things = (await ofModel(context, batch, model)).filter((thing) => subjectKey(thing) !== owner.key);
-    if (things.length > 0) changed += await giveBatch(call, owner, things, giver);
-  }
+  await forEachBatch(async (things) => {
+    changed += await giveBatch(call, owner, things, () => giver);
+  });
   return changed;
 }
 

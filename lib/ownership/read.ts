@@ -9,6 +9,7 @@ import { checkOptions } from '../core/validation/check-options';
 import { aBoolean, type Expectations } from '../core/validation/expectations';
 import { readDate } from '../core/validation/read-input';
 import { tenuresOf } from './history';
+import { withVisibleOwners } from './judged-changes';
 import { toOwnershipRecord, withOwner } from './records';
 import { chainsOf, ownedAmong, ownersOf } from './who-owns-what';
 
@@ -48,7 +49,7 @@ export async function loadOwners(
 ): Promise<(AnyDocument | null)[]> {
   const things = readSubjectList(what, 'ownable');
   const context = sessionOnlyContext(caller, things, options);
-  const owners = await ownersOf(context, things);
+  const owners = await ownersOf(context, await withVisibleOwners(context, things));
   return documentsOf(
     context,
     things.map(({ key }) => owners.get(key)),
@@ -65,6 +66,7 @@ export async function ownerAt(what: unknown, when: unknown, options?: SessionOpt
   const thing = readSubject(what, 'ownable');
   const context = sessionOnlyContext('ownerAt()', [thing], options);
   const date = readDate('date', when);
+  if ((await withVisibleOwners(context, [thing])).length === 0) return null;
   const tenures = await tenuresOf(context, [thing], { created_at: { $lte: date }, ended_at: { $gt: date } });
   const tenure = tenures.find(({ created_at, ended_at }) => created_at <= date && (!ended_at || ended_at > date));
   const [owner = null] = await documentsOf(context, [tenure && subjectInRow('owner', tenure)]);
@@ -85,6 +87,6 @@ export async function ownershipHistory(what: unknown, options?: SessionOptions):
 export async function ownerChain(what: unknown, options?: SessionOptions): Promise<AnyDocument[]> {
   const thing = readSubject(what, 'ownable');
   const context = sessionOnlyContext('chain()', [thing], options);
-  const [owners = []] = await chainsOf(context, [thing]);
+  const [owners = []] = await chainsOf(context, await withVisibleOwners(context, [thing]));
   return (await documentsOf(context, owners)).filter((owner) => owner !== null);
 }

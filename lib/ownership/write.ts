@@ -1,4 +1,5 @@
 import { mongo } from 'mongoose';
+import { actorsFor } from '../core/actor';
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { limitingRounds } from '../core/db/retries';
 import { followUp } from '../core/db/steps';
@@ -16,6 +17,7 @@ import { isList } from '../core/values';
 import { warnOnce } from '../core/warnings';
 import { beginTenureUpdate, type Cause, endTenureUpdate, eraseTenureUpdate } from './atomic-updates';
 import { archiveIfPossible, archiveOutboxes } from './history';
+import { judgeChangeOfOwner, wasJudgedAsOwner } from './judged-changes';
 import { mirroredModelOf } from './mirror/schema-paths';
 import { showOnDocument, updateMirrors } from './mirror/update';
 import { OWNABLE, OWNER } from './plugin-settings';
@@ -50,8 +52,10 @@ interface Outcome {
 }
 
 export function readChangeCall(subjects: readonly (Ref | undefined)[], options: ChangeOptions): ChangeCall {
-  const by = readUser(options.by, 'option "by"');
-  return { context: contextOf([...subjects, by], options), cause: { by, meta: readMeta(options.meta) } };
+  const named = readUser(options.by, 'option "by"');
+  const actor = actorsFor('A change of ownership').at(-1);
+  const by = actor ? actor.user : named;
+  return { context: contextOf([...subjects, named], options), cause: { by, meta: readMeta(options.meta) } };
 }
 
 function pluginsFit(owner: Ref, thing: Ref): boolean {
@@ -92,8 +96,7 @@ async function followChange(context: Context, thing: Ref, row: OwnershipRow): Pr
 async function beginTenure(
   context: Context,
   thing: Ref,
-  id: mongo.ObjectId,
-  change: RowUpdate,
+  { id, ...change }: ReturnType<typeof changeOfOwner>,
 ): Promise<Outcome | undefined> {
   const row = await ownerships.change(context, change, 'after');
   if (!row) return undefined;
@@ -103,19 +106,38 @@ async function beginTenure(
   return { record: toOwnershipRecord(row), changed };
 }
 
+/**
+ * The write that makes `owner` the owner of a thing.
+ * @param from The owner that it has to have at that moment, `null` for none, or `undefined` for any.
+ */
+export function changeOfOwner(
+  { context, cause }: ChangeCall,
+  owner: Ref,
+  thing: Identity,
+  from?: Identity | null,
+): RowUpdate & { id: mongo.ObjectId } {
+  const id = new mongo.ObjectId();
+  const settings = { isMirrored: isMirrored(context, thing), ifUnowned: from === null };
+  const update = beginTenureUpdate(id, owner, thing, cause, settings);
+  return from ? { id, update, filter: heldBy(from, thing) } : { id, update, filter: latestOf(thing), upsert: true };
+}
+
+/** Gives a thing away, and judges nothing. */
+export async function giveUnjudged(call: ChangeCall, owner: Ref, thing: Ref, from?: Identity | null): Promise<Outcome> {
+  checkPair(owner, thing);
+  const outcome = await beginTenure(call.context, thing, changeOfOwner(call, owner, thing, from));
+  if (outcome && subjectKeyInRow('owner', outcome.record) === owner.key) return outcome;
+  throw from
+    ? new TiesError('NOT_OWNER', `This ${thing.type} has just changed its owner. Nothing was changed.`)
+    : new TiesError('ALREADY_OWNED', `This ${thing.type} has an owner already.`);
+}
+
 export async function give(who: unknown, what: unknown, options?: GiveOptions, caller = 'give()'): Promise<Outcome> {
   const [owner, thing] = [readSubject(who, 'owner'), readSubject(what, 'ownable')];
   const checked = checkOptions(caller, options, { ...CHANGE_OPTIONS, ifUnowned: aBoolean });
-  const { context, cause } = readChangeCall([owner, thing], checked);
-  checkPair(owner, thing);
-  const id = new mongo.ObjectId();
-  const update = beginTenureUpdate(id, owner, thing, cause, {
-    isMirrored: isMirrored(context, thing),
-    ifUnowned: checked.ifUnowned,
-  });
-  const outcome = await beginTenure(context, thing, id, { filter: latestOf(thing), update, upsert: true });
-  if (outcome && subjectKeyInRow('owner', outcome.record) === owner.key) return outcome;
-  throw new TiesError('ALREADY_OWNED', `This ${thing.type} has an owner already.`);
+  const call = readChangeCall([owner, thing], checked);
+  const judgedOwnerOf = await judgeChangeOfOwner(call.context, [thing], owner);
+  return giveUnjudged(call, owner, thing, checked.ifUnowned ? null : judgedOwnerOf(thing));
 }
 
 /** The record, or `undefined` unless `from` owns the thing at the moment of the write. */
@@ -131,11 +153,11 @@ export async function tryTransfer(
     readSubject(to, 'new owner'),
     readSubject(what, 'ownable'),
   ];
-  const { context, cause } = readChangeCall([giver, owner, thing], checkOptions(caller, options, CHANGE_OPTIONS));
+  const call = readChangeCall([giver, owner, thing], checkOptions(caller, options, CHANGE_OPTIONS));
   checkPair(owner, thing);
-  const id = new mongo.ObjectId();
-  const update = beginTenureUpdate(id, owner, thing, cause, { isMirrored: isMirrored(context, thing) });
-  return (await beginTenure(context, thing, id, { filter: heldBy(giver, thing), update }))?.record;
+  const judgedOwnerOf = await judgeChangeOfOwner(call.context, [thing], owner);
+  if (!wasJudgedAsOwner(giver, judgedOwnerOf(thing))) return undefined;
+  return (await beginTenure(call.context, thing, changeOfOwner(call, owner, thing, giver)))?.record;
 }
 
 export async function transfer(
@@ -151,8 +173,10 @@ export async function transfer(
 
 async function endTenure(owner: Ref | undefined, thing: Ref, options: ChangeOptions): Promise<boolean> {
   const { context, cause } = readChangeCall([owner, thing], options);
+  const judged = (await judgeChangeOfOwner(context, [thing]))(thing);
+  if (judged === null || (owner && !wasJudgedAsOwner(owner, judged))) return false;
   const update = endTenureUpdate(new mongo.ObjectId(), cause);
-  const row = await ownerships.change(context, { filter: heldBy(owner, thing), update }, 'after');
+  const row = await ownerships.change(context, { filter: heldBy(owner ?? judged, thing), update }, 'after');
   if (!row) return false;
   await followChange(context, thing, row);
   announce(context, 'ownershipRevoked', toOwnershipRecord(row));
@@ -212,6 +236,7 @@ export async function eraseOwnership(who: unknown, what: unknown, options?: Chan
     [owner, thing],
     checkOptions('takeOwnershipFrom()', options, CHANGE_OPTIONS),
   );
+  if (!wasJudgedAsOwner(owner, (await judgeChangeOfOwner(context, [thing]))(thing))) return false;
   const erased = await eraseTenure(context, owner, thing);
   if (!erased) return false;
   const now = new Date(Math.max(Date.now(), erased.updated_at.getTime() + 1));

@@ -3,14 +3,14 @@ import type { AnyModel } from '../core/mongoose/any-types';
 import { assertModel, assertOwnName, isModel } from '../core/mongoose/models';
 import type { ActionName } from '../core/names';
 import { failingUnlessAwaited, filterToHandOut } from '../core/narrowing/filters';
-import { isDraft, refOfDraft, withDraft } from '../core/subjects/drafts';
+import { isDraft, refOfDraft, withDrafts } from '../core/subjects/drafts';
 import { readSubject, readSubjectList, readUser } from '../core/subjects/read-subjects';
 import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import { type Filter, groupBy } from '../core/values';
 import { CHECK_OPTIONS, type CheckOptions } from './callbacks';
 import { Judge, modelOf } from './judge';
-import { judgingModelOf, ruleFor } from './policy';
+import { judgingModelOf } from './policy';
 import { withoutSchemaCollation } from './stored-records';
 
 /** A record, a draft that is not saved yet, or a model for an action that needs nothing of a record. */
@@ -31,7 +31,7 @@ export function readCheckCall(
   if (isModel(target)) assertOwnName(target);
   const { session, context: facts } = checkOptions(caller, options, CHECK_OPTIONS);
   const context = contextOf(isModel(target) ? [user] : [user, target], { session }, modelOf(target).db);
-  return [new Judge({ context: isDraft(what) ? withDraft(context, target as Ref) : context, user, facts }), target];
+  return [new Judge({ context: isDraft(what) ? withDrafts(context, [target as Ref]) : context, user, facts }), target];
 }
 
 /**
@@ -85,7 +85,7 @@ async function filterFor(
 ): Promise<Filter> {
   assertModel(model, 'accessFilter()');
   const [judge] = readCheckCall('accessFilter()', user, model, options);
-  return filterToHandOut(withoutSchemaCollation(model, await judge.verdictForList(ruleFor(model, action), model)));
+  return filterToHandOut(withoutSchemaCollation(model, await judge.verdictForAction(action, model)));
 }
 
 /** The cast filter for the records on which the action is allowed, for an aggregation's `$match`. Await it. */

@@ -54,3 +54,9 @@ export async function meetsRule(question: Question, rule: Rule, target: Ref | An
   if (isModel(target)) return (await evaluateRule(question, rule, evaluateWithoutRecord, side)) === true;
   return (await recordsMeeting(question, rule, [target], side)).length > 0;
 }
+
+/** The first of some records that a rule was not met by, if any. */
+export function firstNotAmong(records: readonly Ref[], meeting: readonly Ref[]): Ref | undefined {
+  const met = new Set(meeting);
+  return records.find((record) => !met.has(record));
+}

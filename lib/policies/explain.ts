@@ -167,5 +167,7 @@ export async function explain(
 ): Promise<Explanation> {
   const [judge, judged] = readCheckCall('explain()', user, target, options);
   const { allowed, reasons } = await decisionOn(judge, action, judged);
+  if (!judge.isWithinLimits(action, modelOf(judged)))
+    return { allowed: false, reasons: ["the actor's limit refuses it"] };
   return { allowed, reasons: unique(reasons.map(textOf)) };
 }

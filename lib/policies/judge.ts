@@ -1,12 +1,13 @@
+import { type Actor, actorsWhoAre, isWithinLimits } from '../core/actor';
 import type { Context } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel } from '../core/mongoose/models';
-import type { Running } from '../core/narrowing/narrow';
 import type { Verdict } from '../core/narrowing/verdicts';
 import type { Ref } from '../core/subjects/refs';
+import { grantsLoaderFor } from '../roles/resolution/actors-grants';
 import { type GrantsLoader, sharedGrantsLoader } from '../roles/resolution/load-grants';
 import type { Facts } from './callbacks';
-import { meetsRule, recordsMeeting } from './decide';
+import { firstNotAmong, meetsRule, recordsMeeting } from './decide';
 import { evaluateRule } from './evaluate';
 import { checkNegations } from './negated-ids';
 import { evaluateOnRecords } from './parents/via';
@@ -24,32 +25,58 @@ export interface Asker {
   facts?: Facts;
   /** A request passes its own, so that all its checks share one load of her grants. */
   loadGrants?: GrantsLoader;
+  /** The actor who is that user. By default it is looked for among the present ones. */
+  actor?: Actor;
 }
+
+/** The records or parents that a list's own filter names. */
+export type Named = Pick<Question, 'records' | 'namedAt'>;
 
 export function modelOf(target: Ref | AnyModel): AnyModel {
   return isModel(target) ? target : target.model;
 }
 
+/** The facts of a call, on top of those of the actor who makes it. */
+function joined(ofActor: Facts | undefined, own: Facts | undefined): Facts | undefined {
+  if (!ofActor || !own || ofActor === own) return own ?? ofActor;
+  return Object.keys(own).length === 0 ? ofActor : { ...ofActor, ...own };
+}
+
 /**
  * Answers for one user in one call, as in `new Judge({ context, user }).allows('update', post)`. It loads her grants
- * when they are first needed, and only once however much it is asked.
+ * when they are first needed, and only once however much it is asked. If she is the actor, it also has her context and
+ * her limit, and shares her grants with her other calls.
  */
 export class Judge {
   readonly context: Context;
   readonly user: Ref | null;
+  readonly #actors: readonly Actor[];
   readonly #request: RequestFacts;
-  readonly #loadGrants: GrantsLoader;
+  #loadGrants: GrantsLoader;
 
-  constructor({ context, user, facts, loadGrants = sharedGrantsLoader() }: Asker) {
+  constructor({ context, user, facts, loadGrants, actor }: Asker) {
     this.context = context;
     this.user = user;
-    this.#request = new RequestFacts(facts);
-    this.#loadGrants = loadGrants;
+    this.#actors = actor ? [actor] : actorsWhoAre(user);
+    const innermost = this.#actors.at(-1);
+    this.#request = new RequestFacts(joined(innermost?.facts, facts));
+    this.#loadGrants = innermost ? grantsLoaderFor(innermost) : (loadGrants ?? sharedGrantsLoader());
+  }
+
+  get isActor(): boolean {
+    return this.#actors.length > 0;
   }
 
   /** A judge with the same grants for another context, such as one that sees a draft as if it were stored. */
   within(context: Context): Judge {
-    return new Judge({ context, user: this.user, facts: this.#request.facts, loadGrants: this.#loadGrants });
+    const judge = new Judge({ context, user: this.user, facts: this.#request.facts, actor: this.#actors.at(-1) });
+    judge.#loadGrants = this.#loadGrants;
+    return judge;
+  }
+
+  /** False if the user is the actor, and her limit refuses the action. */
+  isWithinLimits(action: unknown, model: AnyModel): boolean {
+    return this.#actors.every((actor) => isWithinLimits(actor, action as string, model));
   }
 
   /** An action's rule, in its form for drafts if this judge sees one. */
@@ -68,27 +95,43 @@ export class Judge {
   }
 
   async allows(action: unknown, target: Ref | AnyModel): Promise<boolean> {
-    const rule = this.ruleFor(modelOf(target), action);
-    return meetsRule(await this.questionAbout(modelOf(target), rule), rule, target);
-  }
-
-  /** Throws a 401 or a 403. For a record that is about to be saved, the error names the paths that are in the way. */
-  async assertAllows(action: string, target: Ref | AnyModel): Promise<void> {
     const model = modelOf(target);
     const rule = this.ruleFor(model, action);
+    return this.isWithinLimits(action, model) && meetsRule(await this.questionAbout(model, rule), rule, target);
+  }
+
+  /** Throws a 401 or a 403. */
+  async assertAllows(action: string, target: Ref | AnyModel): Promise<void> {
+    if (!isModel(target)) return this.assertAllowsAll(action, target.model, [target]);
+    if (!(await this.allows(action, target))) throw refusalOf(this.user, action, target);
+  }
+
+  /** The same for several records. For one that is about to be saved, the error names the paths that are in the way. */
+  async assertAllowsAll(action: string, model: AnyModel, records: readonly Ref[]): Promise<void> {
+    const rule = this.ruleFor(model, action);
+    if (!this.isWithinLimits(action, model)) throw refusalOf(this.user, action, model);
     const question = await this.questionAbout(model, rule);
-    if (await meetsRule(question, rule, target)) return;
-    const paths = this.context.unsaved && !isModel(target) ? await pathsInTheWay(question, rule, target) : [];
+    const refused = firstNotAmong(records, await recordsMeeting(question, rule, records));
+    if (!refused) return;
+    const paths = this.context.unsaved ? await pathsInTheWay(question, rule, refused) : [];
     throw refusalOf(this.user, action, model, paths);
   }
 
   async allowedAmong(action: unknown, model: AnyModel, records: readonly Ref[]): Promise<readonly Ref[]> {
     const rule = ruleFor(model, action);
-    return recordsMeeting(await this.questionAbout(model, rule), rule, records);
+    return this.isWithinLimits(action, model)
+      ? recordsMeeting(await this.questionAbout(model, rule), rule, records)
+      : [];
   }
 
-  /** @param named The records or parents that the list's own filter names, if any. Only those are then looked up. */
-  async verdictForList(rule: Rule, model: AnyModel, named?: Pick<Running, 'records' | 'namedAt'>): Promise<Verdict> {
+  /** As {@link verdictForList}, for an action's rule. */
+  async verdictForAction(action: unknown, model: AnyModel, named?: Named): Promise<Verdict> {
+    const rule = ruleFor(model, action);
+    return this.isWithinLimits(action, model) && this.verdictForList(rule, model, named);
+  }
+
+  /** @param named If given, only those are looked up. */
+  async verdictForList(rule: Rule, model: AnyModel, named?: Named): Promise<Verdict> {
     const question = await this.questionAbout(model, rule);
     return evaluateRule({ ...question, records: named?.records, namedAt: named?.namedAt }, rule, evaluateOnRecords);
   }

@@ -1,4 +1,5 @@
 import mongoose, { type ClientSession } from 'mongoose';
+import { asDecider } from '../core/actor';
 import { config } from '../core/config';
 import type { AppUser, CheckDetails, OwnerAuthorizer, OwnerPaths } from '../core/config-types';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
@@ -95,7 +96,7 @@ export async function assertOwnerAllowed(
   const answer: unknown =
     typeof type === 'string' &&
     id != null &&
-    (await authorizer.authorize(user ?? null, type, id, ...detailsIfAny(session)));
+    (await asDecider(() => authorizer.authorize(user ?? null, type, id, ...detailsIfAny(session))));
   if (answer !== true) throw refusal(user);
 }
 
@@ -153,13 +154,15 @@ export function scopeAccessibleOwners<Query extends AnyQuery>(
   const where = readPaths(caller, paths);
   const checked = checkOptions(caller, options, ACCESSIBLE_OPTIONS);
   const lookup: Lookup = async (context, model) => {
-    const made = await boundAuthorizer().scope(user ?? null, where, ...detailsIfAny(context.session));
+    const made = await asDecider(() => boundAuthorizer().scope(user ?? null, where, ...detailsIfAny(context.session)));
     const filter = readReturnedFilter("The owner authorizer's scope()", made);
     return truthOfFilter(model, withStorableIds(model, where.idPath, filter)).holds;
   };
-  narrow(query, [], checked, lookup, (running, verdict) => {
-    const inVerdict = [where.typePath, where.idPath].filter((path) => containsKey(verdict, (key) => key === path));
-    if (isWrite(running) && !checked.reassign) checkReassigning(running, inVerdict);
+  narrow(query, [], checked, lookup, {
+    vet(running, verdict) {
+      const inVerdict = [where.typePath, where.idPath].filter((path) => containsKey(verdict, (key) => key === path));
+      if (isWrite(running) && !checked.reassign) checkReassigning(running, inVerdict);
+    },
   });
   return query;
 }

@@ -1,3 +1,4 @@
+import { currentScope } from '../core/actor';
 import { config } from '../core/config';
 import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
@@ -113,9 +114,10 @@ export function ruleFor(model: AnyModel, action: unknown): Rule {
   }
   const found = rules.get(action as string);
   if (found) return found;
+  const advice = currentScope()?.isJudged ? ' Add that action, or wrap the call in asSystem(…).' : '';
   throw new TiesError(
     'INVALID_SETUP',
-    `The policy of ${model.modelName} has no action ${describeValue(action)}. Its actions are: ${[...rules.keys()].join(', ')}.`,
+    `The policy of ${model.modelName} has no action ${describeValue(action)}. Its actions are: ${[...rules.keys()].join(', ')}.${advice}`,
   );
 }
 

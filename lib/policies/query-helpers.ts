@@ -1,7 +1,10 @@
 import { TiesError } from '../core/errors';
-import type { AnyQuery } from '../core/mongoose/any-types';
+import { type AnyQuery, UPDATE_OPERATIONS, type UpdateOperation } from '../core/mongoose/any-types';
+import { type SendUpdate, wrapUpdates } from '../core/mongoose/internals/interception';
 import { assertOwnName } from '../core/mongoose/models';
-import { type Lookup, narrow } from '../core/narrowing/narrow';
+import { commandOf } from '../core/narrowing/commands';
+import { withClause } from '../core/narrowing/filters';
+import { type Lookup, narrow, type Running } from '../core/narrowing/narrow';
 import { isUpdate, isWrite } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { readSubject, readUser } from '../core/subjects/read-subjects';
@@ -25,6 +28,23 @@ function refuseWriteWithoutAction({ model }: AnyQuery): void {
   refuseOrWarn('write without an action', model, new TiesError('INVALID_SETUP', message));
 }
 
+/** Applies the field rules where a running update hands over its command. */
+function protectUpdate({ query, namedAt }: Running, judge: Judge, action: string): ProtectedUpdate {
+  const fields = new ProtectedUpdate(commandOf(query));
+  wrapUpdates(query, (inner) => {
+    const sendAs =
+      (operation: UpdateOperation): SendUpdate =>
+      async (filter, update, options) => {
+        const question = { ...(await judge.questionAbout(query.model)), records: namedAt('_id'), namedAt };
+        const command = { model: query.model, operation, filter, update, options };
+        const conditions = await fields.conditionsFor(question, action, command);
+        return inner[operation](conditions.reduce(withClause, filter), update, options);
+      };
+    return Object.fromEntries(UPDATE_OPERATIONS.map((operation) => [operation, sendAs(operation)]));
+  });
+  return fields;
+}
+
 export function narrowByPolicy(
   query: AnyQuery,
   who: unknown,
@@ -42,16 +62,19 @@ export function narrowByPolicy(
     readMirrorFromPrimary(running.query);
     const judge = new Judge({ context, user, facts: checked.context });
     if (isUpdate(running.query)) {
-      const fields = updates.get(running.query)?.fields ?? new ProtectedUpdate(running, judge, action as string);
+      const fields = updates.get(running.query)?.fields ?? protectUpdate(running, judge, action as string);
       updates.set(running.query, { fields, tyingPaths: tyingPathsFor(await judge.questionAbout(model), rule) });
     }
-    return judge.verdictForList(ruleFor(model, action), model, running);
+    return judge.verdictForAction(action, model, running);
   };
-  narrow(query, [user], checked, lookup, (running) => {
-    if (named === undefined && isWrite(running)) refuseWriteWithoutAction(running);
-    const update = updates.get(running);
-    update?.fields.readAgain();
-    if (update && !checked.reassign) checkReassigning(running, update.tyingPaths);
+  narrow(query, [user], checked, lookup, {
+    vet(running) {
+      if (named === undefined && isWrite(running)) refuseWriteWithoutAction(running);
+      const update = updates.get(running);
+      update?.fields.readAgain(commandOf(running));
+      if (update && !checked.reassign) checkReassigning(running, update.tyingPaths);
+    },
+    purpose: () => ({ access: { user, action: action as string, facts: checked.context, reassign: checked.reassign } }),
   });
 }
 

@@ -3,6 +3,7 @@
 import { SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { errorsAt, NOT_YOURS_TO_CHANGE, TiesError } from '../core/errors';
 import type { AnyQuery } from '../core/mongoose/any-types';
+import { commandOf } from '../core/narrowing/commands';
 import { writtenBy } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { aBoolean, type Expectations } from '../core/validation/expectations';
@@ -33,7 +34,7 @@ export function tyingPathsFor(question: Question, rule: Rule): string[] {
 }
 
 export function checkReassigning(query: AnyQuery, tyingPaths: readonly string[]): void {
-  const written = overlapping(unique(tyingPaths), writtenBy(query));
+  const written = overlapping(unique(tyingPaths), writtenBy(commandOf(query)));
   if (written.length === 0) return;
   const hint =
     `This update of ${query.model.modelName} writes ${written.join(' and ')}, on which the user's access rests. ` +

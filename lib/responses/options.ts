@@ -1,8 +1,8 @@
 // The options of the three keys that a payload can gain. `attachTies` and the middlewares read them alike.
 
 import type { OwnerFields } from '../core/config-types';
-import { someOwnerFields } from '../core/configure';
 import type { ActionName, FlagName } from '../core/names';
+import { someOwnerFields } from '../core/settings';
 import { checkOptions } from '../core/validation/check-options';
 import { type Expectations, expecting } from '../core/validation/expectations';
 import { PUBLIC_TYPES } from '../flags/flag-types/definition';

@@ -1,4 +1,5 @@
 import type { Connection } from 'mongoose';
+import { assertNoActor, assertNotActing } from '../core/actor';
 import { defaultConnection } from '../core/config';
 import { type Context, sessionOnlyContext, type SessionOptions } from '../core/db/context';
 import type { RecordQuery } from '../core/listings/record-queries';
@@ -54,33 +55,46 @@ export interface RoleFacade extends Catalogue<RoleRecord, RoleFields, RoleName> 
   grantsOf(holders: readonly Subject[], options?: SessionOptions): Promise<GrantRecord[][]>;
 }
 
+type ContextMaker = (call: string, options?: SessionOptions) => Context;
+
+/** Makes the context of a facade's call. `changing` is for one that writes, which no actor may make. */
+function contextsFor(facade: string, connection: () => Connection): Record<'context' | 'changing', ContextMaker> {
+  const context: ContextMaker = (call, options) => sessionOnlyContext(`${facade}.${call}()`, [], options, connection());
+  const changing: ContextMaker = (call, options) => {
+    assertNoActor(`${facade}.${call}()`);
+    return context(call, options);
+  };
+  return { context, changing };
+}
+
 function permissionsOn(connection: () => Connection): PermissionFacade {
-  const context = (call: string, options?: SessionOptions): Context =>
-    sessionOnlyContext(`Permission.${call}()`, [], options, connection());
+  const { context, changing } = contextsFor('Permission', connection);
   return {
-    create: async (fields, options) => createPermission(context('create', options), fields),
+    create: async (fields, options) => createPermission(changing('create', options), fields),
     find: async (id, options) => findPermission(context('find', options), id),
     all: async (options) => allPermissions(context('all', options)),
-    update: async (id, fields, options) => updatePermission(context('update', options), id, fields),
-    delete: async (id, options) => deleteWithUses(context('delete', options), 'permission', readId('permission', id)),
+    update: async (id, fields, options) => updatePermission(changing('update', options), id, fields),
+    delete: async (id, options) => deleteWithUses(changing('delete', options), 'permission', readId('permission', id)),
     using: (other) => permissionsOn(boundConnection(other)),
   };
 }
 
 function rolesOn(connection: () => Connection): RoleFacade {
-  const context = (call: string, options?: SessionOptions): Context =>
-    sessionOnlyContext(`Role.${call}()`, [], options, connection());
+  const { context, changing } = contextsFor('Role', connection);
   const record = (row: RoleRow): RoleRecord => new RoleRecord(connection(), row);
   return {
-    create: async (fields, options) => record(await createRole(context('create', options), fields)),
+    create: async (fields, options) => record(await createRole(changing('create', options), fields)),
     async find(id, options) {
       const row = await findRole(context('find', options), id);
       return row ? record(row) : null;
     },
     all: async (options) => Array.from((await loadGraph(context('all', options))).values(), record),
-    update: async (id, fields, options) => record(await updateRole(context('update', options), id, fields)),
-    delete: async (id, options) => deleteRole(context('delete', options), id),
-    define: async (definitions, options) => (await defineRoles(context('define', options), definitions)).map(record),
+    update: async (id, fields, options) => record(await updateRole(changing('update', options), id, fields)),
+    delete: async (id, options) => deleteRole(changing('delete', options), id),
+    async define(definitions, options) {
+      assertNotActing('Role.define()');
+      return (await defineRoles(context('define', options), definitions)).map(record);
+    },
     grantsIn: (place, options) => grantRecords('scope', place, options),
     grantsOf: grantsOfHolders,
     using: (other) => rolesOn(boundConnection(other)),

@@ -1,4 +1,5 @@
 import { mongo } from 'mongoose';
+import { assertNoActor } from '../core/actor';
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { fieldError, hasCode } from '../core/errors';
 import { announce } from '../core/events';
@@ -61,6 +62,7 @@ const GRANT_OPTIONS: Expectations<GrantOptions> = { ...PLACE_OPTIONS, expiresAt:
  * would make the grant global.
  */
 function readGrantCall(who: unknown, options: PlaceOptions): GrantCall {
+  assertNoActor('A change of a role or a permission that someone holds');
   const holder = readSubject(who, 'holder');
   const scope = 'in' in options ? readSubject(options.in, 'option "in"') : null;
   const cause = readGrantCause(options);

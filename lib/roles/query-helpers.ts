@@ -12,12 +12,13 @@ import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import { isKnownToExist } from './catalogue/common';
 import { unknownPermission } from './catalogue/permissions';
+import { baseRoleOf } from './guests';
 import { readIds } from './names';
 import type { RoleCheckOptions } from './resolution/access';
 import { loadCircle, loadMatchingGrants, loadMembers, madeIn, type MatchingGrant } from './resolution/holders';
 import { membershipRoles, rolesGiving, unknownRole } from './resolution/inheritance';
 import { graphForChecks } from './resolution/load-grants';
-import { ADMINISTRATOR, AUTHENTICATED, type GrantKind, grants, unexpired, waysToHold } from './rows';
+import { ADMINISTRATOR, type GrantKind, grants, unexpired, waysToHold } from './rows';
 
 interface Wanted {
   kind: GrantKind;
@@ -34,7 +35,7 @@ async function holdersOf(
   if (ids.length === 0) return false;
   const graph = await graphForChecks(context);
   const sufficient = [...rolesGiving(graph, kind, ids), ...(kind === 'permission' ? [ADMINISTRATOR] : [])];
-  if (sufficient.includes(AUTHENTICATED)) return true;
+  if (sufficient.includes(baseRoleOf(model))) return true;
   const $or = madeIn(waysToHold(kind, ids, sufficient), scope ? [scope] : []);
   if ($or.length === 0) return false;
   const type = storedTypeOf(model);

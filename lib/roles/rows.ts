@@ -43,9 +43,17 @@ export interface GrantRow extends Omit<GrantRecord, 'id'> {
   ending?: string;
 }
 
+/** How many times this process has written to grants or roles. What an actor has loaded before that is stale. */
+export const changesMade = shared('changes of grants and roles', () => ({ count: 0 }));
+
+function countChange(): void {
+  changesMade.count++;
+}
+
 export const permissions = new Table<PermissionRow>('permissions', []);
 export const roles: Table<RoleRow> = new Table<RoleRow>('roles', [], () => {
   roleCache.clear();
+  countChange();
 });
 
 /** Every role by its id, for the option `roleCacheMs`. */
@@ -58,15 +66,19 @@ export const roleCache = shared(
 export function toGraph<Role extends { _id: string }>(rows: readonly Role[]): Map<string, Role | RoleRow> {
   return new Map([...[...BUILT_IN.keys()].map(newRole), ...rows].map((row) => [row._id, row]));
 }
-export const grants = new Table<GrantRow>('grants', [
-  {
-    name: 'held',
-    key: { holder_type: 1, holder_id: 1, role: 1, permission: 1, scope_type: 1, scope_id: 1 },
-    unique: true,
-  },
-  { name: 'holders', key: { role: 1, permission: 1, scope_type: 1, scope_id: 1 } },
-  { name: 'scope', key: { scope_type: 1, scope_id: 1 } },
-]);
+export const grants = new Table<GrantRow>(
+  'grants',
+  [
+    {
+      name: 'held',
+      key: { holder_type: 1, holder_id: 1, role: 1, permission: 1, scope_type: 1, scope_id: 1 },
+      unique: true,
+    },
+    { name: 'holders', key: { role: 1, permission: 1, scope_type: 1, scope_id: 1 } },
+    { name: 'scope', key: { scope_type: 1, scope_id: 1 } },
+  ],
+  countChange,
+);
 
 export function newRole(id: string): RoleRow {
   return { _id: id, name: BUILT_IN.get(id) ?? id, permissions: [], inherits: [], defined: false };

@@ -1,5 +1,5 @@
 // Who may use each route of `flagRouter()`.
-import { config } from '../core/config';
+import { assertWithinLimits } from '../core/actor';
 import { notFound, refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { parseId } from '../core/subjects/ids';
@@ -9,8 +9,8 @@ import { Ref } from '../core/subjects/refs';
 import { countPath } from '../flags/counters/schema-paths';
 import { FLAGABLE } from '../flags/flag-types/in-code';
 import { loadHidden } from '../policies/fields/hidden-paths';
+import { canTellTypesApart, flaggableAmong } from '../policies/flagging';
 import { Judge } from '../policies/judge';
-import { judgingModelOf, rulesOf } from '../policies/policy';
 import { assertMay, may, type RouterRequester } from './access';
 
 /** The target that a route names. */
@@ -21,24 +21,27 @@ interface Located {
   visible: boolean;
 }
 
-/** A policy's `flag` rule decides, or else its `view` rule. Under strict mode `view` always has to allow it too. */
-async function policyLetsFlag(requester: RouterRequester, target: Ref): Promise<boolean> {
-  const rules = rulesOf(judgingModelOf(target.model));
-  if (!rules) return true;
-  const allows = async (action: string): Promise<boolean> =>
-    rules.has(action) && new Judge(requester).allows(action, target);
-  if (!rules.has('flag')) return allows('view');
-  return (await allows('flag')) && (!config().strict || allows('view'));
+/** For a route that names no type, it is enough that she may set one of those that are served. */
+async function policyLetsFlag(requester: RouterRequester, target: Ref, types: readonly string[]): Promise<boolean> {
+  for (const type of canTellTypesApart(target.model) ? types : types.slice(0, 1))
+    if ((await flaggableAmong(requester, target.model, [target], type)).length > 0) return true;
+  return false;
 }
 
-export async function locateTarget(requester: RouterRequester, model: AnyModel, idText: unknown): Promise<Located> {
+/** @param types The type that the route names, or else all that are served. */
+export async function locateTarget(
+  requester: RouterRequester,
+  model: AnyModel,
+  idText: unknown,
+  types: readonly string[],
+): Promise<Located> {
   const id = parseId(model, idText);
   if (id === undefined) throw notFound(model.modelName);
   const document = await loadById(requester.context, model, id, ONLY_ID);
   const target = document && readSubject(document, 'target');
   // Only some of a base model's discriminators may be flagable.
   if (!target || !FLAGABLE.ofModel(target.model)) return { target: new Ref(model, id), exists: false, visible: false };
-  return { target, exists: true, visible: await policyLetsFlag(requester, target) };
+  return { target, exists: true, visible: await policyLetsFlag(requester, target, types) };
 }
 
 /**
@@ -52,6 +55,7 @@ export async function assertMayReach(
   model: AnyModel,
   type?: string,
 ): Promise<void> {
+  assertWithinLimits(action === 'flag' ? 'flag' : 'view', model);
   const allowed = await may(requester, action, { target, type, allowedByDefault: visible });
   if (!allowed && requester.authorize) throw refusal(requester.user, { action });
   if (!allowed || !exists) throw notFound(model.modelName);
@@ -62,7 +66,8 @@ export function assertMayUnflag(requester: RouterRequester, target: Ref, type: s
   return assertMay(requester, 'unflag', { target, type, allowedByDefault: true });
 }
 
-export function assertMayListOwnFlags(requester: RouterRequester, type: string): Promise<void> {
+export function assertMayListOwnFlags(requester: RouterRequester, model: AnyModel, type: string): Promise<void> {
+  assertWithinLimits('view', model);
   return assertMay(requester, 'viewFlags', { type, allowedByDefault: true });
 }
 

@@ -1,4 +1,5 @@
 // Who may use each route of `ownershipRouter()`.
+import { assertWithinLimits } from '../core/actor';
 import { config } from '../core/config';
 import { refusal } from '../core/errors';
 import type { OwnershipRecord } from '../core/record-types';
@@ -32,6 +33,7 @@ export async function fieldsHiddenFrom(requester: RouterRequester): Promise<Part
 }
 
 export async function assertMayManageModels(requester: RouterRequester): Promise<void> {
+  assertWithinLimits('transfer', requester.user.model);
   await assertMay(requester, 'manageModels', { allowedByDefault: await managesOwnerships(requester) });
 }
 
@@ -63,10 +65,12 @@ export async function assertMayRemove(
 }
 
 export async function assertMayCheck(requester: RouterRequester, owner: Ref, ownable: Ref): Promise<void> {
+  assertWithinLimits('view', ownable.model);
   await assertMay(requester, 'check', { owner, ownable, allowedByDefault: await seesOwnershipsOf(requester, owner) });
 }
 
 export async function assertMaySeeOwner(requester: RouterRequester, ownable: Ref, owner?: Identity): Promise<void> {
+  assertWithinLimits('view', ownable.model);
   await assertMay(requester, 'current', { ownable, allowedByDefault: await seesOwnershipsOf(requester, owner) });
 }
 
@@ -79,6 +83,7 @@ export async function ownerToList(
   asked: { owner?: Ref; ownerType?: string; ownable?: Ref },
 ): Promise<Ref | undefined> {
   const { user } = requester;
+  assertWithinLimits('view', (asked.ownable ?? user).model);
   const mayList = async (owner?: Ref): Promise<boolean> =>
     may(requester, 'list', {
       owner,

@@ -1,10 +1,11 @@
 // What every admin page and every change has in common: who may come in, the token, the message and the refusal.
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { opens, type Section, type Visit } from '../../lib/admin/visit';
+import { assertWithinLimits } from '../../lib/core/actor';
 import { fieldError, isClientMistake, refusal, TiesError } from '../../lib/core/errors';
 import { shared } from '../../lib/core/shared-state';
 import { type Authority, loadAuthority } from '../../lib/delegation/authority';
-import { handler } from '../handlers';
+import { libraryHandler } from '../handlers';
 import { type ConnectionSource, requesterOf, userIn } from '../request';
 import { Fields, readForm, readQuery } from './form-fields';
 import { idIn, Links } from './links';
@@ -104,16 +105,19 @@ function answer(res: Response, call: AdminCall, view: View, problem?: TiesError)
 export function pagesOf(settings: Settings, section: Section): Pages {
   return {
     show: (show) =>
-      handler(async (req, res) => {
+      libraryHandler(async (req, res) => {
         const call = await enter(req, settings, section);
+        assertWithinLimits('view', call.authority.user.model);
         answer(res, call, await show(call));
       }),
     change: (change, showForm) =>
-      handler(async (req, res) => {
+      libraryHandler(async (req, res) => {
         const call = { ...(await enter(req, settings, section)), form: await readForm(req, res) };
         if (!call.signer.accepts(call.form.typed('_csrf') ?? '', 'form')) {
           throw new TiesError('FORBIDDEN', 'This form has expired, or is not yours. Reload its page and try again.');
         }
+        // A change of ownership asks the limit itself, about the model of each thing.
+        if (section !== 'ownerships') assertWithinLimits('grant', call.authority.user.model);
         try {
           const outcome = await change(call);
           if (Array.isArray(outcome)) answer(res, call, outcome);

@@ -50,7 +50,7 @@ async function typeInPath({ req, context, servedTypes }: FlagCall): Promise<stri
 
 async function targetInPath(call: FlagCall, action: 'flag' | 'viewFlags', type?: string): Promise<Ref> {
   const model = modelInPath(call);
-  const located = await locateTarget(call, model, call.req.params.id);
+  const located = await locateTarget(call, model, call.req.params.id, type ? [type] : call.servedTypes);
   await assertMayReach(call, action, located, model, type);
   return located.target;
 }
@@ -73,7 +73,7 @@ async function answerSet(call: FlagCall): Promise<object> {
 async function answerClear(call: FlagCall): Promise<object> {
   await readBody(call.req, call.res);
   const type = await typeInPath(call);
-  const { target, visible } = await locateTarget(call, modelInPath(call), call.req.params.id);
+  const { target, visible } = await locateTarget(call, modelInPath(call), call.req.params.id, [type]);
   await assertMayUnflag(call, target, type);
   await unflag(call.user, target, type);
   return { data: { ...(visible && (await countOf(call, target, type))), flagged: false } };
@@ -91,7 +91,7 @@ async function answerMine(call: FlagCall): Promise<object> {
   const model = modelInPath(call);
   const type = await typeInPath(call);
   const page = validate(PAGE_QUERY, call.req.query);
-  await assertMayListOwnFlags(call, type);
+  await assertMayListOwnFlags(call, model, type);
   return pageAsJson(await pageOfFlags(call.context, call.user, type, model, page), (record) =>
     recordAsJson(call, record),
   );

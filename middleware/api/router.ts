@@ -5,7 +5,7 @@ import { type Registry, registryCache } from '../../lib/ownership/registry/regis
 import type { RouterAction, RouterDetails, RouterRequester } from '../../lib/routers/access';
 import { errorHandler } from '../error-handler';
 import { loadExpress } from '../express';
-import { handler } from '../handlers';
+import { libraryHandler } from '../handlers';
 import { aConnectionSource, type ConnectionSource, requesterOf, userIn } from '../request';
 import { answerBadPath } from './answers';
 
@@ -35,7 +35,7 @@ export function apiRouter(
   addRoutes: (router: Router, route: Route) => void,
 ): Router {
   const route: Route = (answer, status = 200) =>
-    handler(async (req, res) => {
+    libraryHandler(async (req, res) => {
       // A guest is refused first, since the application may find the connection through the user.
       const user = await userIn(req);
       if (!user) throw refusal(user);

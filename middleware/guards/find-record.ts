@@ -2,13 +2,14 @@
 
 import type { Request } from 'express';
 import mongoose from 'mongoose';
+import { isActor } from '../../lib/core/actor';
 import { reading } from '../../lib/core/db/retries';
 import { hasCode, notFound, refusal, TiesError } from '../../lib/core/errors';
 import type { AnyDocument, AnyModel } from '../../lib/core/mongoose/any-types';
 import { isSameDatabase, storedTypeOf } from '../../lib/core/mongoose/models';
 import { containsKey } from '../../lib/core/narrowing/filters';
 import { parseId } from '../../lib/core/subjects/ids';
-import { findDocuments, loadById } from '../../lib/core/subjects/load-documents';
+import { findDocuments, loadById, type LoadOptions } from '../../lib/core/subjects/load-documents';
 import { recognise, type Ref } from '../../lib/core/subjects/refs';
 import { aFunction, aName, aPath, type Expectations } from '../../lib/core/validation/expectations';
 import { describeValue, isObject } from '../../lib/core/values';
@@ -60,14 +61,19 @@ function parameterOf(caller: string, req: Request, param: string): unknown {
   );
 }
 
+/** The guard judges its own action, so an actor gets 403 from it and not 404. What she may not view is still hidden. */
+function loadingFor(user: Ref | null): LoadOptions {
+  return { isJudgedByCaller: (actor) => isActor(actor, user) };
+}
+
 function findingById(caller: string, model: AnyModel, param = 'id'): RecordFinder {
   let advice =
     Object.hasOwn(model.schema.paths, param) && !['id', '_id'].includes(param)
       ? `${caller} takes ":${param}" for an id. To look it up in the path of that name, pass { by: '${param}' }.`
       : undefined;
-  return async (req, { context }) => {
+  return async (req, { context, user }) => {
     const id = parameterOf(caller, req, param);
-    const document = await loadById(context, model, id);
+    const document = await loadById(context, model, id, loadingFor(user));
     if (document) return document;
     if (advice !== undefined && parseId(model, id) === undefined) {
       warn(advice);
@@ -84,11 +90,11 @@ function findingByPath(caller: string, model: AnyModel, path: string, param?: st
       'INVALID_SETUP',
       `${caller} cannot find a ${model.modelName} by "${path}", which its schema lacks.`,
     );
-  return async (req, { context }) => {
+  return async (req, { context, user }) => {
     const value = parameterOf(caller, req, param ?? (parameterNamesOf(req).join() === 'id' ? 'id' : path));
     if (typeof value !== 'string') throw notFound(model.modelName);
     const find = (): Promise<AnyDocument[]> =>
-      findDocuments(context, model, { [path]: value }, {})
+      findDocuments(context, model, { [path]: value }, loadingFor(user))
         .limit(2)
         .exec();
     const [document, another] = (await reading(context, find).catch(noneIfMalformed)) ?? [];

@@ -1,4 +1,5 @@
 import type { Request, RequestHandler } from 'express';
+import { assertWithinLimits } from '../../lib/core/actor';
 import { fieldError, refusal, TiesError } from '../../lib/core/errors';
 import type { AnyDocument, AnyModel } from '../../lib/core/mongoose/any-types';
 import { assertModel } from '../../lib/core/mongoose/models';
@@ -12,7 +13,7 @@ import { describeValue, isPlainObject } from '../../lib/core/values';
 import { isOwner } from '../../lib/ownership/read';
 import { Judge } from '../../lib/policies/judge';
 import { ruleFor } from '../../lib/policies/policy';
-import { assertDraftAllowed } from '../../lib/policies/saving/drafts';
+import { assertDraftsAllowed, draftIn } from '../../lib/policies/saving/drafts';
 import { MODEL_ACTIONS } from '../../lib/policies/standard';
 import { assertInExpress, unparsedBodyError } from '../express';
 import { guard } from '../handlers';
@@ -83,6 +84,7 @@ export function requireOwner(model: AnyModel, options?: RequireOwnerOptions): Re
     const requester = await requesterOf(req, model.db);
     const { user } = requester;
     if (!user) throw refusal(user);
+    assertWithinLimits('view', model);
     const document = await findRecord(req, requester);
     if (!(await isOwner(user, document, { chain }))) throw refusal(user);
     res.locals[localNameOf(model)] = document;
@@ -120,7 +122,7 @@ export function authorize(action: ActionName, model: AnyModel, options?: Authori
     const judge = new Judge(requester);
     if (draft) {
       const document = await draftOf(model, req, requester.user, draft);
-      await assertDraftAllowed(judge, [action], document);
+      await assertDraftsAllowed(judge, [action], [draftIn(document)]);
       res.locals[localNameOf(model)] = document;
       return;
     }

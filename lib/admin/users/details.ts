@@ -3,11 +3,11 @@ import { typeAndId } from '../../core/subjects/row-fields';
 import { groupBy } from '../../core/values';
 import { objectionToTake } from '../../delegation/grants';
 import type { Objection } from '../../delegation/objections';
+import { baseRoleOf } from '../../roles/guests';
 import type { Grant } from '../../roles/resolution/groups';
 import { loadEffectiveGrants } from '../../roles/resolution/load-grants';
 import {
   ADMINISTRATOR,
-  AUTHENTICATED,
   BUILT_IN,
   endOfGrant,
   type GrantKind,
@@ -129,6 +129,6 @@ export async function userDetails(
       })),
     },
     grantable: byName(grantable.filter(isOffered)),
-    abilities: abilitiesOf(authority.graph, all, [...sources, { role: AUTHENTICATED }], query),
+    abilities: abilitiesOf(authority.graph, all, [...sources, { role: baseRoleOf(user.model) }], query),
   };
 }

@@ -20,22 +20,17 @@ export const SESSION_OPTIONS: Expectations<SessionOptions> = { session: aSession
 export interface Context {
   readonly connection: Connection;
   readonly session: ClientSession | undefined;
-  /** A document that the reads in `stored-documents.ts` see as it would be after its save. */
+  /** Documents that the reads in `stored-documents.ts` see as they would be after their save. */
   readonly unsaved?: Unsaved;
 }
 
-/** A draft, or a stored document with an update that has not been sent yet. */
-export type Unsaved = {
-  /** Its subject key. */
-  key: string;
-} & (
-  | { isDraft: true; row: Dictionary }
-  | {
-      isDraft: false;
-      /** An aggregation expression that gives the document after the update, with at least these paths. */
-      afterUpdate: (paths: readonly string[]) => unknown;
-    }
-);
+/** Gives an aggregation expression for a document after its update, with at least these paths. */
+export type AfterUpdate = (paths: readonly string[]) => unknown;
+
+/** Drafts, or stored documents with an update that has not been sent yet, by their subject keys. */
+export type Unsaved =
+  | { isDraft: true; byKey: ReadonlyMap<string, Dictionary> }
+  | { isDraft: false; byKey: ReadonlyMap<string, AfterUpdate> };
 
 /**
  * Finds a call's session: the option, or else a transaction that a subject's document is in, or else the surrounding

@@ -1,3 +1,4 @@
+import { currentScope } from '../actor';
 import { batches } from '../batches';
 import { contextOf } from '../db/context';
 import { type AnyModel, queryOn } from '../mongoose/any-types';
@@ -28,8 +29,8 @@ function selectionsIn(model: AnyModel, operations: readonly unknown[], shared: S
   const namesOne = ({ filter, options }: Selection): boolean => namesOneId(filter) && !options.collation;
   const others = deletes.filter((selection) => !namesOne(selection));
   // An earlier `deleteOne` may remove the first match of a later one, so each reads as many matches as there are such
-  // operations.
-  const limit = deletes.filter(({ single }) => single).length;
+  // operations. An actor's passes over the records that she may not view, and so could remove any match.
+  const limit = currentScope()?.isJudged ? undefined : deletes.filter(({ single }) => single).length;
   return [
     ...[...batches(deletes.filter(namesOne))].map((batch) => ({
       filter: { $or: batch.map(({ filter }) => filter) },

@@ -3,16 +3,28 @@
 
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { withBulkOperationsRewritten, wrapUpdates } from '../mongoose/internals/interception';
+import { shared } from '../shared-state';
 import { type Dictionary, type Filter, isList, isObject } from '../values';
 import { keptPathsOf } from './kept-paths';
 import { mayLackShardKey, requiredShardKey, withShardKey } from './shard-keys';
+
+const replacementsByUpdate = shared('replacements sent as updates', () => new WeakMap<object, unknown>());
 
 /** Makes the update for a replacement, or gives `undefined` if this model has no path that must survive one. */
 function updateMakerFor(model: AnyModel): ((replacement: unknown) => Dictionary[]) | undefined {
   const surviving = keptPathsOf(model.schema)?.filter(({ survivesReplacement }) => survivesReplacement) ?? [];
   if (surviving.length === 0) return undefined;
   const kept = Object.fromEntries(surviving.map(({ path, stored }) => [path, stored]));
-  return (replacement) => [{ $replaceWith: { $mergeObjects: [{ _id: '$_id' }, { $literal: replacement }, kept] } }];
+  return (replacement) => {
+    const update = [{ $replaceWith: { $mergeObjects: [{ _id: '$_id' }, { $literal: replacement }, kept] } }];
+    replacementsByUpdate.set(update, replacement);
+    return update;
+  };
+}
+
+/** The replacement that an update was made from, if any. */
+export function replacementBehind(update: unknown): unknown {
+  return isObject(update) ? replacementsByUpdate.get(update) : undefined;
 }
 
 /** For a running `replaceOne` or `findOneAndReplace`. */

@@ -1,4 +1,5 @@
 import type { Default__v, FlattenMaps, Require_id } from 'mongoose';
+import { currentScope, inScope, scopeToRunIn } from '../actor';
 import type { Context } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyDocument, AnyModel } from '../mongoose/any-types';
@@ -55,6 +56,8 @@ interface Positioned<Item> {
  */
 export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIterable<Item> {
   readonly #source: ListingSource;
+  /** A Listing is lazy, and may be read where another actor, or none, is present. */
+  readonly #builtIn = currentScope();
 
   /** @internal */
   constructor(source: ListingSource) {
@@ -130,7 +133,9 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
     for (;;) {
       const ties = await this.#source.ties(context, after, size);
       const ids = ties.map(({ id }) => id);
-      const found = await (model ? loadByIds(context, model, ids, options) : loadDocuments(context, ties, options));
+      const found = await inScope(scopeToRunIn(this.#builtIn), () =>
+        model ? loadByIds(context, model, ids, options) : loadDocuments(context, ties, options),
+      );
       yield ties.flatMap(({ type, id, position }) => {
         const item = found.get(subjectKey({ type, id })) as Item | undefined;
         return item ? [{ item, position }] : [];

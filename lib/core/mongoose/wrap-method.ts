@@ -14,14 +14,19 @@ export function wrapMethod<Self extends object>(
     function (this: Self, ...args) {
       return around(this, args, inner);
     };
+  // An inherited method is looked up at each call, since Mongoose's own may be wrapped later.
+  const inherited: Callable = function (this: Self, ...args) {
+    return (Reflect.get(Object.getPrototypeOf(target) as object, name) as Callable).apply(this, args);
+  };
+  const present = Object.hasOwn(target, name) ? (Reflect.get(target, name) as Callable) : inherited;
   if (discriminatorValueOf(model.schema) === undefined) {
-    const value = wrapped(Reflect.get(target, name) as Callable);
+    const value = wrapped(present);
     Object.defineProperty(target, name, { configurable: true, writable: true, value });
     return;
   }
   // Mongoose assigns a discriminator its schema's methods and statics once more after compiling it.
   const earlier = Object.getOwnPropertyDescriptor(target, name);
-  let value = wrapped(Reflect.get(target, name) as Callable);
+  let value = wrapped(present);
   const set = (inner: Callable): void => {
     earlier?.set?.(inner);
     value = wrapped((earlier?.get?.() as Callable | undefined) ?? inner);

@@ -1,6 +1,6 @@
 import { invalidInput } from '../errors';
-import type { AnyQuery } from '../mongoose/any-types';
 import { type Filter, isList, isObject, isPlainObject } from '../values';
+import type { Command } from './commands';
 import { matchExactly } from './exact-text';
 import { containsValue } from './filters';
 
@@ -61,7 +61,7 @@ export function ignoringCollation(filter: Filter): Filter {
   return { $and: clauses };
 }
 
-/** Whether a query, or its schema, has a collation. One that only its collection has cannot be seen here. */
-export function hasCollation(query: AnyQuery): boolean {
-  return isCollated(query.getOptions().collation ?? query.model.schema.get('collation'));
+/** Whether a command, or its schema, has a collation. One that only its collection has cannot be seen here. */
+export function hasCollation({ model, options }: Command): boolean {
+  return isCollated(options.collation ?? model.schema.get('collation'));
 }

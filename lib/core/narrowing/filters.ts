@@ -87,7 +87,7 @@ export function containsKey(filter: unknown, test: (key: string, value: unknown)
 }
 
 /** The paths that an aggregation expression reads. The empty path stands for the whole document. */
-function pathsInExpression(expression: unknown): string[] {
+export function pathsInExpression(expression: unknown): string[] {
   if (typeof expression === 'string') {
     if (/^\$\$(ROOT|CURRENT)\b/.test(expression)) return [''];
     return /^\$[^$]/.test(expression) ? [expression.slice(1)] : [];

@@ -2,12 +2,13 @@
 // up the ties of those alone, however many ties the user has. Likewise `Comment.find({ post })` needs only that post
 // judged. What one helper has found names documents for the next in the same way.
 
-import type { AnyModel, AnyQuery } from '../mongoose/any-types';
+import type { AnyModel } from '../mongoose/any-types';
 import { castAsInQuery } from '../mongoose/internals/schemas';
 import { storedTypeOf } from '../mongoose/models';
 import type { Identity } from '../subjects/refs';
 import { type Filter, isList, isPlainObject, toList } from '../values';
 import { hasCollation, matchIdsExactly } from './collation';
+import type { Command } from './commands';
 import { isPlaceholder } from './placeholders';
 import { isInsideList, isListPath, pathOf, referenceOf, subjectNamed } from './references';
 import type { Verdict } from './verdicts';
@@ -46,18 +47,17 @@ function asInQuery(model: AnyModel, path: string, value: unknown): unknown {
 }
 
 /**
- * The only subjects that a query's documents can have at a path, if a filter names no more than `most`. For `_id`,
+ * The only subjects that a command's documents can have at a path, if its filter names no more than `most`. For `_id`,
  * those documents.
- * @param filter The query's own, or one that will be added to it.
  */
-export function subjectsNamedBy(query: AnyQuery, filter: unknown, path: string, most: number): Identity[] | undefined {
-  const { model } = query;
+export function subjectsNamedBy(command: Command, path: string, most: number): Identity[] | undefined {
+  const { model, filter } = command;
   const values = valuesFor(filter, path);
   // A list may hold others beside the one that is named.
   if (!values || values.length > most || isListPath(model, path) || isInsideList(model, path)) return undefined;
   const cast = values.map((value) => asInQuery(model, path, value));
   // Under a collation, the text 'ADA' also names the document 'ada'.
-  if (hasCollation(query) && cast.some((value) => typeof value === 'string')) return undefined;
+  if (hasCollation(command) && cast.some((value) => typeof value === 'string')) return undefined;
   const name = path === '_id' ? storedTypeOf(model) : referenceOf(model, path).ref;
   const subjects = cast.map((value) => (name === undefined ? undefined : subjectNamed(model.db, name, value)));
   return subjects.every((subject) => subject !== undefined) ? subjects : undefined;

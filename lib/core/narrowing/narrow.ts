@@ -18,8 +18,9 @@ import { TRACKED } from '../mongoose/schema-settings';
 import { shared } from '../shared-state';
 import { sizes } from '../sizes';
 import type { Identity, Ref } from '../subjects/refs';
-import { type Filter, isList, toList } from '../values';
+import { type Dictionary, type Filter, isList, toList } from '../values';
 import { hasCollation, ignoringCollation } from './collation';
+import { type Command, commandOf } from './commands';
 import { castStrictly, containsKey, opaque } from './filters';
 import { shortest, subjectsNamedBy } from './named-records';
 import { isPlaceholder, placeholder } from './placeholders';
@@ -43,8 +44,22 @@ export interface Running {
 /** What a helper notes on a query. Each has a key of its own, so that `merge()` joins the marks of two queries. */
 interface Mark {
   resolve: (running: Running) => Promise<Verdict>;
+  /** May throw to refuse the query. It is called before and after the application's hooks. */
   vet?: (query: AnyQuery, verdict: Verdict) => void;
+  /** A function, since Mongoose would copy an object as it clones the query. */
+  purpose?: () => Purpose;
 }
+
+/** What an actor has to know of a helper. */
+export interface Purpose {
+  /** Set by `accessibleBy`, whose action may take the place of the actor's default one. */
+  access?: { user: Ref | null; action: string; facts?: Dictionary; reassign?: boolean };
+  /** A path whose value the helper's condition gives away without naming it. */
+  reveals?: string;
+}
+
+/** A helper of a running query, with the clause that it has added to the filter's `$and`. */
+export type AppliedHelper = Purpose & { clause: Filter };
 
 export const FILTERED_OPERATIONS = [
   'find',
@@ -66,6 +81,7 @@ export const FILTERED_OPERATIONS = [
 interface LookedUp {
   verdicts: Map<string, Verdict>;
   named: Map<string, Identity[]>;
+  helpers: AppliedHelper[];
 }
 
 const lookedUp = shared('verdicts by query', () => new WeakMap<AnyQuery, LookedUp>());
@@ -78,16 +94,17 @@ function unresolved(key: string): Filter {
   return { ...toFilter(false), $expr: { $literal: key } };
 }
 
-/**
- * Narrows a query by a condition that `lookup` finds when the query runs.
- * @param vet May throw to refuse the query. It is called before and after the application's hooks.
- */
+export function helpersOf(query: AnyQuery): readonly AppliedHelper[] {
+  return lookedUp.get(query)?.helpers ?? [];
+}
+
+/** Narrows a query by a condition that `lookup` finds when the query runs. */
 export function narrow(
   query: AnyQuery,
   subjects: readonly (Ref | null)[],
   options: SessionOptions,
   lookup: Lookup,
-  vet?: Mark['vet'],
+  more: Omit<Mark, 'resolve'> = {},
 ): void {
   assertOwnName(query.model);
   if (!TRACKED.ofModel(query.model)) {
@@ -106,7 +123,7 @@ export function narrow(
     return lookup(contextOf(subjects, { session }, model.db), model, running);
   };
   const key = randomUUID();
-  addNote(query, key, { resolve, vet });
+  addNote(query, key, { resolve, ...more });
   query.and([placeholder(unresolved(key))]);
 }
 
@@ -139,12 +156,9 @@ function withoutCollation(model: AnyModel, filter: Filter): Filter {
  * A `mongos` routes a write to one document by the `_id` or the shard key in its filter. It no longer finds that value
  * beside a second condition on the same path, or beside one that matches nothing.
  */
-function couldMisroute(query: AnyQuery, filter: Filter): boolean {
-  if (!writesOneDocument(query)) return false;
-  const own = {
-    ...query.getFilter(),
-    $and: toList((query.getFilter() as Filter).$and ?? []).filter((clause) => !isPlaceholder(clause)),
-  };
+function couldMisroute(command: Command, filter: Filter): boolean {
+  if (!writesOneDocument(command)) return false;
+  const own = { ...command.filter, $and: toList(command.filter.$and ?? []).filter((clause) => !isPlaceholder(clause)) };
   const isShared = (path: string): boolean => !path.startsWith('$') && containsKey(own, (key) => key === path);
   return containsKey(filter, (key, value) => isShared(key) || (key === '$in' && isList(value) && value.length === 0));
 }
@@ -152,19 +166,20 @@ function couldMisroute(query: AnyQuery, filter: Filter): boolean {
 /**
  * Makes a verdict a filter that the query's collation does not change, and that does not change what the query does.
  */
-export function fittedTo(query: AnyQuery, verdict: Verdict): Filter {
+export function fittedTo(command: Command, verdict: Verdict): Filter {
   const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
-  const exact = hasCollation(query) ? withoutCollation(query.model, filter) : filter;
-  return usesPositionalOperator(query) || couldMisroute(query, filter) ? opaque(exact) : exact;
+  const exact = hasCollation(command) ? withoutCollation(command.model, filter) : filter;
+  return usesPositionalOperator(command) || couldMisroute(command, filter) ? opaque(exact) : exact;
 }
 
 /** What a lookup may rely on: the subjects that the query's filter or the verdicts so far name, up to `most`. */
 function runningOf(query: AnyQuery, { verdicts, named }: LookedUp, most: number): Running {
   const found = Array.from(verdicts.values(), toFilter);
   const namedAt: Running['namedAt'] = (path) => {
-    const own = subjectsNamedBy(query, query.getFilter(), path, most);
+    const command = commandOf(query);
+    const own = subjectsNamedBy(command, path, most);
     if (own) named.set(path, own);
-    return shortest([own, ...found.map((filter) => subjectsNamedBy(query, filter, path, most))]);
+    return shortest([own, ...found.map((filter) => subjectsNamedBy({ ...command, filter }, path, most))]);
   };
   return { query, records: namedAt('_id'), namedAt };
 }
@@ -201,16 +216,17 @@ async function fillPlaceholders(query: AnyQuery, isLastHook: boolean): Promise<v
   const isCurrent =
     earlier &&
     [...earlier.named].every(([path, subjects]) =>
-      isDeepStrictEqual(subjectsNamedBy(query, query.getFilter(), path, subjects.length), subjects),
+      isDeepStrictEqual(subjectsNamedBy(commandOf(query), path, subjects.length), subjects),
     );
-  const state: LookedUp = isCurrent ? earlier : { verdicts: new Map(), named: new Map() };
+  const state: LookedUp = isCurrent ? earlier : { verdicts: new Map(), named: new Map(), helpers: [] };
   lookedUp.set(query, state);
   await lookUp(query, marks, state);
-  const filled = Object.entries(marks).map(([key, { vet }]) => {
+  state.helpers = Object.entries(marks).map(([key, { vet, purpose }]) => {
     const verdict = state.verdicts.get(key) ?? false;
     vet?.(query, verdict);
-    return placeholder(fittedTo(query, verdict));
+    return { ...purpose?.(), clause: placeholder(fittedTo(commandOf(query), verdict)) };
   });
+  const filled = state.helpers.map(({ clause }) => clause);
   // Replace the last placeholders, one for each mark. Any earlier one was copied from another query without its mark,
   // and must stay so that it goes on matching nothing.
   const filter = query.getFilter() as Filter;

@@ -2,6 +2,7 @@
 import { type AnyModel, type AnyQuery, isDocument } from '../mongoose/any-types';
 import { operationOf } from '../mongoose/internals/queries';
 import { type Dictionary, isList, isObject, toList, unique } from '../values';
+import type { Command } from './commands';
 
 const POSITIONAL = /\.\$(\.|$)/;
 
@@ -28,9 +29,9 @@ function pathsInStage(stage: unknown): string[] {
   });
 }
 
-function pathsAsWritten(query: AnyQuery): string[] {
-  if (/replace/i.test(operationOf(query))) return EVERYTHING;
-  const update: unknown = query.getUpdate();
+function pathsAsWritten(command: Command): string[] {
+  if (isReplacement(command)) return EVERYTHING;
+  const { update } = command;
   return isList(update) ? update.flatMap(pathsInStage) : pathsInUpdate(update);
 }
 
@@ -54,9 +55,9 @@ export function withSchemaPaths(model: AnyModel, written: readonly string[]): st
   });
 }
 
-/** The paths that a query is about to write, as the schema names them. */
-export function writtenBy(query: AnyQuery): string[] {
-  return withSchemaPaths(query.model, pathsAsWritten(query));
+/** The paths that a command is about to write, as the schema names them. */
+export function writtenBy(command: Command): string[] {
+  return withSchemaPaths(command.model, pathsAsWritten(command));
 }
 
 /** Whether a query changes or deletes documents. */
@@ -68,12 +69,16 @@ export function isUpdate(query: AnyQuery): boolean {
   return /update|replace/i.test(operationOf(query));
 }
 
-export function writesOneDocument(query: AnyQuery): boolean {
-  return isWrite(query) && !operationOf(query).endsWith('Many');
+export function isReplacement({ operation }: Command): boolean {
+  return /replace/i.test(operation);
 }
 
-/** Whether a query's update or projection has a positional `$`, as in `comments.$.text`. */
-export function usesPositionalOperator(query: AnyQuery): boolean {
-  const selected = fieldsOf(query.projection()).map(([path]) => path);
-  return [...pathsAsWritten(query), ...selected].some(isPositional);
+export function writesOneDocument({ operation }: Command): boolean {
+  return /update|replace|delete/i.test(operation) && !operation.endsWith('Many');
+}
+
+/** Whether a command's update or projection has a positional `$`, as in `comments.$.text`. */
+export function usesPositionalOperator(command: Command): boolean {
+  const selected = fieldsOf(command.options.projection).map(([path]) => path);
+  return [...pathsAsWritten(command), ...selected].some(isPositional);
 }

@@ -26,10 +26,17 @@ export function refOfDraft(draft: AnyDocument): Ref {
   return new Ref(model, storedId(model, contentOf(draft)._id) ?? new mongo.ObjectId(), draft);
 }
 
-/** A context that sees a draft as it would be stored now. */
-export function withDraft(context: Context, { key, model, source }: Ref): Context {
-  const row = protectInInserts(model, rowToInsert(source as AnyDocument)) as Dictionary;
-  return { ...context, unsaved: { key, row, isDraft: true } };
+/** What would be stored of a new document, or of a plain row that is inserted as it is. */
+export function rowOfDraft({ model, source }: Ref): Dictionary {
+  return protectInInserts(model, isDocument(source) ? rowToInsert(source) : source) as Dictionary;
+}
+
+/** A context that sees drafts as they would be stored now. No two of them may have the same id. */
+export function withDrafts(context: Context, drafts: readonly Ref[]): Context {
+  return {
+    ...context,
+    unsaved: { isDraft: true, byKey: new Map(drafts.map((draft) => [draft.key, rowOfDraft(draft)])) },
+  };
 }
 
 /** A parent has to be stored, so a draft that takes the id of one does not stand in for it. */

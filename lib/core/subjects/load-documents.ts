@@ -1,6 +1,7 @@
 // Loads the application's documents through its models, so that its hooks apply. For reads that they must not affect,
 // see `stored-documents.ts`.
 import type { PopulateOptions } from 'mongoose';
+import { type Actor, currentScope } from '../actor';
 import { batches } from '../batches';
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/context';
 import { readOptions, snapshotOptions } from '../db/driver';
@@ -13,6 +14,7 @@ import { keepIdSelected } from '../mongoose/internals/queries';
 import { findModelOrWarn, storedTypeOf } from '../mongoose/models';
 import { SchemaSetting } from '../mongoose/schema-settings';
 import { trustedCopy } from '../narrowing/filters';
+import { shared } from '../shared-state';
 import { sizes } from '../sizes';
 import { aBoolean, aListOf, aName, anObject, anything, eitherOf, type Expectations } from '../validation/expectations';
 import { type Dictionary, type Filter, groupBy, isObject } from '../values';
@@ -78,6 +80,15 @@ export interface LoadOptions extends DocumentOptions {
   needs?: readonly string[];
   /** A path whose value the call shows beside each document. `accessibleBy` then has to be allowed to view it too. */
   reveals?: string;
+  /** Tells for which actors the caller decides by itself who gets the documents. Field rules still hide their paths. */
+  isJudgedByCaller?: (actor: Actor) => boolean;
+}
+
+const loadOptions = shared('options of loads', () => new WeakMap<AnyQuery, LoadOptions>());
+
+/** The options of a query that the library has made. */
+export function loadOptionsOf(query: AnyQuery): LoadOptions {
+  return loadOptions.get(query) ?? {};
 }
 
 /** For a call that only asks whether the application finds a document. */
@@ -87,11 +98,12 @@ export const ONLY_ID: LoadOptions = { needs: ['_id'] };
 const NO_LIMIT = 2 ** 31 - 1;
 
 /** A query through the application's model, so that its hooks hide what they hide everywhere else. */
-export function findDocuments(context: Context, model: AnyModel, filter: Filter, options: DocumentOptions): AnyQuery {
+export function findDocuments(context: Context, model: AnyModel, filter: Filter, options: LoadOptions): AnyQuery {
   const { session = null, batchSize } = readOptions(context);
   const query = queryOn(model, { $and: options.where ? [options.where, trustedCopy(filter)] : [trustedCopy(filter)] });
   query.setOptions({ session, readPreference: 'primary', batchSize, ...snapshotOptions(context) });
   narrowToViewer(query, options);
+  if (currentScope()) loadOptions.set(query, options);
   if (options.select) keepIdSelected(query.select(options.select as string) as AnyQuery);
   if (options.populate) query.populate(options.populate as string);
   return query.lean(options.lean ?? false) as AnyQuery;
@@ -122,7 +134,8 @@ export async function loadByIds(
 ): Promise<Map<string, AnyDocument>> {
   const options = needs && !hasFindHooks(model) ? { ...asked, select: needs, populate: undefined, lean: true } : asked;
   const found = new Map<string, AnyDocument>();
-  for (const batch of batches(ids, 'accessibleBy' in options ? sizes.mostNamed : sizes.idsPerQuery)) {
+  const isNarrowed = 'accessibleBy' in options || currentScope()?.isJudged;
+  for (const batch of batches(ids, isNarrowed ? sizes.mostNamed : sizes.idsPerQuery)) {
     const documents = await reading<unknown[]>(context, () => {
       const query = findDocuments(context, model, { _id: { $in: batch } }, options).limit(NO_LIMIT);
       if (options.lean) tagAsFound(query);

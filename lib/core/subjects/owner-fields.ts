@@ -1,6 +1,7 @@
 // Which fields of an owner JSON may show: its id and the configured `ownerFields`, but never a `select: false` path or
 // a populated document.
 import type { SchemaType } from 'mongoose';
+import { asLibrary, currentScope } from '../actor';
 import { config } from '../config';
 import type { OwnerFields } from '../config-types';
 import type { Context } from '../db/context';
@@ -131,7 +132,10 @@ export async function loadSummaries(
     // A virtual may be computed from any field, and only by a whole document.
     const whole = family.some((member) => names.some((name) => isVirtual(member, name)));
     const needs = ['_id', ...names.map((name) => name.replace(/\..*/, ''))];
-    const documents = await loadByIds(context, model, ids, whole ? {} : { needs });
+    // Whoever is shown a thing is shown this much of its owner, with or without an actor.
+    const options = { needs: whole ? undefined : needs, isJudgedByCaller: () => true };
+    const load = (): Promise<Map<string, AnyDocument>> => loadByIds(context, model, ids, options);
+    const documents = await (currentScope() ? load() : asLibrary(load));
     for (const [key, document] of documents) summaries.set(key, summarise(document, fields));
   });
   return summaries;

@@ -1,7 +1,7 @@
 // Reads the application's documents through the driver, for facts that its hooks must not hide or change.
 import { batches } from '../batches';
 import { config } from '../config';
-import type { Context, Unsaved } from '../db/context';
+import type { Context } from '../db/context';
 import { driverCollectionOf, readOptions, snapshotOptions } from '../db/driver';
 import { reading } from '../db/retries';
 import { type AnyModel, isDocument } from '../mongoose/any-types';
@@ -11,19 +11,13 @@ import { assertWithin } from '../validation/limits';
 import { type Dictionary, type Filter, isList, isPlainObject, valueAt } from '../values';
 import { comparableId, type Id } from './ids';
 import { type Identity, type Ref, refOfRow, subjectKey } from './refs';
-import { unsavedRow, wouldMatch } from './unsaved-documents';
+import { keysThatWouldMatch, unsavedRows } from './unsaved-documents';
 
-/** Sets the context's unsaved document apart from the subjects that have to be read. */
-function splitOffUnsaved<Item extends Identity>(
-  { unsaved }: Context,
-  subjects: readonly Item[],
-): [{ subject: Item; unsaved: Unsaved }[], readonly Item[]] {
+/** Sets the context's unsaved documents apart from the subjects that have to be read. */
+function splitOffUnsaved({ unsaved }: Context, subjects: readonly Identity[]): [Identity[], readonly Identity[]] {
   if (!unsaved) return [[], subjects];
-  const isUnsaved = (subject: Item): boolean => subjectKey(subject) === unsaved.key;
-  return [
-    subjects.filter(isUnsaved).map((subject) => ({ subject, unsaved })),
-    subjects.filter((subject) => !isUnsaved(subject)),
-  ];
+  const isUnsaved = (subject: Identity): boolean => unsaved.byKey.has(subjectKey(subject));
+  return [subjects.filter(isUnsaved), subjects.filter((subject) => !isUnsaved(subject))];
 }
 
 /** Those of the subjects that are stored and match a cast filter, whatever the application's hooks would hide. */
@@ -36,8 +30,10 @@ export async function storedAmong<Item extends Identity>(
   const collection = await driverCollectionOf(model);
   const keys = new Set<string>();
   const [pending, stored] = splitOffUnsaved(context, subjects);
-  for (const { subject, unsaved } of pending)
-    if (await wouldMatch(context, model, subject.id, unsaved, filter)) keys.add(comparableId(subject.id));
+  if (context.unsaved) {
+    const matching = new Set(await keysThatWouldMatch(context, model, pending, context.unsaved, filter));
+    for (const subject of pending) if (matching.has(subjectKey(subject))) keys.add(comparableId(subject.id));
+  }
   for (const batch of batches(stored, sizes.idsPerQuery)) {
     const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
     const options = { ...readOptions(context), projection: { _id: 1 } };
@@ -102,11 +98,9 @@ export async function storedRows(
     projection: Object.fromEntries(['_id', ...paths].map((path) => [path, 1])),
   };
   const [pending, stored] = splitOffUnsaved(context, subjects);
-  const rows = new Map<string, Dictionary>();
-  for (const { subject, unsaved } of pending) {
-    const row = await unsavedRow(context, model, subject.id, unsaved, paths);
-    if (row) rows.set(subjectKey(subject), row);
-  }
+  const rows = context.unsaved
+    ? await unsavedRows(context, model, pending, context.unsaved, paths)
+    : new Map<string, Dictionary>();
   for (const batch of batches(stored, sizes.idsPerQuery)) {
     const filter: Filter = { _id: { $in: batch.map(({ id }) => id) } };
     for (const row of await reading(context, () => collection.find(filter, options).toArray())) {

@@ -1,4 +1,5 @@
 import type { Connection } from 'mongoose';
+import { assertNoActor } from '../../core/actor';
 import { contextOf, SESSION_OPTIONS, sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import { TiesError } from '../../core/errors';
 import { checkOptions } from '../../core/validation/check-options';
@@ -33,6 +34,7 @@ export async function addFlagType(
   name: unknown,
   options?: FlagTypeOptions & SessionOptions,
 ): Promise<FlagType> {
+  assertNoActor('addFlagType()');
   const checked = checkOptions('addFlagType()', options, { ...SESSION_OPTIONS, ...TYPE_OPTIONS });
   const context = contextOf([], checked, connection);
   const type = makeFlagType(readTypeName(name), checked);
@@ -58,6 +60,7 @@ export async function removeFlagType(
   value: unknown,
   options?: RemoveFlagTypeOptions,
 ): Promise<boolean> {
+  assertNoActor('removeFlagType()');
   const checked = checkOptions('removeFlagType()', options, { ...SESSION_OPTIONS, force: aBoolean });
   const context = contextOf([], checked, connection);
   const name = readText('type', value);

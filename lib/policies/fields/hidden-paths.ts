@@ -42,6 +42,16 @@ async function loadFailing(
   };
 }
 
+/** Gives the paths that field rules hide on each of one model's records. Whether she may view it is not asked. */
+export async function loadHiddenPaths(
+  judge: Judge,
+  model: AnyModel,
+  records: readonly Ref[],
+): Promise<(record: Ref) => string[]> {
+  const protectedPaths = protectedFromView(model);
+  return protectedPaths.size === 0 ? () => [] : (await loadFailing(judge, model, records, protectedPaths)).pathsOf;
+}
+
 /** For each record of one model, the paths that the user may not view, or `null` if she may not view it at all. */
 export async function hiddenPathsOf(
   judge: Judge,
@@ -49,6 +59,7 @@ export async function hiddenPathsOf(
   records: readonly Ref[],
 ): Promise<[string, string[] | null][]> {
   const view = POLICY.ofModel(judgingModelOf(model)) ? [ruleFor(model, 'view')] : [];
+  if (view.length > 0 && !judge.isWithinLimits('view', model)) return records.map(({ key }) => [key, null]);
   const { fails, pathsOf } = await loadFailing(judge, model, records, protectedFromView(model), ...view);
   return records.map((record) => [record.key, view.some((rule) => fails(record, rule)) ? null : pathsOf(record)]);
 }

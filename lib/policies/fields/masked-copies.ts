@@ -19,7 +19,6 @@ import {
 } from '../../core/mongoose/internals/documents';
 import {
   aliasedAt,
-  ANY_KEY,
   populatedVirtualsAt,
   positionInside,
   rootOf,
@@ -33,7 +32,7 @@ import { type Dictionary, isList, isObject, isPlainObject, setOwn, toList } from
 import { isOwnerPath } from '../../ownership/mirror/populate';
 import { copyNotes } from './document-notes';
 import { asksForProjection, deselectedPathsOf, projectionFor } from './projections';
-import { pathsInside, reaches } from './ruled-paths';
+import { pathsInside, reaches, removePath } from './ruled-paths';
 
 /** The paths to leave out of a record, or `null` to leave out the whole record. */
 export type Mask = (record: Ref) => readonly string[] | null;
@@ -60,15 +59,6 @@ interface Step {
 }
 
 const LEFT_OUT = Symbol('left out');
-
-function removePath(value: unknown, [key = '', ...rest]: readonly string[]): void {
-  if (isList(value)) for (const item of value) removePath(item, [key, ...rest]);
-  if (!isPlainObject(value)) return;
-  for (const each of key === ANY_KEY ? Object.keys(value) : [key]) {
-    if (rest.length > 0) removePath(value[each], rest);
-    else Reflect.deleteProperty(value, each);
-  }
-}
 
 /** The paths that a populated virtual's option names. A function is asked, as Mongoose did. */
 function pathsNamedBy(option: unknown, { source }: Part): string[] {

@@ -45,7 +45,7 @@ function unselectedPathsOf(root: AnySchema): string[] {
  * Whether the user could meet a rule on any record at all. A guest, for one, is never an author. It reads no record,
  * owner or flag, so whatever depends on those counts as possible.
  */
-async function couldMeet(question: Question, goal: Goal, below: readonly Goal[] = []): Promise<boolean> {
+export async function couldMeet(question: Question, goal: Goal, below: readonly Goal[] = []): Promise<boolean> {
   const { user, effectiveGrants } = question;
   const evaluateLeaf: EvaluateLeaf = async (asked, leaf, side) => {
     if (leaf.kind !== 'via') {
@@ -74,6 +74,7 @@ export async function permittedFields(
   const model = modelOf(judged);
   const { schema } = model;
   const rule = judge.ruleFor(model, action);
+  if (!judge.isWithinLimits(action, model)) return [];
   const question = await judge.questionAbout(model, rule);
   const isAllowed = await (isModel(judged)
     ? couldMeet(question, { model: question.model, rule, side: 'holds' })

@@ -1,6 +1,7 @@
 // A field rule names a path with no list indexes, such as `jobs.rate`. That is a "ruled" path. These functions
 // relate it to the paths of an update, such as `jobs.0.rate`, and find its values in a row.
 
+import { entriesOf } from '../../core/mongoose/contents';
 import { ANY_KEY } from '../../core/mongoose/schema-positions';
 import { type Dictionary, isList, isPlainObject } from '../../core/values';
 import { fingerprintOf } from './comparing';
@@ -95,4 +96,19 @@ export function areSameSpots(one: readonly Spot[], other: readonly Spot[]): bool
   const textOf = (spots: readonly Spot[]): string =>
     JSON.stringify(spots.map(({ address, value }) => `${address}=${fingerprintOf(value)}`).sort());
   return textOf(one) === textOf(other);
+}
+
+/** Takes the values at a ruled path out of plain objects and Maps. It does not enter a subdocument. */
+export function removePath(value: unknown, [key = '', ...rest]: readonly string[]): void {
+  if (isList(value)) for (const item of value) removePath(item, [key, ...rest]);
+  if (!isPlainObject(value) && !(value instanceof Map)) return;
+  for (const [name, item] of key === ANY_KEY || value instanceof Map
+    ? (entriesOf(value) ?? [])
+    : [[key, ownValueOf(value, key)] as const]) {
+    if (!fits(key, name)) continue;
+    if (rest.length > 0) removePath(item, rest);
+    // Not through Mongoose's own `delete`, which would mark the Map as modified.
+    else if (value instanceof Map) Map.prototype.delete.call(value, name);
+    else Reflect.deleteProperty(value, name);
+  }
 }

@@ -8,10 +8,11 @@ import { subjectInRow, subjectKeyInRow, type TypeAndId } from '../../core/subjec
 import { checkArgument, checkNoMore, checkOptions } from '../../core/validation/check-options';
 import { aPath } from '../../core/validation/expectations';
 import { groupBy } from '../../core/values';
+import { baseRoleOf } from '../../roles/guests';
 import type { Places } from '../../roles/resolution/effective-grants';
 import { loadMatchingGrants, madeIn } from '../../roles/resolution/holders';
 import { rolesGiving } from '../../roles/resolution/inheritance';
-import { ADMINISTRATOR, AUTHENTICATED, type GrantKind, placeOfGrant, waysToHold } from '../../roles/rows';
+import { ADMINISTRATOR, type GrantKind, placeOfGrant, waysToHold } from '../../roles/rows';
 import { aSingleId, JOINING_ADVICE } from '../builder-arguments';
 import { linkedFrom, recordsLinkedTo } from '../following-links';
 import { assertLink, type Link, linkAt } from '../links';
@@ -70,7 +71,7 @@ function records(leaf: GrantLeaf, question: Question, side: Side): Verdict | Pro
 async function users(leaf: GrantLeaf, asked: Asked, search: UserSearch): Promise<UserTest> {
   const { side } = asked;
   const sufficient = rolesGiving(search.graph, leaf.kind, [leaf.id]);
-  if (sufficient.includes(AUTHENTICATED)) return () => side === 'holds';
+  if (sufficient.includes(baseRoleOf(search.users))) return () => side === 'holds';
   const link = linkToScope(leaf, asked.model);
   const scopes = (await link?.subjectsOf(search.context, asked.records)) ?? new Map<string, Identity[]>();
   // Administrators are found apart, since a group does not pass that role on to its members.

@@ -1,3 +1,4 @@
+import { asDecider } from '../../core/actor';
 import type { Context } from '../../core/db/context';
 import { assertSameDatabase, isModel } from '../../core/mongoose/models';
 import { matchRecords } from '../../core/narrowing/named-records';
@@ -34,7 +35,7 @@ const builder = {
 /** The user herself, or the subjects that the option `as` names for her. */
 async function actingAs({ as }: OwnerLeaf, { context, request }: Question, user: Ref): Promise<Ref[]> {
   if (!as) return [user];
-  const named = await as(appUser(user), detailsOf(context, request.facts));
+  const named = await asDecider(() => as(appUser(user), detailsOf(context, request.facts)));
   return readReturnedSubjects('The option "as" of rule.owner()', named);
 }
 

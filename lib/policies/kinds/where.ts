@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { asDecider } from '../../core/actor';
 import { discriminatorKeyOf } from '../../core/mongoose/models';
 import { containsKey, copyFilter, pathsInFilter } from '../../core/narrowing/filters';
 import { withoutPositions } from '../../core/narrowing/written-paths';
@@ -37,7 +38,7 @@ async function truthOf({ filter }: WhereLeaf, { context, model, user, request }:
   if (typeof filter !== 'function') return truthOfFilter(model, filter);
   let made: unknown;
   try {
-    made = await filter(appUser(user), detailsOf(context, request.facts));
+    made = await asDecider(() => filter(appUser(user), detailsOf(context, request.facts)));
   } catch (error) {
     // Reading a field of a guest is a missing value like any other.
     if (!user && error instanceof TypeError) return UNKNOWN;

@@ -1,17 +1,20 @@
 // Questions to the database about a record and an update that has not been sent yet. Each answer comes with the
 // condition under which it stays true, which then joins the filter of that update.
 
-import type { Context } from '../../core/db/context';
+import { batches } from '../../core/batches';
+import type { AfterUpdate, Context } from '../../core/db/context';
 import { invalidInput } from '../../core/errors';
+import type { AnyModel } from '../../core/mongoose/any-types';
 import { containsKey, isLogicalOperator, pathsInFilter } from '../../core/narrowing/filters';
 import { matchAll, matchAny, matchNone, type Verdict } from '../../core/narrowing/verdicts';
 import { withoutPositions } from '../../core/narrowing/written-paths';
 import type { Ref } from '../../core/subjects/refs';
-import { aggregateOn, assertTestableUnsaved } from '../../core/subjects/unsaved-documents';
+import { afterOwnUpdate, aggregateOn, assertTestableUnsaved } from '../../core/subjects/unsaved-documents';
 import {
   type Dictionary,
   fieldOf,
   type Filter,
+  groupBy,
   isList,
   isPlainObject,
   isWithin,
@@ -20,16 +23,37 @@ import {
 } from '../../core/values';
 import { afterChanges, canWorkOut, type Change, fieldsHolding, isReplacing } from './update-expression';
 
-/** A context that sees a record as it would be after some changes. */
-export function withChanges(context: Context, { key }: Ref, changes: readonly Change[]): Context {
-  const afterUpdate = (paths: readonly string[]): unknown => {
-    assertCanWorkOut(changes, paths);
-    return afterChanges(changes, paths);
-  };
-  return { ...context, unsaved: { key, isDraft: false, afterUpdate } };
+/** A stored record, and what an update does to it. The records of one `updateMany` share one list of changes. */
+export interface RecordEdit {
+  record: Ref;
+  changes: readonly Change[];
 }
 
-function assertCanWorkOut(changes: readonly Change[], read: readonly string[]): void {
+/** The fields in which some paths lie, as they are stored and as they would be. */
+export type BeforeAndAfter = Record<'before' | 'after', Dictionary>;
+
+function updatesByKey(
+  edits: readonly RecordEdit[],
+  afterUpdateFor: (changes: readonly Change[]) => AfterUpdate,
+): Map<string, AfterUpdate> {
+  const updates = new Map<string, AfterUpdate>();
+  for (const [changes, alike] of groupBy(edits, (edit) => edit.changes)) {
+    const afterUpdate = afterUpdateFor(changes);
+    for (const { record } of alike) updates.set(record.key, afterUpdate);
+  }
+  return updates;
+}
+
+/** A context that sees records as they would be after their changes. */
+export function withChanges(context: Context, edits: readonly RecordEdit[]): Context {
+  const byKey = updatesByKey(edits, (changes) => (paths) => {
+    assertCanWorkOut(changes, paths);
+    return afterChanges(changes, paths);
+  });
+  return { ...context, unsaved: { isDraft: false, byKey } };
+}
+
+export function assertCanWorkOut(changes: readonly Change[], read: readonly string[]): void {
   const unknown = changes.filter((change) => !canWorkOut(change)).map(({ path }) => withoutPositions(path));
   const [unsure] = overlapping(unknown, read.map(withoutPositions));
   if (unsure === undefined) return;
@@ -68,20 +92,29 @@ export function unchanged(stored: Dictionary, fields: readonly string[]): Verdic
   );
 }
 
-/** The fields in which some paths lie, as they are stored and as they would be. `undefined` if the record is gone. */
+/** For each edit of one model's records, by the record's key. One that is gone is left out. */
 export async function beforeAndAfter(
   context: Context,
-  { model, id }: Ref,
-  changes: readonly Change[],
+  model: AnyModel,
+  edits: readonly RecordEdit[],
   paths: readonly string[],
-): Promise<{ before: Dictionary; after: Dictionary } | undefined> {
-  // Two rows, since both together may be too large for one.
-  const [before, after] = await aggregateOn(context, model, id, [
-    { $replaceWith: { both: [fieldsHolding(paths), afterChanges(changes, paths)] } },
-    { $unwind: '$both' },
-    { $replaceWith: '$both' },
-  ]);
-  return before && after && { before, after };
+): Promise<Map<string, BeforeAndAfter>> {
+  const found = new Map<string, BeforeAndAfter>();
+  for (const batch of batches(edits)) {
+    const records = batch.map(({ record }) => record);
+    const updates = updatesByKey(batch, (changes) => (read) => afterChanges(changes, read));
+    const position = { $indexOfArray: [{ $literal: records.map(({ id }) => id) }, '$_id'] };
+    // Two rows for each record, since both together may be too large for one.
+    const rows = await aggregateOn(context, model, records, [
+      { $replaceWith: { position, row: [fieldsHolding(paths), afterOwnUpdate(records, updates, paths)] } },
+      { $unwind: { path: '$row', includeArrayIndex: 'side' } },
+    ]);
+    for (const [index, both] of groupBy(rows, (row) => Number(row.position))) {
+      const [before, after] = both.sort((one, other) => Number(one.side) - Number(other.side)).map(({ row }) => row);
+      found.set(records[index]?.key ?? '', { before, after } as BeforeAndAfter);
+    }
+  }
+  return found;
 }
 
 /** A change at an index can move or pad the other items, so it counts as a change of the whole list. */
@@ -133,10 +166,10 @@ function withConditions(filter: Filter, replace: (key: string, condition: unknow
  */
 export async function conditionForResult(
   context: Context,
-  { model, id }: Ref,
-  changes: readonly Change[],
+  { record, changes }: RecordEdit,
   filter: Filter,
 ): Promise<Verdict> {
+  const { model } = record;
   assertTestableUnsaved(model, filter);
   const read = pathsInFilter(filter);
   assertCanWorkOut(changes, read);
@@ -160,10 +193,15 @@ export async function conditionForResult(
 
   const test = (part: Filter): Dictionary[] => [{ $replaceWith: '$after' }, { $match: part }, { $count: 'rows' }];
   const facets = Object.fromEntries(asked.map((part, index) => [`part${String(index)}`, test(part)]));
-  const [answers = {}] = await aggregateOn(context, model, id, [
-    { $replaceWith: { before: fieldsHolding(restedOn), after: afterChanges(changes, read) } },
-    { $facet: { before: [{ $replaceWith: '$before' }], whole: test(filter), ...facets } },
-  ]);
+  const [answers = {}] = await aggregateOn(
+    context,
+    model,
+    [record],
+    [
+      { $replaceWith: { before: fieldsHolding(restedOn), after: afterChanges(changes, read) } },
+      { $facet: { before: [{ $replaceWith: '$before' }], whole: test(filter), ...facets } },
+    ],
+  );
   const rowOf = (facet: string): Dictionary | undefined => (answers[facet] as Dictionary[] | undefined)?.[0];
   const before = rowOf('before');
   if (!before || !rowOf('whole')) return false;

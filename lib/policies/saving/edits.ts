@@ -4,17 +4,16 @@
 // it. Their filters then join the update's own, so the server writes only if they still hold. If one no longer does,
 // everything is judged again: that either refuses, or sends the update once more.
 
+import type { Context } from '../../core/db/context';
 import { isTooLarge } from '../../core/db/server-errors';
 import { untilWritten } from '../../core/db/turns';
 import type { AnyDocument } from '../../core/mongoose/any-types';
-import { opaque, pathsInFilter, withClause } from '../../core/narrowing/filters';
-import { pathsToRead } from '../../core/narrowing/references';
+import { opaque, withClause } from '../../core/narrowing/filters';
 import { matchAll, toFilter, type Verdict } from '../../core/narrowing/verdicts';
-import { withoutPositions } from '../../core/narrowing/written-paths';
 import type { Ref } from '../../core/subjects/refs';
 import { goneAmong, storedAmong, storedFields } from '../../core/subjects/stored-documents';
 import { tooLargeToJudge } from '../../core/subjects/unsaved-documents';
-import { type Dictionary, type Filter, overlapping } from '../../core/values';
+import type { Dictionary, Filter } from '../../core/values';
 import { STAMP } from '../../ownership/mirror/schema-paths';
 import { MIRRORED } from '../../ownership/plugin-settings';
 import { checkFurtherRule, recordsMatching, verdictOn } from '../decide';
@@ -22,23 +21,25 @@ import { decidedByGrants } from '../evaluate';
 import { type Asker, Judge } from '../judge';
 import { ruleFor } from '../policy';
 import type { Question } from '../question';
-import { pathsInTheWay, refusalOf } from '../refusals';
+import { refusalOf } from '../refusals';
 import type { Rule } from '../rules';
-import { changesAffecting, conditionForResult, unchanged, withChanges } from './edited-record';
+import { unchanged } from './edited-record';
 import { type Judged, judgeFields } from './field-changes';
 import type { AfterHooks } from './hooks';
-import { checkMove } from './moves';
-import { judgingWithTree, nestingPathsOf } from './nesting';
+import { judgeResults, type Judging } from './results';
 import { type Change, changesIn, updateOf } from './update-expression';
 
-export interface Edit extends AfterHooks {
+/** One user whose rights a save has to stay within, and the actions that she is judged by. */
+export interface Saver extends Judging {
   asker: Asker;
+}
+
+export interface Edit extends AfterHooks {
   document: AnyDocument;
   record: Ref;
-  action: string;
-  after: string | null;
-  /** Whether the caller has named `after`, and so said all that the result has to meet. */
-  isAfterNamed: boolean;
+  context: Context;
+  /** The user of `saveAs`, and the actor if that is someone else. */
+  savers: readonly Saver[];
 }
 
 interface Sent {
@@ -82,50 +83,23 @@ class StoredRecord {
   }
 }
 
-/** Throws unless the edited record passes `after`. Returns a filter that matches the record while that stays true. */
-async function judgeResult(
-  question: Question,
-  record: Ref,
-  after: string,
-  changes: readonly Change[],
-): Promise<Verdict> {
-  const rule = ruleFor(record.model, after);
-  const edited = { ...question, context: withChanges(question.context, record, changes) };
-  const verdict = await verdictOn(edited, rule, [record]);
-  // If the update leaves alone what the rule reads, the stored record answers for the edited one.
-  const condition =
-    changesAffecting(changes, pathsInFilter(verdict)).length > 0
-      ? await conditionForResult(question.context, record, changes, toFilter(verdict))
-      : (await recordsMatching(question, [record], verdict)).length > 0 && verdict;
-  if (condition !== false) return condition;
-  const written = changes.map(({ path }) => withoutPositions(path));
-  throw refusalOf(question.user, after, record.model, overlapping(await pathsInTheWay(edited, rule, record), written));
-}
-
 /** Throws unless the edit is allowed now. */
-async function judgeEdit(edit: Edit, sent: readonly Change[]): Promise<Judged> {
-  const { asker, record, action, after } = edit;
+async function judgeEdit(edit: Edit, saver: Saver, sent: readonly Change[]): Promise<Judged> {
+  const { context, record } = edit;
+  const { asker, action, after } = saver;
   const [rule, resultRule] = [ruleFor(record.model, action), ruleFor(record.model, after ?? action)];
   // Each attempt has a judge of its own, and so sees a role that was taken away meanwhile.
-  const question = await new Judge(asker).questionAbout(record.model, resultRule);
+  const judge = new Judge(asker);
+  const question = await judge.questionAbout(record.model, resultRule);
   const stored = new StoredRecord(question, record);
   if (!(await stored.holds(rule))) {
-    if ((await goneAmong(asker.context, record.model, [record])).length > 0) return { changes: sent, condition: false };
+    if ((await goneAmong(context, record.model, [record])).length > 0) return { changes: sent, condition: false };
     throw refusalOf(asker.user, action, record.model);
   }
-  const { changes, condition } = await judgeFields({ ...edit, question, holds: (each) => stored.holds(each) }, sent);
-
-  const { context, model } = question;
-  const nesting = nestingPathsOf(model).filter(
-    (path) => changesAffecting(changes, pathsToRead(model, path)).length > 0,
-  );
-  const ofResult = await judgingWithTree(withChanges(context, record, changes), record, nesting, async () => {
-    if (after === null) return true;
-    await stored.holdOwnerFor(resultRule);
-    const result = await judgeResult(question, record, after, changes);
-    if (!edit.isAfterNamed) await checkMove(question, record, action, changes);
-    return result;
-  });
+  const attempt = { ...edit, question, action, holds: (each: Rule) => stored.holds(each) };
+  const { changes, condition } = await judgeFields(attempt, sent);
+  if (after !== null) await stored.holdOwnerFor(resultRule);
+  const ofResult = await judgeResults(judge, question, saver, [{ record, changes }]);
   return { changes, condition: matchAll([...stored.conditions, condition, ofResult]) };
 }
 
@@ -136,10 +110,14 @@ export function sendEdit(
   update: Dictionary,
   send: (filter: Filter, update: Dictionary) => Promise<Sent>,
 ): Promise<Sent> {
-  const { asker, record } = edit;
+  const { context, record, savers } = edit;
   const sent = changesIn(update);
-  return untilWritten(asker.context, record, async () => {
-    const { changes, condition } = await judgeEdit(edit, sent);
+  return untilWritten(context, record, async () => {
+    let [changes, condition]: [readonly Change[], Verdict] = [sent, true];
+    for (const saver of savers) {
+      const judged = await judgeEdit(edit, saver, changes);
+      [changes, condition] = [judged.changes, matchAll([condition, judged.condition])];
+    }
     const allowed = changes.length === sent.length ? update : updateOf(changes);
     if (condition === true) return send(filter, allowed);
     const result = await send(withClause(filter, opaque(toFilter(condition))), allowed).catch((error: unknown) => {
@@ -147,6 +125,6 @@ export function sendEdit(
     });
     if (result.matchedCount !== 0) return result;
     // If the record is gone, or Mongoose's own condition has failed, such as the version, Mongoose reports which.
-    return (await storedAmong(asker.context, record.model, [record], filter)).length === 0 ? result : undefined;
+    return (await storedAmong(context, record.model, [record], filter)).length === 0 ? result : undefined;
   });
 }

@@ -20,7 +20,7 @@ import { fieldRulesOf } from '../fields/rules-of-model';
 import type { Question } from '../question';
 import type { Rule } from '../rules';
 import { filledTimestampsOf, isGiven, originsAt } from './defaults';
-import { beforeAndAfter, unchanged } from './edited-record';
+import { type BeforeAndAfter, beforeAndAfter, unchanged } from './edited-record';
 import { couldErase, erasesValue } from './erasing';
 import { erasedChildren, referencesAtRisk } from './hidden-children';
 import type { AfterHooks } from './hooks';
@@ -34,6 +34,8 @@ export interface Attempt extends AfterHooks {
   action: string;
   /** Whether the stored record meets a rule. If so, the update is then sent only while it does. */
   holds: (rule: Rule) => Promise<boolean>;
+  /** The whole record, if it was read with the others of its batch. */
+  rows?: BeforeAndAfter;
 }
 
 /** The changes that are to be sent, and the condition under which they may be. */
@@ -47,17 +49,13 @@ export interface Judged {
  * there since, so each is written only while there is none.
  */
 async function withoutStaleDefaults(
-  { question, record }: Attempt,
+  { question, record, rows }: Attempt,
   changes: readonly Change[],
   defaults: readonly Change[],
 ): Promise<Judged> {
   if (defaults.length === 0) return { changes, condition: true };
-  const stored = await storedFields(
-    question.context,
-    record.model,
-    record.id,
-    unique(defaults.map(({ path }) => fieldOf(path))),
-  );
+  const fields = unique(defaults.map(({ path }) => fieldOf(path)));
+  const stored = rows?.before ?? (await storedFields(question.context, record.model, record.id, fields));
   const stale = new Set(defaults.filter(({ path }) => valueAt(stored, path) !== undefined));
   return {
     changes: changes.filter((change) => !stale.has(change)),
@@ -124,7 +122,8 @@ async function judgeWritten(
   const compared = [...closed, ...hidden, ...references.map(({ path }) => path)];
   if (compared.length === 0) return { changes: written, condition: true };
 
-  const rows = await beforeAndAfter(question.context, record, written, compared);
+  const edits = [{ record, changes: written }];
+  const rows = attempt.rows ?? (await beforeAndAfter(question.context, record.model, edits, compared)).get(record.key);
   if (!rows) return { changes: written, condition: false };
   const { before, after } = rows;
   // A `$set` of the value that is there is not sent, so it cannot undo what someone else writes meanwhile.

@@ -18,7 +18,7 @@ import type { Question } from '../question';
 import { NOT_THIS_VALUE, refusalOf } from '../refusals';
 import type { Rule } from '../rules';
 import { ruleForDrafts, withLeaves } from '../tree';
-import { beforeAndAfter, changesAffecting, withChanges } from './edited-record';
+import { type BeforeAndAfter, beforeAndAfter, changesAffecting, withChanges } from './edited-record';
 import { authorsOfDrafts, placePathsOf, placesOf } from './places';
 import type { Change } from './update-expression';
 
@@ -36,7 +36,7 @@ function through(model: AnyModel, rule: Rule, path: string): Rule {
  * `create` as it would judge a copy of the record, which would have another id, no owner, no flags and no shares of its
  * own.
  */
-function ruleForCopy(question: Question, create: Rule): Rule {
+export function ruleForCopy(question: Question, create: Rule): Rule {
   const { model } = question;
   return withLeaves(create, (leaf) => {
     if (leaf.kind === 'via') return leaf;
@@ -57,20 +57,25 @@ function eachAlone(holder: unknown, keys: readonly string[]): { value: unknown; 
   return eachAlone(holder[key], rest).map((one) => ({ ...one, holder: { ...holder, [key]: one.holder } }));
 }
 
-/** For each value that is new at a path, the changes that would leave the record with that value alone. */
-function changesToEachNew(
-  changes: readonly Change[],
-  [path = '', ...typePaths]: readonly string[],
-  { before, after }: { before: Dictionary; after: Dictionary },
-): Change[][] {
+/** What a row refers to at a path, by a name for each value, with what its field would be if it had that one alone. */
+export function referredAt(row: Dictionary, [path = '', ...typePaths]: readonly string[]): Map<string, unknown> {
   const [field = '', ...keys] = path.split('.');
-  const nameIn = (row: Dictionary, value: unknown): string =>
-    fingerprintOf([value, ...typePaths.map((each) => valueAt(row, each))]);
-  const known = new Set(eachAlone(before[field], keys).map(({ value }) => nameIn(before, value)));
+  const types = typePaths.map((each) => valueAt(row, each));
+  return new Map(eachAlone(row[field], keys).map(({ value, holder }) => [fingerprintOf([value, ...types]), holder]));
+}
+
+/** For each value that is new at a path, the changes that would leave the record with that value alone. */
+export function changesToEachNew(
+  changes: readonly Change[],
+  paths: readonly string[],
+  { before, after }: BeforeAndAfter,
+): Change[][] {
+  const field = fieldOf(paths[0] ?? '');
+  const known = referredAt(before, paths);
   const others = changes.filter((change) => fieldOf(change.path) !== field);
-  return eachAlone(after[field], keys)
-    .filter(({ value }) => !known.has(nameIn(after, value)))
-    .map(({ holder }) => [...others, { operator: '$set', path: field, operand: holder }]);
+  return [...referredAt(after, paths)]
+    .filter(([name]) => !known.has(name))
+    .map(([, holder]) => [...others, { operator: '$set', path: field, operand: holder }]);
 }
 
 async function refusedMoves(
@@ -86,11 +91,11 @@ async function refusedMoves(
     .map((leaf) => [leaf.path, leaf] as const)
     .filter(([path]) => isChanged(pathsToRead(model, path)));
   const read = [...places.flatMap(([, paths]) => paths), ...authors.flatMap(([path]) => pathsToRead(model, path))];
-  const rows = read.length > 0 && (await beforeAndAfter(context, record, changes, read));
+  const rows = read.length > 0 && (await beforeAndAfter(context, model, [{ record, changes }], read)).get(record.key);
   if (!rows) return [];
 
   const meetsAfter = (each: Rule, some: readonly Change[]): Promise<boolean> =>
-    meetsRule({ ...question, context: withChanges(context, record, some) }, each, record);
+    meetsRule({ ...question, context: withChanges(context, [{ record, changes: some }]) }, each, record);
   const create = ruleForDrafts(rulesOf(model)?.get('create') ?? NOBODY);
   if (places.length > 0) await checkFurtherRule(question, create);
   const couldCreate = ruleForCopy(question, create);

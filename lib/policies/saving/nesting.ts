@@ -109,13 +109,15 @@ async function nestingProblem(saved: Context, record: Ref, paths: readonly strin
 /** Runs a judgement, whose refusal comes first, and then refuses or warns of a problem with the tree. */
 export async function judgingWithTree<Result>(
   saved: Context,
-  record: Ref,
+  records: readonly Ref[],
   paths: readonly string[],
   judge: () => Promise<Result>,
 ): Promise<Result> {
   const check = async (): Promise<void> => {
-    const problem = await nestingProblem(saved, record, paths);
-    if (problem) refuseOrWarn('parent that breaks the tree', judgingModelOf(record.model), problem);
+    for (const record of records) {
+      const problem = await nestingProblem(saved, record, paths);
+      if (problem) refuseOrWarn('parent that breaks the tree', judgingModelOf(record.model), problem);
+    }
   };
   const result = await judge().catch(async (error: unknown) => {
     // A rule that follows too long a chain fails without naming the path.

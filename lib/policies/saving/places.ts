@@ -1,10 +1,11 @@
 // Which paths of a model say where a record lies, and who wrote it. They come from all the actions of its policy.
 
 import type { AnyModel } from '../../core/mongoose/any-types';
+import { allRulesOf } from '../fields/rules-of-model';
 import { kindOf, type Leaf, type LeafOf } from '../kinds/table';
 import { rulesOf } from '../policy';
 import type { Rule } from '../rules';
-import { ruleForDrafts, sidedLeavesOf } from '../tree';
+import { leavesOf, ruleForDrafts, sidedLeavesOf } from '../tree';
 
 /** The paths that hold the parent, the scope or the client that a leaf rests on: its own, and then any `refPath`. */
 export function placePathsOf(model: AnyModel, leaf: Leaf): string[] {
@@ -12,14 +13,25 @@ export function placePathsOf(model: AnyModel, leaf: Leaf): string[] {
 }
 
 /** Each path that says where a record lies, with the paths that make up its value. */
-export function placesOf(model: AnyModel): Map<string, string[]> {
-  const leaves = [...(rulesOf(model)?.values() ?? [])].flatMap((rule) => sidedLeavesOf(ruleForDrafts(rule), 'holds'));
-  const places = new Map<string, string[]>();
-  for (const { leaf, side } of leaves) {
-    const paths = side === 'holds' ? placePathsOf(model, leaf) : [];
-    if (paths[0] !== undefined) places.set(paths[0], paths);
-  }
-  return places;
+export type Places = Map<string, string[]>;
+
+function placesAmong(model: AnyModel, leaves: readonly Leaf[]): Places {
+  const all = leaves.map((leaf) => placePathsOf(model, leaf));
+  return new Map(all.flatMap((paths) => (paths[0] === undefined ? [] : [[paths[0], paths]])));
+}
+
+/** The places through which an action can be allowed. */
+export function placesOf(model: AnyModel): Places {
+  const sided = [...(rulesOf(model)?.values() ?? [])].flatMap((rule) => sidedLeavesOf(ruleForDrafts(rule), 'holds'));
+  return placesAmong(
+    model,
+    sided.flatMap(({ leaf, side }) => (side === 'holds' ? leaf : [])),
+  );
+}
+
+/** Those, and the places that only a field rule or a `not` names, such as the team that one is banned from. */
+export function allPlacesOf(model: AnyModel): Places {
+  return placesAmong(model, allRulesOf(model).map(ruleForDrafts).flatMap(leavesOf));
 }
 
 function authorsIn(rule: Rule): LeafOf<'author'>[] {

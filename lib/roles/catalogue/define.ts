@@ -1,3 +1,4 @@
+import { assertNotActing } from '../../core/actor';
 import { afterCommit } from '../../core/db/after-commit';
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../../core/db/context';
 import type { ConnectionOptions } from '../../core/db/indexes';
@@ -109,6 +110,7 @@ export async function defineRoles(context: Context, definitions: Record<string, 
 
 /** Adds the permissions that the routers and the admin pages use. Safe to run on every start. */
 export async function seed(options?: ConnectionOptions & SessionOptions): Promise<void> {
+  assertNotActing('seed()');
   const checked = checkOptions('seed()', options, { ...SESSION_OPTIONS, connection: aConnection });
   await ensurePermissions(contextOf([], checked, checked.connection), SEEDED_ROWS);
 }

@@ -1,4 +1,5 @@
 import type { Connection } from 'mongoose';
+import { assertNoActor } from '../../core/actor';
 import { undoOnAbort } from '../../core/db/after-commit';
 import { sessionOnlyContext, type SessionOptions } from '../../core/db/context';
 import type { PermissionName } from '../../core/names';
@@ -54,6 +55,7 @@ export class RoleRecord {
   }
 
   async #change(caller: string, change: ListChange, options?: SessionOptions): Promise<this> {
+    assertNoActor(`A role's ${caller}`);
     const context = sessionOnlyContext(caller, [], options, this.#connection);
     const { name, permissions, inherits } = await changeRole(context, this.id, { permissions: change });
     const before = { name: this.name, permissions: this.permissions, inherits: this.inherits };

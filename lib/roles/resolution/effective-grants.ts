@@ -1,13 +1,12 @@
 import type { Context } from '../../core/db/context';
 import { distinctSubjectsIn, NEEDED_IDS } from '../../core/narrowing/distinct-ids';
-import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
+import { distinctSubjects, type Identity, type Ref, subjectKey } from '../../core/subjects/refs';
 import { branchesFor, typeAndId } from '../../core/subjects/row-fields';
 import { assertWithin } from '../../core/validation/limits';
 import { type Filter, groupBy } from '../../core/values';
+import { baseRoleOf } from '../guests';
 import {
   ADMINISTRATOR,
-  ANONYMOUS,
-  AUTHENTICATED,
   endOfGrant,
   type GrantKind,
   grants,
@@ -20,7 +19,7 @@ import { asHeldBy, type Grant, groupOf, type Holder } from './groups';
 import { type Resolved, resolveGrants, type RoleContents, type RoleGraph, rolesGiving } from './inheritance';
 
 export interface Loaded {
-  user: Identity | null;
+  user: Ref | null;
   grants: readonly Grant[];
   graph: RoleGraph<RoleContents>;
   /** The permissions held, with their names, if those were loaded. There may be others among them. */
@@ -94,7 +93,7 @@ export class EffectiveGrants {
     if (!resolved) {
       if (scope && !this.#grants.has(key)) return this.resolveIn(null);
       const held = [...(this.#grants.get(EVERYWHERE) ?? []), ...(scope ? (this.#grants.get(key) ?? []) : [])];
-      resolved = resolveGrants(this.#loaded.graph, [{ role: this.#loaded.user ? AUTHENTICATED : ANONYMOUS }, ...held]);
+      resolved = resolveGrants(this.#loaded.graph, [{ role: baseRoleOf(this.#loaded.user?.model) }, ...held]);
       this.#resolved.set(key, resolved);
     }
     return resolved;

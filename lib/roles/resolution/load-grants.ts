@@ -7,9 +7,9 @@ import { distinctSubjects, type Identity, type Ref, subjectKey } from '../../cor
 import { branchesFor, matchSubjects, typeAndId } from '../../core/subjects/row-fields';
 import { assertWithin } from '../../core/validation/limits';
 import type { Dictionary, Filter } from '../../core/values';
+import { baseRoleOf } from '../guests';
 import {
   ADMINISTRATOR,
-  ANONYMOUS,
   AUTHENTICATED,
   grants,
   type PermissionRow,
@@ -163,7 +163,7 @@ export async function loadEffectiveGrants(
   const own = await loadFirstGrants(
     context,
     typeAndId('holder', user ?? NOBODY),
-    user ? AUTHENTICATED : ANONYMOUS,
+    baseRoleOf(user?.model),
     OWN_FIELDS,
     withNames,
   );

@@ -1,7 +1,7 @@
 // What a document holds, and how to make a copy of one.
 
 import mongoose from 'mongoose';
-import type { Dictionary } from '../../values';
+import { type Dictionary, isWithin } from '../../values';
 import type { AnyDocument } from '../any-types';
 import { checkOnce } from './unsupported';
 
@@ -85,5 +85,20 @@ export function removeVirtuals(document: AnyDocument, names: readonly string[]):
   );
   const value: unknown = Object.create(schema, { virtuals: { value: virtuals } });
   Object.defineProperty(document, '$__schema', { value, configurable: true });
-  for (const name of removed) Object.defineProperty(document, name, { value: undefined, configurable: true });
+  const absent = { get: () => undefined, set: () => undefined, configurable: true };
+  for (const name of removed) Object.defineProperty(document, name, absent);
+}
+
+/**
+ * Has a document answer that some paths are not selected. Mongoose then runs neither their validators nor, in
+ * `toJSON`, their getters. If it has changed, a `required` path fails validation.
+ */
+export function deselect(document: AnyDocument, paths: readonly string[]): void {
+  const wasSelected = document.isSelected.bind(document);
+  const value = (asked: string | string[]): boolean =>
+    (typeof asked === 'string' ? asked.split(' ') : asked).some(
+      (path) => !paths.some((hidden) => isWithin(path, hidden)) && wasSelected(path),
+    );
+  for (const name of ['isSelected', '$__isSelected'])
+    Object.defineProperty(document, name, { value, configurable: true });
 }

@@ -45,6 +45,12 @@ export function addLastHook(model: AnyModel, operations: readonly string[], hook
   for (const operation of operations) copy.pre(operation, {}, hook);
 }
 
+/** As {@link addLastHook}, unless the model has that hook already. */
+export function addLastHookOnce(model: AnyModel, operations: readonly string[], hook: object): void {
+  const { _queryMiddleware: copy } = queryPrototypeOf(model) as { _queryMiddleware: Hooks };
+  if (!copy._pres.get(operations[0] ?? '')?.some(({ fn }) => fn === hook)) addLastHook(model, operations, hook);
+}
+
 /** Adds a hook after all those of a compiled model's `save`. `bulkSave` reads the schema's hooks, and `save` a copy. */
 export function addLastSaveHook(model: AnyModel, hook: object): void {
   const { hooks, _middleware: copy } = model as unknown as { hooks: Hooks; _middleware: Hooks };

@@ -16,7 +16,7 @@ export function sendThrough(query: AnyQuery, collection: object): void {
   intercepted.add(query);
 }
 
-type Commands = Partial<Record<string, (...args: unknown[]) => unknown>>;
+export type Commands = Partial<Record<string, (...args: unknown[]) => unknown>>;
 
 /** The collection that {@link sendThrough} has given a query, if any. */
 export function interceptingCollectionOf(query: AnyQuery): Commands | undefined {
@@ -31,8 +31,19 @@ export function wrapUpdates(
   query: AnyQuery,
   wrap: (inner: Record<UpdateOperation, SendUpdate>) => Partial<Record<UpdateOperation, SendUpdate>>,
 ): void {
-  const { mongooseCollection: inner } = query as { mongooseCollection?: Record<UpdateOperation, SendUpdate> };
+  wrapCommands(query, (inner) => wrap(inner as Record<UpdateOperation, SendUpdate>));
+}
+
+/** The same for any methods. */
+export function wrapCommands(query: AnyQuery, wrap: (inner: Commands) => object): void {
+  const { mongooseCollection: inner } = query as { mongooseCollection?: Commands };
   sendThrough(query, inner ? Object.assign(Object.create(inner) as object, wrap(inner)) : {});
+}
+
+/** The result gives a query back the collection that it has now. */
+export function rememberCollection(query: AnyQuery): () => void {
+  const { mongooseCollection } = query as { mongooseCollection?: object };
+  return () => void Object.assign(query, { mongooseCollection });
 }
 
 /** As {@link sendThrough}, for a read. A cursor takes the collection from the query's model. */

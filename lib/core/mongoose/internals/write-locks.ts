@@ -37,7 +37,7 @@ const LOCKED = 'ties_unchecked_write';
 const SENDING = [...WRITE_OPERATIONS, 'findOne'];
 
 /** Gives the options of a command back the hint that its query had. */
-function unlock(options: unknown): void {
+export function unlock(options: unknown): void {
   const lock = isObject(options) && isObject(options.hint) && (options.hint[LOCKED] as Lock | undefined);
   if (!lock) return;
   if (lock.ownHint === undefined) delete options.hint;

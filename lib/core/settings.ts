@@ -40,6 +40,7 @@ export const someOwnerFields = eitherOf(
 const OPTIONS: Expectations<TiesOptions> = {
   collections: anObject,
   strict: aBoolean,
+  requireActor: aBoolean,
   connection: aConnection,
   ownerModel: aModel,
   ownableModels: aListOf('models or their names', aModel),
@@ -81,8 +82,8 @@ function nameOf(model: string | AnyModel): string {
   return typeof model === 'string' ? model : model.modelName;
 }
 
-/** Changes the options that are given and keeps the rest. They hold for the whole process. */
-export function configure(options: TiesOptions): void {
+/** Checks the options of `configure()`, and stores them. */
+export function changeSettings(options: TiesOptions): void {
   const { collections, limits, ownerModel, ownableModels, ...rest } = checkOptions('configure()', options, OPTIONS);
   checkOptions('configure({ writeConcern })', rest.writeConcern as Filter | undefined, WRITE_CONCERN);
   const current = config();
