@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { RoleName } from 'mongoose-ties';
+import { asSystem, type RoleName } from 'mongoose-ties';
 import type { Models } from './models';
 import { hashPassword } from './passwords';
 
@@ -15,6 +15,6 @@ export async function addAccount({ User }: Models, name: string, role?: RoleName
   const email = `${name.toLowerCase()}@example.com`;
   const password = randomBytes(6).toString('hex');
   const user = await User.create({ name, email, passwordHash: await hashPassword(password) });
-  if (role) await user.addRole(role);
+  if (role) await asSystem(() => user.addRole(role));
   return { id: user.id, name, email, password };
 }

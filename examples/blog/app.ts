@@ -6,6 +6,7 @@ import {
   attachAccess,
   attachFlags,
   attachOwnership,
+  enforcePolicies,
   errorHandler,
   flagRouter,
   ownershipRouter,
@@ -29,7 +30,7 @@ export async function createBlog(connection: Connection, secret: string = random
   await Role.using(connection).define(ROLES);
 
   const app = express();
-  app.use(signIn(models, secret));
+  app.use(signIn(models, secret), enforcePolicies());
   app.use(
     attachOwnership(),
     attachFlags({ types: ['like', 'follow'] }),

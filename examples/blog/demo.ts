@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util';
+import { asSystem } from 'mongoose-ties';
 import { interrupted, run } from '../support/run';
 import { heading, idOf, Visitor } from '../support/visitor';
 import { type Account, addAccount } from './accounts';
@@ -29,7 +30,7 @@ async function tour(address: string, { writer, editor, reader }: Cast): Promise<
 
   heading('One policy keeps a draft out of lists and off its page, until an editor publishes it');
   await cleo.send('GET /posts', 200);
-  await cleo.send(`GET /posts/${id}`, 403);
+  await cleo.send(`GET /posts/${id}`, 404);
   await ada.send(`PATCH /posts/${id}`, 403, { published: true });
   await ben.send(`PATCH /posts/${id}`, 200, { published: true });
 
@@ -69,7 +70,7 @@ run(async ({ connection, listen }) => {
     return;
   }
 
-  await fillBackOffice(blog, address, cast.administrator);
+  await asSystem(() => fillBackOffice(blog, address, cast.administrator));
   const stopped = interrupted();
   heading(`The blog is at ${address}\n`);
   for (const [part, { email, password }] of Object.entries(cast)) {

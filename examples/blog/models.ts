@@ -17,7 +17,8 @@ import {
   withPlugins,
 } from 'mongoose-ties';
 
-configure({ strict: true });
+// With requireActor, a query for posts outside a request or asSystem() fails.
+configure({ strict: true, requireActor: true });
 
 export const ROLES = {
   writer: { name: 'Writer', permissions: ['create_posts'] },

@@ -4,7 +4,9 @@ import { TiesError } from 'mongoose-ties';
 
 function explained(error: unknown): unknown {
   if (error instanceof mongoose.Error.ValidationError) return new TiesError('INVALID_INPUT', error.message);
-  if (error instanceof mongoose.Error.DocumentNotFoundError) return new TiesError('NOT_FOUND', 'It was just deleted.');
+  const isBadId = error instanceof mongoose.Error.CastError && error.path === '_id';
+  if (isBadId || error instanceof mongoose.Error.DocumentNotFoundError)
+    return new TiesError('NOT_FOUND', 'There is no such record.');
   if (error instanceof SyntaxError && 'body' in error) return new TiesError('INVALID_JSON', error.message);
   return error;
 }

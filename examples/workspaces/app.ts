@@ -1,6 +1,6 @@
 import express, { type Express, type Request } from 'express';
 import type { Connection } from 'mongoose';
-import { attachOwnership, configure, errorHandler, Role } from 'mongoose-ties';
+import { attachOwnership, configure, enforcePolicies, errorHandler, Role } from 'mongoose-ties';
 import { explainMistakes } from '../support/errors';
 import { defineModels, type Models, ROLES } from './models';
 import { routes } from './routes';
@@ -18,7 +18,7 @@ export async function createWorkspaces(connection: Connection): Promise<Workspac
   await Role.using(connection).define(ROLES);
 
   const app = express();
-  app.use(requireToken(models), express.json(), attachOwnership());
+  app.use(requireToken(models), enforcePolicies(), express.json(), attachOwnership());
   app.use(routes(models));
   app.use(explainMistakes, errorHandler());
   return { app, ...models };

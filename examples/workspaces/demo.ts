@@ -28,16 +28,17 @@ run(async ({ connection, listen }) => {
   const drafts = idOf(await ada.send('POST /folders', 201, { name: 'Drafts', parent: plans }));
   const gears = idOf(await ada.send('POST /docs', 201, { name: 'Gears', folder: drafts }));
   await ben.send('POST /docs', 403, { name: 'Cards', folder: drafts });
-  await ben.send(`PATCH /docs/${gears}`, 403, { name: 'Cogs' });
+  await ben.send(`PATCH /docs/${gears}`, 404, { name: 'Cogs' });
   await ada.send(`PUT /folders/${plans}/shares/${engines}`, 204, { role: 'editor' });
   const cards = idOf(await ben.send('POST /docs', 201, { name: 'Cards', folder: drafts }));
   await ben.send(`PATCH /docs/${gears}`, 200, { name: 'Cogs' });
   await ben.send(`PUT /docs/${gears}/shares/${danaId}`, 403, { role: 'viewer' });
 
-  heading("Ben may move his document within Ada's folders, but not into Dana's");
+  heading("Ben may move his document within Ada's folders, but not into Dana's, and not Ada's document");
   const diary = idOf(await dana.send('POST /folders', 201, { name: 'Diary' }));
-  await ben.send(`PUT /docs/${cards}/folder`, 403, { folder: diary });
-  await ben.send(`PUT /docs/${cards}/folder`, 200, { folder: plans });
+  await ben.send(`PATCH /docs/${cards}`, 403, { folder: diary });
+  await ben.send(`PATCH /docs/${cards}`, 200, { folder: plans });
+  await ben.send(`PATCH /docs/${gears}`, 403, { folder: plans });
 
   heading("Cleo may read one document for a week, and Dana's share has run out");
   const inDays = (days: number): string => new Date(Date.now() + days * 86_400_000).toISOString();

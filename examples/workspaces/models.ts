@@ -15,7 +15,7 @@ import {
   withPlugins,
 } from 'mongoose-ties';
 
-configure({ strict: true });
+configure({ strict: true, requireActor: true });
 
 export const ROLES = {
   // Granted in a team. A member holds all that the team holds, and a team can be a member too.
@@ -38,11 +38,15 @@ declare module 'mongoose-ties' {
 function rulesWithin(folderPath: string): PolicyOptions['rules'] {
   const shared = (permission: PermissionName): Rule => rule.permission(permission, { scopePath: '_id' });
   const atTheTop = rule.allOf(rule.role('authenticated'), rule.where({ [folderPath]: null }));
+  const share = rule.anyOf(rule.owner(), rule.via(folderPath, 'share'));
   return {
     create: rule.anyOf(atTheTop, rule.via(folderPath, 'update')),
     view: rule.anyOf(rule.owner(), shared('view_files'), rule.via(folderPath, 'view')),
     update: rule.anyOf(rule.owner(), shared('edit_files'), rule.via(folderPath, 'update')),
-    share: rule.anyOf(rule.owner(), rule.via(folderPath, 'share')),
+    share,
+    // A move changes who has access. She must also be able to create the file where it is going.
+    move: share,
+    transfer: rule.owner(),
   };
 }
 

@@ -1,19 +1,28 @@
 import { type Request, type Response, Router } from 'express';
-import { authorize, Owner, type Ref, ref, requirePermission, requireRole, Role, TiesError } from 'mongoose-ties';
+import {
+  asSystem,
+  authorize,
+  Owner,
+  type Ref,
+  ref,
+  requirePermission,
+  requireRole,
+  Role,
+  TiesError,
+} from 'mongoose-ties';
 import { pick } from '../support/input';
 import type { Models, Stored } from './models';
 
 /** `res.locals` holds the user, and whatever the route's guard has judged. */
 type With<Locals = object> = Response<unknown, { user: Stored<'User'> } & Locals>;
-type WithDoc = With<{ doc: Stored<'Doc'> }>;
 type WithFile = With<{ folder?: Stored<'Folder'>; doc: Stored<'Doc'> }>;
 
-/** The person or the team that has this id. */
-async function findHolder({ User, Team }: Models, text: unknown): Promise<Stored<'User'> | Stored<'Team'>> {
-  const { id } = ref(User, text);
-  const holder = (await User.findById(id)) ?? (await Team.findById(id));
-  if (!holder) throw new TiesError('NOT_FOUND', 'There is no such person or team.');
-  return holder;
+type Holder = Stored<'User'> | Stored<'Team'>;
+
+/** Changes the roles of the person or the team in the path. An actor may not, so a guard has to come first. */
+async function withHolder({ User, Team }: Models, req: Request, change: (holder: Holder) => unknown): Promise<void> {
+  const holder = (await User.findById(req.params.holder)) ?? (await Team.findById(req.params.holder).orFail());
+  await asSystem(() => change(holder));
 }
 
 function teamRoutes(models: Models): Router {
@@ -23,7 +32,7 @@ function teamRoutes(models: Models): Router {
 
   router.post('/teams', async (req, res: With) => {
     const team = await new Team(pick(req.body, 'name')).save();
-    await res.locals.user.addRole('lead', { in: team });
+    await asSystem(() => res.locals.user.addRole('lead', { in: team }));
     res.status(201).json(team);
   });
 
@@ -39,11 +48,11 @@ function teamRoutes(models: Models): Router {
     .route('/teams/:team/members/:holder')
     .all(requirePermission('add_members', { in: teamOf }))
     .put(async (req, res) => {
-      await (await findHolder(models, req.params.holder)).addRole('member', { in: teamOf(req) });
+      await withHolder(models, req, (holder) => holder.addRole('member', { in: teamOf(req) }));
       res.sendStatus(204);
     })
     .delete(async (req, res) => {
-      await (await findHolder(models, req.params.holder)).removeRole('member', { in: teamOf(req) });
+      await withHolder(models, req, (holder) => holder.removeRole('member', { in: teamOf(req) }));
       res.sendStatus(204);
     });
 
@@ -59,14 +68,15 @@ function shareRoutes(models: Models, File: Models['Folder'] | Models['Doc']): Ro
     const { role, until } = pick(req.body, 'role', 'until');
     // Not just any role: `member` here would make the file a group.
     if (role !== 'viewer' && role !== 'editor') throw new TiesError('INVALID_INPUT', 'The role is viewer or editor.');
-    const holder = await findHolder(models, req.params.holder);
-    await holder.removeRole(role === 'viewer' ? 'editor' : 'viewer', { in: fileIn(res) });
-    await holder.addRole(role, { in: fileIn(res), expiresAt: until as string | undefined });
+    await withHolder(models, req, async (holder) => {
+      await holder.removeRole(role === 'viewer' ? 'editor' : 'viewer', { in: fileIn(res) });
+      await holder.addRole(role, { in: fileIn(res), expiresAt: until as string | undefined });
+    });
     res.sendStatus(204);
   });
 
   router.delete('/:id/shares/:holder', authorize('share', File), async (req, res: WithFile) => {
-    await (await findHolder(models, req.params.holder)).syncRoles([], { in: fileIn(res) });
+    await withHolder(models, req, (holder) => holder.syncRoles([], { in: fileIn(res) }));
     res.sendStatus(204);
   });
 
@@ -83,34 +93,19 @@ function shareRoutes(models: Models, File: Models['Folder'] | Models['Doc']): Ro
 
 export function routes(models: Models): Router {
   const { User, Folder, Doc } = models;
+  const fields = (req: Request, folderPath: string): object => pick(req.body, 'name', folderPath);
   const router = Router().use(teamRoutes(models));
   router.use('/folders', shareRoutes(models, Folder));
   router.use('/docs', shareRoutes(models, Doc));
 
-  // The policy judges the new file, so the body may name any folder: only one that she may update is accepted.
-  router.post('/folders', async (req, res: With) => {
-    const { user } = res.locals;
-    res.status(201).json(await new Folder(pick(req.body, 'name', 'parent')).saveAs(user, { owner: user }));
-  });
+  // The body may name any folder: the policy accepts only one that she may update.
+  router.post('/folders', async (req, res) => res.status(201).json(await Folder.create(fields(req, 'parent'))));
+  router.post('/docs', async (req, res) => res.status(201).json(await Doc.create(fields(req, 'folder'))));
+  router.get('/docs', async (_req, res) => res.json(await Doc.find().select('name').sort('name').limit(50).lean()));
 
-  router.post('/docs', async (req, res: With) => {
-    const { user } = res.locals;
-    res.status(201).json(await new Doc(pick(req.body, 'name', 'folder')).saveAs(user, { owner: user }));
-  });
-
-  router.get('/docs', async (_req, res: With) => {
-    res.json(await Doc.find().accessibleBy(res.locals.user).select('name').sort('name').limit(50).lean());
-  });
-
-  router.patch('/docs/:id', authorize('update', Doc), async (req, res: WithDoc) => {
-    const { user, doc } = res.locals;
-    res.json(await doc.set(pick(req.body, 'name')).saveAs(user));
-  });
-
-  // A move changes who has access. So she must be able to share the document, and to create it where it is going.
-  router.put('/docs/:id/folder', authorize('share', Doc), async (req, res: WithDoc) => {
-    const { user, doc } = res.locals;
-    res.json(await doc.set(pick(req.body, 'folder')).saveAs(user, { action: 'share', after: 'create' }));
+  // With another folder this is a move, which the policy judges as one.
+  router.patch('/docs/:id', async (req, res) => {
+    res.json(await (await Doc.findById(req.params.id).orFail()).set(fields(req, 'folder')).save());
   });
 
   router.get('/me/shared', async (_req, res: With) => {
@@ -119,10 +114,8 @@ export function routes(models: Models): Router {
   });
 
   router.post('/me/handover', async (req, res: With) => {
-    const { user } = res.locals;
-    const successor = await User.findById(ref(User, pick(req.body, 'to').to).id);
-    if (!successor) throw new TiesError('NOT_FOUND', 'There is no such person.');
-    res.json({ transferred: await Owner.transferAll(user, successor, { by: user, meta: { reason: 'leaving' } }) });
+    const successor = await User.findById(ref(User, pick(req.body, 'to').to).id).orFail();
+    res.json({ transferred: await Owner.transferAll(res.locals.user, successor, { meta: { reason: 'leaving' } }) });
   });
 
   // Refused while she owns anything. Her shares and memberships go with her.

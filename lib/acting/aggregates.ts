@@ -12,7 +12,7 @@ import { isList } from '../core/values';
 import { coverageOf } from './coverage';
 import { LazyCursor } from './lazy-cursor';
 import { PipelineJudge } from './pipelines';
-import { answeredByCache } from './queries';
+import { answeredByCache, keepActorsOf } from './queries';
 import { JOINING } from './stages';
 
 const builders = shared('scopes of aggregations', () => new WeakMap<AnyAggregate, Scope>());
@@ -72,5 +72,7 @@ export const aggregateAsActor: Around<AnyAggregate> = (aggregate, _args, exec) =
 export const aggregateCursorAsActor: Around<AnyAggregate> = (aggregate, _args, open) => {
   const scope = scopeToRunIn(builders.get(aggregate));
   if (!isWatched(scope) || copies.has(aggregate)) return open();
-  return inScope(scope, () => open(judgedCopyOf(aggregate, () => undefined)));
+  const cursor = inScope(scope, () => open(judgedCopyOf(aggregate, () => undefined))) as object;
+  keepActorsOf(cursor, scope);
+  return cursor;
 };

@@ -6,20 +6,30 @@ import { actorsFor, cannotJudge } from '../core/actor';
 import { batches } from '../core/batches';
 import { reportFailure } from '../core/config';
 import type { Context } from '../core/db/context';
+import { isWrittenUnconfirmed } from '../core/db/server-errors';
 import { runEach } from '../core/db/steps';
+import { fieldError } from '../core/errors';
 import { replacementBehind } from '../core/kept-paths/replacements';
 import { type AnyDocument, type AnyModel, isDocument } from '../core/mongoose/any-types';
 import { plainCopyOf } from '../core/mongoose/contents';
 import { contentOf, rowToInsert } from '../core/mongoose/internals/documents';
-import { baseModelOf, modelOfRow, storedTypeOf } from '../core/mongoose/models';
+import { baseModelOf, discriminatorKeyOf, modelOfRow, storedTypeOf } from '../core/mongoose/models';
 import type { Command } from '../core/narrowing/commands';
 import { opaque, withClause } from '../core/narrowing/filters';
-import { firstMatch } from '../core/narrowing/matches';
-import { subjectsNamedBy } from '../core/narrowing/named-records';
-import { matchByIds, toFilter } from '../core/narrowing/verdicts';
+import { toFilter } from '../core/narrowing/verdicts';
 import { storedId } from '../core/subjects/ids';
-import { distinctSubjects, Ref, refOfRow, subjectKey } from '../core/subjects/refs';
-import { describeValue, type Dictionary, type Filter, groupBy, isObject, isPlainObject, toList } from '../core/values';
+import { distinctSubjects, Ref, refOfRow } from '../core/subjects/refs';
+import {
+  describeValue,
+  type Dictionary,
+  type Filter,
+  groupBy,
+  isList,
+  isObject,
+  isPlainObject,
+  toList,
+  valueAt,
+} from '../core/values';
 import { readRecord } from '../policies/checks';
 import { fingerprintOf } from '../policies/fields/comparing';
 import { filledSpotsAt } from '../policies/fields/ruled-paths';
@@ -32,9 +42,9 @@ import { type BatchEdit, judgeEditBatch } from '../policies/saving/edit-batches'
 import { assertSameId, withStoredUser } from '../policies/saving/judged-saves';
 import { changesIn, updateOf } from '../policies/saving/update-expression';
 import { type Batch, BULK_SAVE, currentBatch } from './batches';
-import { narrowed } from './reach';
+import { assertIndependent, couldChain, type Step } from './bulk-order';
 import { hasOwnPolicy } from './saves';
-import { type JudgedWrite, judgeWrite } from './writes';
+import { judgeWrite } from './writes';
 
 type Options = mongo.BulkWriteOptions;
 
@@ -88,12 +98,31 @@ async function judgeInserts(
     await assertDraftsAllowed(new Judge(askerFor(context, actor)), ['create'], drafts);
 }
 
+/**
+ * Nothing casts a row under `lean`. The text of a stored id would be no duplicate, and yet share that document's owner.
+ * A list as the discriminator key would be found as a discriminator whose policy was not asked.
+ */
+function assertIsCast(model: AnyModel, row: Dictionary): void {
+  const id = storedId(model, row._id);
+  const asStored = (value: unknown): Buffer => Buffer.from(mongo.BSON.serialize({ value }));
+  if (id !== undefined && !asStored(id).equals(asStored(row._id)))
+    throw fieldError(
+      '_id',
+      `"_id" cannot be ${describeValue(row._id)}, which is not of its schema's type. Leave out "lean".`,
+    );
+  const base = baseModelOf(model);
+  const key = discriminatorKeyOf(base);
+  if (base.discriminators && isList(row[key])) throw fieldError(key, `"${key}" cannot be a list.`);
+}
+
 /** A row, with its document if that is of the model that the row will be read as. */
 function insertOf(model: AnyModel, row: Dictionary, [document, another]: readonly AnyDocument[]): Inserted {
   // The driver would add one only as it sends the row.
   row._id ??= new mongo.ObjectId();
   const fits = document?.constructor === modelOfRow(baseModelOf(model), row) && !another;
-  return fits ? { row, document } : { row };
+  if (fits) return { row, document };
+  assertIsCast(model, row);
+  return { row };
 }
 
 /** Sends a command, and gives the actor those of its rows that were stored, also if others failed. */
@@ -107,12 +136,15 @@ async function sendOwned<Result>(
   try {
     result = await send();
   } catch (error) {
-    const failed =
-      error instanceof mongo.MongoBulkWriteError ? toList(error.writeErrors).map(({ index }) => index) : [];
-    const [all, first = 0] = [new Set(failed), failed[0]];
+    const writeErrors = error instanceof mongo.MongoBulkWriteError ? toList(error.writeErrors) : [];
+    // Each holds what was sent, with its hidden defaults and the values that it was judged by. Mongoose needs the id.
+    for (const { err } of writeErrors) err.op = { _id: valueAt(err.op, '_id'), q: { _id: valueAt(err.op, 'q._id') } };
+    const failed = writeErrors.map(({ index }) => index);
+    const [all, first = Infinity] = [new Set(failed), failed[0]];
     // After any other error it is not known which rows were stored, and an id may be that of someone else's.
     const wasStored = (position = Infinity): boolean => (ordered === false ? !all.has(position) : position < first);
-    if (failed.length > 0) await give((index) => wasStored(positions[index])).catch(reportFailure);
+    if (failed.length > 0 || isWrittenUnconfirmed(error))
+      await give((index) => wasStored(positions[index])).catch(reportFailure);
     throw error;
   }
   await give(() => true);
@@ -199,30 +231,6 @@ function editIn(
   ];
 }
 
-/**
- * Each operation is judged on the records as they are before the first. That would not hold for a record which one
- * operation inserts, or changes in what the policy reads, and a later one writes too.
- */
-async function assertIndependent(context: Context, steps: readonly (JudgedWrite | Ref)[]): Promise<void> {
-  const changed = new Map<string, Ref>();
-  for (const step of steps) {
-    if (step instanceof Ref) {
-      changed.set(step.key, step);
-      continue;
-    }
-    if (changed.size > 0) {
-      const named = step.records ?? subjectsNamedBy(step, '_id', Infinity);
-      const among = (): Command => narrowed(step, matchByIds([...changed.values()]));
-      if (named ? named.some((record) => changed.has(subjectKey(record))) : await firstMatch(context, among()))
-        throw cannotJudge(
-          `A bulkWrite() that writes a ${step.model.modelName} which it has just inserted or changed`,
-          'Send two.',
-        );
-    }
-    for (const record of step.records ?? []) changed.set(record.key, record);
-  }
-}
-
 export async function judgedBulkWrite(
   model: AnyModel,
   given: readonly unknown[],
@@ -234,7 +242,7 @@ export async function judgedBulkWrite(
   const ofBulkSave = Reflect.get(options, BULK_SAVE) as Batch | undefined;
   const batch = ofBulkSave ?? currentBatch();
   const operations = given.map(readOperation);
-  const steps = new Map<Operation, JudgedWrite | Ref>();
+  const steps = new Map<Operation, Step | Ref>();
 
   const inserting = operations.filter(({ name }) => name === 'insertOne');
   const inserts = inserting.map((operation) => {
@@ -243,7 +251,7 @@ export async function judgedBulkWrite(
       ? insertOf(model, rowToInsert(document), [document])
       : insertOf(model, document, []);
     const record = refOfRow(model, insert.row);
-    if (record) steps.set(operation, record);
+    if (record) steps.set(operation, new Ref(record.model, record.id, insert.document ?? insert.row));
     return insert;
   });
   await judgeInserts(context, model, inserts, batch);
@@ -253,16 +261,14 @@ export async function judgedBulkWrite(
   await judgeSaves(context, model, edits);
 
   const done = new Set([...inserting, ...edits.map(({ operation }) => operation)]);
-  for (const some of batches(
-    operations.filter((operation) => !done.has(operation)),
-    CONCURRENT_OPERATIONS,
-  )) {
+  const others = operations.filter((operation) => !done.has(operation));
+  const matchesFew = !couldChain(others.map((operation) => commandIn(model, operation, options)));
+  for (const some of batches(others, CONCURRENT_OPERATIONS)) {
     await runEach(context, some, async (operation) => {
       const [command, fields] = [commandIn(model, operation, options), batch.updates.get(operation.source)];
       fields?.readAgain(command);
-      const write = await judgeWrite(actors, command, { fields });
-      // With its own filter, since the narrowed one may name other records than the application did.
-      steps.set(operation, { ...command, records: write.records });
+      const write = await judgeWrite(actors, command, { fields, matchesFew });
+      steps.set(operation, { ...command, judged: write });
       operation.body = { ...operation.body, filter: write.filter };
     });
   }

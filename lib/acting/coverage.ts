@@ -13,7 +13,7 @@ import {
 import { hasCollation } from '../core/narrowing/collation';
 import type { Command } from '../core/narrowing/commands';
 import { matchAny, matchNone, type Verdict } from '../core/narrowing/verdicts';
-import type { Filter } from '../core/values';
+import { fieldOf, type Filter } from '../core/values';
 import { protectedFromView } from '../policies/fields/protected-paths';
 import { fieldRulesOf } from '../policies/fields/rules-of-model';
 import { judgingModelOf, POLICY } from '../policies/policy';
@@ -25,6 +25,15 @@ export interface Coverage {
   rows: true | Filter;
 }
 
+/** A base model has the rules of its discriminators' subdocuments too. Those with a policy look after their own. */
+function hasRuledSubdocuments(model: AnyModel): boolean {
+  return fieldRulesOf(model).some(([path]) =>
+    [model, ...childrenOf(model)].some(
+      (member) => !POLICY.ofModel(member) && member.schema.pathType(fieldOf(path)) !== 'adhocOrUndefined',
+    ),
+  );
+}
+
 /** The policies over a model's collection. With none, its calls are not judged. */
 export function coverageOf(model: AnyModel): Coverage[] {
   const base = baseModelOf(model);
@@ -32,7 +41,7 @@ export function coverageOf(model: AnyModel): Coverage[] {
     assertOwnName(model);
     return [{ model: judgingModelOf(model), rows: true }];
   }
-  if (!POLICY.ofModel(model) && fieldRulesOf(model).length > 0) {
+  if (!POLICY.ofModel(model) && hasRuledSubdocuments(model)) {
     const what = `A call on ${model.modelName}, which has no policy though its subdocuments have field rules,`;
     throw cannotJudge(what, `Give ${model.modelName} a policy.`);
   }
@@ -51,7 +60,9 @@ export function coverageFor(command: Command): Coverage[] {
   const { model, filter } = command;
   const key = discriminatorKeyOf(model);
   const named = filter[key];
-  const isNamed = typeof named === 'string' && !hasCollation(command);
+  // The collection may have a collation of its own, under which another spelling matches too.
+  const isKnown = childrenOf(baseModelOf(model)).some((child) => discriminatorFilterOf(child)[key] === named);
+  const isNamed = isKnown && !hasCollation(command);
   return coverageOf(model).filter(({ rows }) => rows === true || !isNamed || rows[key] === named);
 }
 

@@ -5,7 +5,7 @@ import type { AnyDocument, AnyModel } from '../core/mongoose/any-types';
 import type { Around } from '../core/mongoose/internals/stepping-in';
 import type { Command, CommandOptions } from '../core/narrowing/commands';
 import { type Dictionary, isObject, toList } from '../core/values';
-import { hideAgain, hideInPlace, pathsHiddenIn } from '../policies/fields/hide-in-place';
+import { hideAgain, hideAsIn, hideInPlace, pathsHiddenIn } from '../policies/fields/hide-in-place';
 import { hidesPaths } from './coverage';
 import type { Reach } from './reach';
 
@@ -66,6 +66,13 @@ export const initMasked: Around<AnyDocument> = (document, args, init) => {
     return Reflect.apply(done, undefined, outcome);
   };
   return init(document, args.with(-1, hidingFirst));
+};
+
+/** Wraps a document's `$clone`. */
+export const cloneMasked: Around<AnyDocument> = (document, _args, clone) => {
+  const copy = clone() as AnyDocument;
+  hideAsIn(document, copy);
+  return copy;
 };
 
 /** Wraps `populate`. It marks the queries for the children, and hides a populated path that has a rule of its own. */

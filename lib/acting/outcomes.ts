@@ -12,18 +12,18 @@ import { pathsInFilter } from '../core/narrowing/filters';
 import { rowsMatching } from '../core/narrowing/matches';
 import type { Verdict } from '../core/narrowing/verdicts';
 import { isReplacement, writesOneDocument, writtenBy } from '../core/narrowing/written-paths';
-import { type Ref, refOfRow } from '../core/subjects/refs';
+import { refOfRow } from '../core/subjects/refs';
 import { assertWithin } from '../core/validation/limits';
-import { describeValue, type Dictionary, fieldOf, isList, isPlainObject, unique } from '../core/values';
+import { describeValue, type Dictionary, fieldOf, isList, isPlainObject, toList, unique } from '../core/values';
 import type { Judge } from '../policies/judge';
 import { pathsOfMoves } from '../policies/saving/actors-moves';
-import { changesAffecting } from '../policies/saving/edited-record';
+import { changesAffecting, type RecordEdit } from '../policies/saving/edited-record';
 import { judgeResults, type Judging } from '../policies/saving/results';
 import { canWorkOut, type Change, changesIn, isReplacing } from '../policies/saving/update-expression';
 
-/** The records that an update was judged on, and the condition under which that judgement holds. */
+/** What an update does to the records that it was judged on, and the condition under which that judgement holds. */
 export interface Outcome {
-  records: readonly Ref[];
+  edits: readonly RecordEdit[];
   condition: Verdict;
 }
 
@@ -31,6 +31,9 @@ export interface Outcome {
 function asSaveWouldSend(change: Change): Change {
   const { operator, operand } = change;
   if (operator !== '$pull' || canWorkOut(change) || operand instanceof RegExp || isList(operand)) return change;
+  const [only, ...others] = isPlainObject(operand) ? Object.entries(operand) : [];
+  if (only?.[0] === '$in' && others.length === 0 && !toList(only[1]).some((value) => value instanceof RegExp))
+    return { ...change, operator: '$pullAll', operand: only[1] };
   return isPlainObject(operand)
     ? { ...change, operand: { $or: [operand] } }
     : { ...change, operator: '$pullAll', operand: [operand] };
@@ -106,5 +109,5 @@ export async function judgeOutcome(
     return { record, changes };
   });
   const condition = edits.length > 0 && (await judgeResults(judge, await judge.questionAbout(model), judging, edits));
-  return { records: edits.map(({ record }) => record), condition };
+  return { edits, condition };
 }

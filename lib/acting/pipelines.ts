@@ -5,14 +5,14 @@ import { actorsFor, cannotJudge } from '../core/actor';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { baseModelsOf } from '../core/mongoose/models';
 import type { CommandOptions } from '../core/narrowing/commands';
-import { containsValue, withClause } from '../core/narrowing/filters';
+import { containsValue, pathsInFilter, withClause } from '../core/narrowing/filters';
 import { matchAll, toFilter, type Verdict } from '../core/narrowing/verdicts';
 import { EVERYTHING, withoutPositions } from '../core/narrowing/written-paths';
-import { describeValue, type Dictionary, type Filter, setOwn, toList } from '../core/values';
+import { describeValue, type Dictionary, type Filter, overlapping, setOwn, toList } from '../core/values';
 import { coverageOf } from './coverage';
 import { maskingStages } from './masking-stages';
 import { pathsReadByOptions } from './paths-read';
-import { type FieldVerdict, Reach } from './reach';
+import { assertWritesNoCollection, type FieldVerdict, Reach } from './reach';
 import {
   CHOOSING,
   DESCRIBING,
@@ -44,6 +44,7 @@ export class PipelineJudge {
   readonly #options: CommandOptions;
 
   constructor(model: AnyModel, options: CommandOptions) {
+    assertWritesNoCollection(options);
     this.#model = model;
     const collation = options.collation ?? model.schema.get('collation');
     this.#options = { ...options, collation };
@@ -102,12 +103,12 @@ export class PipelineJudge {
       const readLater = (): string[] => pathsReadByStages(own.slice(index + 1), afterwards);
       joined.push(JOINING.includes(stage[0]) ? [stage[0], await this.#joined(stage, readLater())] : stage);
     }
-    const stages = withVerdict(
-      joined,
-      await this.#verdictOf(reaches, [...before, ...pathsReadByStages(own, afterwards)]),
-    );
+    const verdict = await this.#verdictOf(reaches, [...before, ...pathsReadByStages(own, afterwards)]);
+    const stages = withVerdict(joined, verdict);
     const firstOther = stages.findIndex(([name]) => !CHOOSING.includes(name) && !SEARCHING.includes(name));
-    const masks = maskingStages(await this.#hiddenAmong(reaches, pathsKeptBy(stages[firstOther])));
+    const hidden = await this.#hiddenAmong(reaches, pathsKeptBy(stages[firstOther]));
+    assertKeepsPathsOf([verdict, ...hidden.map((each) => each.verdict)], own[0]);
+    const masks = maskingStages(hidden);
     return stages
       .map(([name, operand]): Dictionary => ({ [name]: operand }))
       .toSpliced(firstOther < 0 ? stages.length : firstOther, 0, ...masks);
@@ -145,6 +146,16 @@ export class PipelineJudge {
     ]);
     return verdict === true ? operand : { ...operand, restrictSearchWithMatch: toFilter(verdict) };
   }
+}
+
+/** `$geoNear` has to come before the verdicts, and writes two paths of the application's choice. */
+function assertKeepsPathsOf(verdicts: readonly Verdict[], first: Stage | undefined): void {
+  if (first?.[0] !== '$geoNear') return;
+  const { distanceField, includeLocs } = first[1] as Dictionary;
+  const written = [distanceField, includeLocs].filter((path) => typeof path === 'string');
+  const [path] = overlapping(written, pathsInFilter(matchAll(verdicts.filter(Boolean))));
+  if (path !== undefined)
+    throw cannotJudge(`A $geoNear that writes "${path}", which the policy reads,`, 'Choose another name.');
 }
 
 /** Refuses stages that tell about all the records of a collection, or that give only a part of each. */

@@ -3,10 +3,12 @@
 
 import { randomUUID } from 'node:crypto';
 import {
+  type Actor,
   assertNoActor,
   cannotJudge,
   currentScope,
   inScope,
+  isActor,
   isWatched,
   noActor,
   type Scope,
@@ -21,7 +23,7 @@ import {
   unskippable,
 } from '../core/mongoose/internals/hooks';
 import { rememberCollection, wrapCommands } from '../core/mongoose/internals/interception';
-import { noteScope, populateOptionsOf, scopeNotedOn } from '../core/mongoose/internals/queries';
+import { populateOptionsOf } from '../core/mongoose/internals/queries';
 import { type Around, openCursorThrough, wrapCursorReads } from '../core/mongoose/internals/stepping-in';
 import { lockIfIntercepted } from '../core/mongoose/internals/write-locks';
 import { commandOf, type CommandOptions } from '../core/narrowing/commands';
@@ -33,7 +35,9 @@ import { type Dictionary, type Filter, isList } from '../core/values';
 import { readMirrorFromPrimary } from '../ownership/mirror/filter';
 import { hideAgain } from '../policies/fields/hide-in-place';
 import { ProtectedUpdate } from '../policies/saving/narrowed-updates';
+import { judgeBeforeHooks } from './before-hooks';
 import { needsJudging } from './coverage';
+import { assertWritesNoCollection } from './reach';
 import { judgedFind, judgedReads, type Sender } from './reads';
 import { judgedWrites } from './writes';
 
@@ -49,16 +53,28 @@ interface Running {
 
 const running = shared('queries run by actors', () => new WeakMap<AnyQuery, Running>());
 
+const builders = shared('scopes of queries', () => new WeakMap<AnyQuery, Scope>());
+
+/** A cursor's hooks may run only after the `asSystem` that opened it has settled. */
+const cursorsOfSystem = shared('cursors opened unjudged', () => new WeakSet<AnyQuery>());
+
 /** A query is lazy, so it remembers under which actor it was built. */
 export function noteBuilder(query: AnyQuery): void {
   const scope = currentScope();
-  if (scope?.isJudged) noteScope(query, scope);
+  if (scope?.isJudged) builders.set(query, scope);
 }
+
+/** Wraps a query's `clone`. Whoever built the original has a say in the copy too. */
+export const cloneAsActor: Around<AnyQuery> = (query, _args, clone) => {
+  const [copy, scope] = [clone() as AnyQuery, scopeToRunIn(builders.get(query))];
+  if (scope?.isJudged) builders.set(copy, scope);
+  return copy;
+};
 
 const judgeCommands = unskippable(function (this: AnyQuery): void {
   const state = running.get(this);
   if (!state) {
-    assertNoActor('This way of running a query');
+    if (!cursorsOfSystem.delete(this)) assertNoActor('This way of running a query');
     return;
   }
   readMirrorFromPrimary(this);
@@ -66,7 +82,7 @@ const judgeCommands = unskippable(function (this: AnyQuery): void {
   const run = {
     model: this.model,
     scope: state.scope,
-    isPopulating: state.scope.isPopulating,
+    matchesFew: state.scope.isPopulating,
     helpers: helpersOf(this),
     loading: loadOptionsOf(this),
     fields: state.fields,
@@ -112,18 +128,34 @@ export function answeredByCache(model: AnyModel): TiesError {
   return cannotJudge(`A read of ${model.modelName} that a cache or a hook answers`, 'Let the cache make its own key.');
 }
 
+/** Whether a query populates, or a hook could make it. */
+function mayPopulate(query: AnyQuery): boolean {
+  return populateOptionsOf(query).length > 0 || hasFindHooks(query.model);
+}
+
+/** For a model with no policy, whose children may have one. */
+async function execUncached(query: AnyQuery, exec: () => unknown): Promise<unknown> {
+  let hasRun = false as boolean;
+  query.pre(() => (hasRun = true));
+  const result = await exec();
+  if (!hasRun && holdsAnything(result)) throw answeredByCache(query.model);
+  return result;
+}
+
 async function execJudged(query: AnyQuery, exec: () => unknown): Promise<unknown> {
+  assertWritesNoCollection(query.getOptions());
   const state = start(query, false);
   // A cache makes its key of a query's options, among others. It must not give one actor's answer to another.
-  if (currentScope() && (state ?? (populateOptionsOf(query).length > 0 || hasFindHooks(query.model))))
-    query.setOptions({ tiesRun: randomUUID() });
-  if (!state) return await exec();
+  const isHersAlone = state !== undefined || (currentScope() !== undefined && mayPopulate(query));
+  if (isHersAlone) query.setOptions({ tiesRun: randomUUID() });
+  if (!state) return await (isHersAlone ? execUncached(query, exec) : exec());
   // After the hooks of `doc.updateOne()`, which give the query its update, and before those of the schema.
   query.pre(() => {
     if (isUpdate(query)) state.fields = new ProtectedUpdate(commandOf(query));
   });
   const restoreCollection = rememberCollection(query);
   try {
+    await judgeBeforeHooks(query, state.scope.actors);
     const result = await exec();
     if (!state.hasSentCommand && !isWrite(query) && holdsAnything(result)) throw answeredByCache(query.model);
     for (const row of state.leanRows) hideAgain(row);
@@ -136,21 +168,38 @@ async function execJudged(query: AnyQuery, exec: () => unknown): Promise<unknown
 }
 
 /** Wraps a query's `exec`, which `await` calls too. */
-export const execAsActor: Around<AnyQuery> = (query, _args, exec) => {
-  const scope = scopeToRunIn(scopeNotedOn(query) as Scope | undefined);
+export const execAsActor: Around<AnyQuery> = (query, args, exec) => {
+  const state = running.get(query);
+  // A cursor of this query is still being opened, or has failed to be. Each run needs a query of its own.
+  if (state?.isCursor) return query.clone().exec(...(args as []));
+  const scope = scopeToRunIn(builders.get(query));
   // With a cache between two of our wrappers, the inner one finds the query running.
-  if (!isWatched(scope) || running.has(query) || !(query.model as unknown)) return exec();
+  if (!isWatched(scope) || state || !(query.model as unknown)) return exec();
   return inScope(scope, () => execJudged(query, exec));
 };
 
-/** Wraps a query's `cursor`, which `for await` calls too. The cursor keeps its actor, wherever it is read. */
-export const cursorAsActor: Around<AnyQuery> = (query, _args, open) => {
-  const scope = scopeToRunIn(scopeNotedOn(query) as Scope | undefined);
-  if (!isWatched(scope)) return open();
+/** A cursor is judged once, for those who opened it. So it keeps them wherever it is read, and no other may read it. */
+export function keepActorsOf(cursor: object, scope: Scope | undefined): void {
+  wrapCursorReads(cursor, (read, isStream) => {
+    const reading = scopeToRunIn(scope);
+    const isOwn = ({ user }: Actor): boolean => scope?.actors.some((actor) => isActor(actor, user)) ?? false;
+    if (isStream || (reading?.actors ?? []).every(isOwn)) return inScope(isStream ? scope : reading, read);
+    return Promise.reject(cannotJudge('A read from a cursor that another actor has opened', 'Open it as her.'));
+  });
+}
+
+/** Wraps a query's `cursor`, which `for await` calls too. */
+export const cursorAsActor: Around<AnyQuery> = (query, args, open) => {
+  if (running.has(query)) return query.clone().cursor(...(args as []));
+  const scope = scopeToRunIn(builders.get(query));
+  if (!isWatched(scope)) {
+    if (scope) cursorsOfSystem.add(query);
+    return open();
+  }
   return inScope(scope, () => {
     const isJudged = start(query, true) !== undefined;
     const cursor = open() as ReturnType<AnyQuery['cursor']>;
-    wrapCursorReads(cursor, (read) => inScope(scopeToRunIn(scope), read));
+    keepActorsOf(cursor, scope);
     const hidingAgain = (row: unknown): unknown => {
       hideAgain(row);
       return row;

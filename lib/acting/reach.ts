@@ -37,7 +37,8 @@ export interface Origin {
   helpers?: readonly AppliedHelper[];
   /** If the library has made the query, the options that it was made with. */
   loading?: LoadOptions;
-  isPopulating?: boolean;
+  /** Whether it is one of many, or a `populate`. It then judges only its own matches, however many others she has. */
+  matchesFew?: boolean;
 }
 
 /** Some paths, and the records on which the actor may view them. */
@@ -63,6 +64,11 @@ function looksUpAllOfHers(question: Question, rule: Rule): boolean {
   });
 }
 
+/** For this option, the driver adds a `$out` stage after all have been judged. A count is a pipeline too. */
+export function assertWritesNoCollection(options: object): void {
+  if ((options as Dictionary).out != null) throw cannotJudge('The option "out"');
+}
+
 export class Reach {
   readonly judge: Judge;
   readonly coverage: readonly Coverage[];
@@ -76,7 +82,8 @@ export class Reach {
 
   constructor(actor: Actor, command: Command, origin: Origin = {}) {
     const { model, operation, options } = command;
-    if ((options as Dictionary).explain) throw cannotJudge(`explain() of ${model.modelName}.${operation}()`);
+    if ((options as Dictionary).explain != null) throw cannotJudge(`explain() of ${model.modelName}.${operation}()`);
+    assertWritesNoCollection(options);
     [this.#actor, this.#command, this.#origin] = [actor, command, origin];
     this.coverage = coverageFor(command);
     this.ownAccess = (origin.helpers ?? []).flatMap(({ access }) =>
@@ -117,7 +124,7 @@ export class Reach {
     };
     if (question.records) return evaluate();
     const { ids } = config().limits;
-    if (this.#origin.isPopulating && looksUpAllOfHers(question, rule))
+    if (this.#origin.matchesFew && looksUpAllOfHers(question, rule))
       await this.#readCandidates(Math.min(sizes.idsPerQuery, ids));
     return evaluate().catch(async (error: unknown) => {
       if (!hasCode(error, 'LIMIT_EXCEEDED') || this.#candidates || !(await this.#readCandidates(ids))) throw error;
@@ -147,8 +154,9 @@ export class Reach {
 
   /** The paths that the command reads. What her own `accessibleBy` reads tells her nothing new. */
   pathsRead(): string[] {
-    if (!this.coverage.some(hidesPaths)) return [];
     const { helpers = [], loading } = this.#origin;
+    // A guard may well find its record by a hidden token.
+    if (!this.coverage.some(hidesPaths) || loading?.isJudgedByCaller?.(this.#actor)) return [];
     const own = helpers.filter(({ access }) => access && isActor(this.#actor, access.user)).map(({ clause }) => clause);
     const { filter } = this.#command;
     const $and = toList(filter.$and ?? []).filter((clause) => !own.includes(clause as Filter));

@@ -9,11 +9,12 @@ import { assertSaveCanBeWrapped, wrapSave } from '../core/mongoose/internals/int
 import type { Around } from '../core/mongoose/internals/stepping-in';
 import { discriminatorKeyOf } from '../core/mongoose/models';
 import { opaque, withClause } from '../core/narrowing/filters';
-import { refOfDraft } from '../core/subjects/drafts';
+import { refOfDraft, rowOfDraft } from '../core/subjects/drafts';
 import type { Ref } from '../core/subjects/refs';
 import { withoutUndefined } from '../core/validation/check-options';
 import { type Dictionary, type Filter, isList, isObject, promiseWithResolvers, unique, valueAt } from '../core/values';
 import { readRecord } from '../policies/checks';
+import { fingerprintOf } from '../policies/fields/comparing';
 import { Judge } from '../policies/judge';
 import { judgingModelOf, POLICY } from '../policies/policy';
 import { askerFor, hideFromActors, saversOf } from '../policies/saving/actors-saves';
@@ -80,13 +81,24 @@ interface Held {
   cancel: (reason: unknown) => Promise<unknown>;
 }
 
-/** Starts a draft's save, and holds it after its hooks. It goes on when Mongoose's `create` calls its `$save`. */
-function hold(context: Context, document: AnyDocument, options: SaveOptions): Held {
+/**
+ * Starts a draft's save, and holds it after its hooks. It goes on when Mongoose's `create` calls its `$save`.
+ * @param judgeAgain For a draft that changes meanwhile, as by the post hook of an earlier one.
+ */
+function hold(
+  context: Context,
+  document: AnyDocument,
+  options: SaveOptions,
+  judgeAgain: (drafts: Draft[]) => Promise<void>,
+): Held {
   const [arrival, release] = [promiseWithResolvers<Draft>(), promiseWithResolvers<undefined>()];
   const call = { document, record: refOfDraft(document), context, savers: [], send: () => document.save(options) };
-  const saving = saveAfterCheck(call, ({ movedByHooks }) => {
-    arrival.resolve(draftIn(document, movedByHooks));
-    return release.promise;
+  const saving = saveAfterCheck(call, async ({ movedByHooks }) => {
+    const draft = draftIn(document, movedByHooks);
+    const asJudged = fingerprintOf(rowOfDraft(draft.record));
+    arrival.resolve(draft);
+    await release.promise;
+    if (fingerprintOf(rowOfDraft(draft.record)) !== asJudged) await judgeAgain([draftIn(document, movedByHooks)]);
   });
   const ended = Promise.allSettled([saving]).then(() => undefined);
   release.promise.catch(() => undefined);
@@ -112,22 +124,29 @@ async function createAll(
   options: Dictionary,
   create: (documents: AnyDocument[]) => unknown,
 ): Promise<unknown> {
-  const context = contextOfSave(model, options);
-  const judges = actorsFor(`Creating a ${model.modelName}`).map((actor) => new Judge(askerFor(context, actor)));
+  const actors = actorsFor(`Creating a ${model.modelName}`);
   const documents = list.map((each) => (each instanceof model ? each : new model(each)) as AnyDocument);
-  const drafts = unique(documents).filter((each) => each.isNew && hasOwnPolicy(each.constructor as AnyModel));
+  if (documents.some((each) => !each.isNew))
+    throw cannotJudge(`create() with a ${model.modelName} that is stored already`, 'Use bulkSave().');
+  const drafts = unique(documents).filter((each) => hasOwnPolicy(each.constructor as AnyModel));
+  const context = contextOfSave(model, options, drafts[0] && refOfDraft(drafts[0]));
+  const judges = actors.map((actor) => new Judge(askerFor(context, actor)));
+  const judge = async (ready: Draft[]): Promise<void> => {
+    for (const each of judges) await assertDraftsAllowed(each, ['create'], ready);
+  };
   for (const own of unique(drafts.map((each) => each.constructor as AnyModel)))
-    for (const judge of judges) await assertCouldCreate(judge, 'create', own);
+    for (const each of judges) await assertCouldCreate(each, 'create', own);
 
   const held: Held[] = [];
   let failure: unknown = new TiesError('INVALID_SETUP', 'create() has ended without saving this document.');
   try {
     for (const document of drafts) {
-      held.push(hold(context, document, withoutUndefined({ ...options, aggregateErrors: undefined }) as SaveOptions));
+      held.push(
+        hold(context, document, withoutUndefined({ ...options, aggregateErrors: undefined }) as SaveOptions, judge),
+      );
       if (options.ordered || context.session) await held.at(-1)?.draft;
     }
-    const ready = (await Promise.all(held.map(({ draft }) => draft))).filter((draft) => draft !== undefined);
-    for (const judge of judges) await assertDraftsAllowed(judge, ['create'], ready);
+    await judge((await Promise.all(held.map(({ draft }) => draft))).filter((draft) => draft !== undefined));
     const created = await create(documents);
     await hideFromActors(context, drafts);
     return created;

@@ -13,10 +13,11 @@ import { shared } from '../core/shared-state';
 import { toList, valueAt } from '../core/values';
 import { aggregateAsActor, aggregateCursorAsActor, buildAsActor } from './aggregates';
 import { bulkSaveAsActor, bulkWriteAsActor, insertManyAsActor, validateInBatch } from './batches';
+import { noteDocument } from './before-hooks';
 import { needsJudging } from './coverage';
 import { guardCollection } from './guarded-collection';
-import { initMasked, populateMasked } from './masking';
-import { cursorAsActor, execAsActor, noteBuilder } from './queries';
+import { cloneMasked, initMasked, populateMasked } from './masking';
+import { cloneAsActor, cursorAsActor, execAsActor, noteBuilder } from './queries';
 import { createAsActor, saveAsActor } from './saves';
 
 const state = shared('stepping into Mongoose', (): { keepOutermost?: (() => void)[] } => ({}));
@@ -24,6 +25,7 @@ const state = shared('stepping into Mongoose', (): { keepOutermost?: (() => void
 function stepIntoQueries(): (() => void)[] {
   const [query, aggregate] = [mongoose.Query.prototype, mongoose.Aggregate.prototype];
   onNewQuery(noteBuilder);
+  wrapForAll(query, 'clone', cloneAsActor);
   wrapForAll(query, 'cursor', cursorAsActor);
   for (const name of ['model', 'append']) wrapForAll(aggregate, name, buildAsActor);
   wrapForAll(aggregate, 'explain', aggregateAsActor);
@@ -46,7 +48,9 @@ function stepIntoModels(): void {
   const { Model } = mongoose;
   const document = Model.prototype as object;
   for (const name of ['save', '$save']) wrapForAll(document, name, saveAsActor);
+  for (const name of ['deleteOne', 'updateOne']) wrapForAll(document, name, noteDocument);
   wrapForAll(document, 'init', initMasked);
+  wrapForAll(document, '$clone', cloneMasked);
   wrapForAll(document, '$validate', validateInBatch);
   wrapForAll(Model, 'populate', populateMasked);
   wrapForAll(Model, 'create', createAsActor);

@@ -1,7 +1,7 @@
 // An actor's updates, replacements and deletes. Each reaches the records that she may view, and is refused as a whole
 // if she may not change one of those. What was judged also joins its filter, for a record that changes in between.
 
-import { type Actor, cannotJudge } from '../core/actor';
+import { type Actor, cannotJudge, isWithinLimits } from '../core/actor';
 import { untilWritten } from '../core/db/turns';
 import { refusal } from '../core/errors';
 import { WRITE_OPERATIONS } from '../core/mongoose/any-types';
@@ -15,10 +15,11 @@ import { fittedTo } from '../core/narrowing/narrow';
 import { matchAll, matchByIds, matchNone, matchOneOf, toFilter, type Verdict } from '../core/narrowing/verdicts';
 import { writesOneDocument } from '../core/narrowing/written-paths';
 import { type Ref, refOfRow } from '../core/subjects/refs';
-import { type Dictionary, type Filter, isList, isObject, unique, valueAt } from '../core/values';
+import { type Dictionary, fieldOf, type Filter, isList, isObject, toList, unique, valueAt } from '../core/values';
+import { hideInPlace } from '../policies/fields/hide-in-place';
 import { ruleFor } from '../policies/policy';
 import { refusalOf } from '../policies/refusals';
-import { changesAffecting } from '../policies/saving/edited-record';
+import { changesAffecting, type RecordEdit } from '../policies/saving/edited-record';
 import { ProtectedUpdate } from '../policies/saving/narrowed-updates';
 import type { Judging } from '../policies/saving/results';
 import type { Change } from '../policies/saving/update-expression';
@@ -32,6 +33,8 @@ import type { Run } from './reads';
 export interface JudgedWrite extends Command {
   /** If its result was judged, the records that it is limited to. */
   records?: readonly Ref[];
+  /** What it does to those. */
+  edits?: readonly RecordEdit[];
 }
 
 /** What is known of the query that a write comes from. */
@@ -40,7 +43,7 @@ export interface WriteOrigin extends Origin {
   fields?: ProtectedUpdate;
 }
 
-const isDelete = ({ operation }: Command): boolean => /delete/i.test(operation);
+export const isDelete = ({ operation }: Pick<Command, 'operation'>): boolean => /delete/i.test(operation);
 
 function withCondition(command: Command, condition: Verdict): Command {
   return condition === true ? command : { ...command, filter: withClause(command.filter, opaque(toFilter(condition))) };
@@ -95,12 +98,17 @@ async function judgeUpdate(
   const guarded = withCondition(write, within(coverage, matchAll(conditions)));
   const outcome = await judgeOutcome(reach.judge, model, judging, ofPolicy(guarded), allowed);
   if (!outcome) return guarded;
-  const limited = narrowed(guarded, within(coverage, matchByIds(outcome.records)));
-  const records = [...(write.records ?? []), ...outcome.records];
-  return { ...withCondition(limited, within(coverage, outcome.condition)), records };
+  const judged = outcome.edits.map(({ record }) => record);
+  const limited = narrowed(guarded, within(coverage, matchByIds(judged)));
+  const [records, edits] = [
+    [...(write.records ?? []), ...judged],
+    [...(write.edits ?? []), ...outcome.edits],
+  ];
+  return { ...withCondition(limited, within(coverage, outcome.condition)), records, edits };
 }
 
-async function judgeFor(reach: Reach, given: JudgedWrite, fields: ProtectedUpdate): Promise<JudgedWrite> {
+/** @param fields Without it, only the records are judged, and not what is written to them. */
+async function judgeFor(reach: Reach, given: JudgedWrite, fields?: ProtectedUpdate): Promise<JudgedWrite> {
   const { judge, coverage: all } = reach;
   const judgings = judgingsOf(reach, given);
   for (const { model } of all) {
@@ -123,7 +131,7 @@ async function judgeFor(reach: Reach, given: JudgedWrite, fields: ProtectedUpdat
       if (!judging.isNamed && verdict !== true && (await writesOutside(judge.context, write, fittedTo(write, verdict))))
         throw refusalOf(judge.user, judging.action, model);
       write = narrowed(write, verdict);
-      if (!isDelete(write)) write = await judgeUpdate(reach, coverage, judging, write, allowed, fields);
+      if (fields && !isDelete(write)) write = await judgeUpdate(reach, coverage, judging, write, allowed, fields);
     }
   }
   return write;
@@ -142,6 +150,29 @@ export async function judgeWrite(
   let write: JudgedWrite = command;
   for (const actor of actors) write = await judgeFor(new Reach(actor, command, origin), write, fields);
   return write;
+}
+
+/** The conditions that judging has added to a write's own filter. */
+export function clausesAdded(own: Command, judged: Command): Filter[] {
+  return toList(judged.filter.$and ?? []).slice(toList(own.filter.$and ?? []).length) as Filter[];
+}
+
+/** The first half of {@link judgeWrite}: whether each actor may change the records that a write reaches, whatever it writes. */
+export async function judgeAction(actors: readonly Actor[], command: Command): Promise<Command> {
+  let write = command;
+  for (const actor of actors) write = await judgeFor(new Reach(actor, command), write);
+  return write;
+}
+
+/** A key that may write and not `view` gets back only the id of what it has written. */
+function hideAllUnlessViewable({ model, scope, onMasked }: Run, row: Dictionary): void {
+  if (scope.actors.every((actor) => isWithinLimits(actor, 'view', model))) return;
+  const fields = unique([...Object.keys(row), ...Object.keys(model.schema.paths).map(fieldOf)]);
+  hideInPlace(
+    row,
+    fields.filter((field) => field !== '_id'),
+  );
+  onMasked?.(row);
 }
 
 /** The row that a `findOneAnd…` has returned, if any. */
@@ -177,7 +208,10 @@ async function sendWrite(run: Run & WriteOrigin, command: Command, send: Send): 
   const attempt = async (write: Awaited<ReturnType<typeof judge>>): Promise<{ result: unknown } | undefined> => {
     const result = await send(write.filter, masking.options);
     const row = returnsRow ? rowIn(result, command) : undefined;
-    if (row) await masking.apply([row], write.hidden);
+    if (row) {
+      await masking.apply([row], write.hidden);
+      hideAllUnlessViewable(run, row);
+    }
     const hasMissed = returnsRow ? !row : isObject(result) && result.acknowledged === true && result.matchedCount === 0;
     return hasMissed && writesOneDocument(command) && write.records?.length ? undefined : { result };
   };

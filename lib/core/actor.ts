@@ -148,7 +148,15 @@ export function actorsWhoAre(user: Ref | null): Actor[] {
 }
 
 export function isWithinLimits({ limits }: Actor, action: string, model: AnyModel): boolean {
-  return limits.every((limit) => (limit(action, baseModelOf(model)) as unknown) === true);
+  return limits.every((limit) => {
+    const answer: unknown = limit(action, baseModelOf(model));
+    if (!(answer instanceof Promise)) return answer === true;
+    answer.catch(() => undefined);
+    throw new TiesError(
+      'INVALID_SETUP',
+      'A limit has to answer at once, but gave a promise. Load its scopes beforehand.',
+    );
+  });
 }
 
 /** Throws if a limit refuses the action. It holds in the routers and the admin pages too. */

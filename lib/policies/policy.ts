@@ -4,9 +4,10 @@ import { TiesError } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { baseWhileCompiling } from '../core/mongoose/internals/compiling';
 import { namesDiscriminatorKey } from '../core/mongoose/internals/schemas';
-import { baseModelOf, childrenOf } from '../core/mongoose/models';
+import { baseModelOf, childrenOf, discriminatorFilterOf } from '../core/mongoose/models';
 import { SchemaSetting } from '../core/mongoose/schema-settings';
 import type { ActionName, ByName } from '../core/names';
+import type { Verdict } from '../core/narrowing/verdicts';
 import { shared } from '../core/shared-state';
 import { checkArgument, checkNoMore, checkOptions } from '../core/validation/check-options';
 import { aListOf, aName, anObject, expecting } from '../core/validation/expectations';
@@ -102,6 +103,12 @@ export function judgingModelOf(model: AnyModel): AnyModel {
   if (!POLICY.ofModel(base)) return model;
   for (const child of childrenOf(base)) assertShared(base, child);
   return base;
+}
+
+/** A discriminator's own policy says nothing about a sibling's record, though a document of its class may hold that id. */
+export function rowsUnderPolicyOf(model: AnyModel): Verdict {
+  const judging = judgingModelOf(model);
+  return judging === baseModelOf(model) || discriminatorFilterOf(judging);
 }
 
 export function ruleFor(model: AnyModel, action: unknown): Rule {

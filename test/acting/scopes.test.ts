@@ -209,3 +209,31 @@ describe('who a call acts as', () => {
     }
   });
 });
+
+describe('a limit', () => {
+  let company: Company, Note: any;
+
+  before(async () => {
+    company = await openCompany();
+    Note = company.notes({ rank: { type: Number, default: 1 } });
+    await threeNotes(Note, company);
+  });
+
+  it('that refuses "view" leaves only the id of what a write returns', async () => {
+    const writing = (write: () => unknown) => actAs(company.ada, write, { limit: (action) => action !== 'view' });
+    const updated: any = await writing(() => Note.findOneAndUpdate({ name: 'hers' }, {}, { returnDocument: 'after' }));
+    expect(Object.keys(updated?.toJSON() ?? { _id: 1 })).to.eql(['_id']);
+    const changed: any = await writing(() => Note.findOneAndUpdate({ name: 'hers' }, { rank: 2 }));
+    expect(Object.keys(changed.toJSON())).to.eql(['_id']);
+    expect(await writing(() => Note.findOneAndDelete({ rank: 2 }).lean())).to.eql({ _id: changed._id });
+  });
+
+  it('that gives a promise is an error', async () => {
+    const limit: any = () => Promise.resolve(true);
+    await rejectsWith(
+      actAs(company.ada, () => Note.find(), { limit }),
+      'INVALID_SETUP',
+      /promise/,
+    );
+  });
+});

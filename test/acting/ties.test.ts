@@ -182,7 +182,7 @@ describe('an actor and her ties', () => {
     });
 
     it('leaves a list empty, unless it gives exactly true', async () => {
-      for (const limit of [() => false, () => 'yes', () => Promise.resolve(true)] as any[]) {
+      for (const limit of [() => false, () => 'yes'] as any[]) {
         const read = async () => [
           await Note.find(),
           await Note.find().accessibleBy(ada),

@@ -78,3 +78,9 @@ export function leavesOutcomeUnsure(error: unknown): boolean {
 export function isTooLarge(error: unknown): boolean {
   return TOO_LARGE.has(codeOf(error)) || (error instanceof RangeError && /offset|bounds/.test(error.message));
 }
+
+/** Whether the primary has made a write, and only the wait for other members has failed. */
+export function isWrittenUnconfirmed(error: unknown): boolean {
+  if (error instanceof mongo.MongoBulkWriteError) return error.result.getWriteConcernError() !== undefined;
+  return error instanceof mongo.MongoWriteConcernError && !error.result.writeErrors;
+}

@@ -11,13 +11,13 @@ import { writesOneDocument } from './written-paths';
 /** Up to `limit` of the rows that a command matches, in its order. With no `fields`, the whole of each. */
 export async function rowsMatching(
   context: Context,
-  { model, filter, options: { collation, let: variables, sort } }: Command,
+  { model, filter, options: { collation, let: variables, sort, hint } }: Command,
   limit: number,
   fields?: readonly string[],
 ): Promise<Dictionary[]> {
   const collection = await driverCollectionOf(model);
   const projection = fields && Object.fromEntries(['_id', ...fields].map((field) => [field, 1]));
-  const options = { ...readOptions(context), collation, let: variables, sort, projection, limit };
+  const options = { ...readOptions(context), collation, let: variables, sort, hint, projection, limit };
   return reading(context, () => collection.find(filter, options).toArray());
 }
 

@@ -98,17 +98,25 @@ export function areSameSpots(one: readonly Spot[], other: readonly Spot[]): bool
   return textOf(one) === textOf(other);
 }
 
-/** Takes the values at a ruled path out of plain objects and Maps. It does not enter a subdocument. */
-export function removePath(value: unknown, [key = '', ...rest]: readonly string[]): void {
-  if (isList(value)) for (const item of value) removePath(item, [key, ...rest]);
+/**
+ * Takes the values at a ruled path out of plain objects and Maps. It does not enter a subdocument.
+ * @param undos Gets a function for each value, which puts it back.
+ */
+export function removePath(value: unknown, [key = '', ...rest]: readonly string[], undos?: (() => void)[]): void {
+  if (isList(value)) for (const item of value) removePath(item, [key, ...rest], undos);
   if (!isPlainObject(value) && !(value instanceof Map)) return;
   for (const [name, item] of key === ANY_KEY || value instanceof Map
     ? (entriesOf(value) ?? [])
     : [[key, ownValueOf(value, key)] as const]) {
     if (!fits(key, name)) continue;
-    if (rest.length > 0) removePath(item, rest);
-    // Not through Mongoose's own `delete`, which would mark the Map as modified.
-    else if (value instanceof Map) Map.prototype.delete.call(value, name);
-    else Reflect.deleteProperty(value, name);
+    if (rest.length > 0) removePath(item, rest, undos);
+    else if (value instanceof Map) {
+      // Not through Mongoose's own `delete`, which would mark the Map as modified.
+      Map.prototype.delete.call(value, name);
+      undos?.push(() => Map.prototype.set.call(value, name, item));
+    } else {
+      Reflect.deleteProperty(value, name);
+      if (item !== undefined) undos?.push(() => Reflect.set(value, name, item));
+    }
   }
 }

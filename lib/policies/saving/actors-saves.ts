@@ -3,6 +3,7 @@
 
 import { mongo } from 'mongoose';
 import { type Actor, actorsFor, assertWithinLimits, cannotJudge, currentScope, isActor } from '../../core/actor';
+import { undoOnAbort } from '../../core/db/after-commit';
 import type { Context } from '../../core/db/context';
 import { fieldError } from '../../core/errors';
 import type { AnyDocument, AnyModel } from '../../core/mongoose/any-types';
@@ -91,7 +92,8 @@ export async function hideFromActors(context: Context, saved: readonly unknown[]
     const records = saved.filter(isObject).flatMap((each) => (each === actor.given ? [] : (identify(each) ?? [])));
     for (const [model, own] of groupBy(records, (record) => judgingModelOf(record.model))) {
       const hiddenOf = await loadHiddenPaths(judge, model, own);
-      for (const record of own) hideInPlace(record.source ?? {}, hiddenOf(record));
+      // A transaction that is tried again saves the same documents again, and needs their values for that.
+      for (const record of own) undoOnAbort(context, hideInPlace(record.source ?? {}, hiddenOf(record)));
     }
   }
 }

@@ -1,8 +1,8 @@
 import { runEach } from '../../core/db/steps';
 import type { AnyDocument, AnyModel } from '../../core/mongoose/any-types';
-import { pathsToRead, valuesIn } from '../../core/narrowing/references';
+import { pathsToRead, referredIn, valuesIn } from '../../core/narrowing/references';
 import { refOfDraft, rowOfDraft, withDrafts } from '../../core/subjects/drafts';
-import type { Ref } from '../../core/subjects/refs';
+import { type Ref, subjectKey } from '../../core/subjects/refs';
 import { type Dictionary, groupBy, unique } from '../../core/values';
 import { checkFurtherRule, recordsMeeting } from '../decide';
 import { fingerprintOf } from '../fields/comparing';
@@ -25,12 +25,16 @@ export function draftIn(document: AnyDocument, movedByHooks: readonly string[] =
   return { record: refOfDraft(document), wasGiven: (path) => movedByHooks.includes(path) || isGiven(document, path) };
 }
 
-/** Drafts with the same parents are equally deep in their tree, so one of them answers for all. */
+/** Drafts with the same parents are equally deep in their tree, so one of them answers for all, unless it is a parent too. */
 function oneForEachParent(model: AnyModel, records: readonly Ref[], paths: readonly string[]): readonly Ref[] {
   if (paths.length === 0 || records.length === 1) return records;
   const read = paths.flatMap((path) => pathsToRead(model, path));
   const parentsOf = (row: Dictionary): string => fingerprintOf(read.map((path) => valuesIn(row, path.split('.'))));
-  return Array.from(groupBy(records, (record) => parentsOf(rowOfDraft(record))).values(), ([first]) => first);
+  const rows = new Map(records.map((record) => [record, rowOfDraft(record)]));
+  const referred = [...rows.values()].flatMap((row) => paths.flatMap((path) => referredIn(model, path, row)));
+  const parents = new Set(referred.map((parent) => parent && subjectKey(parent)));
+  const kindOf = (record: Ref): string => (parents.has(record.key) ? record.key : parentsOf(rows.get(record) ?? {}));
+  return Array.from(groupBy(records, kindOf).values(), ([first]) => first);
 }
 
 async function assertFieldsAllowed(question: Question, action: string, drafts: readonly Draft[]): Promise<void> {

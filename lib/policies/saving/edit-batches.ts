@@ -11,7 +11,7 @@ import { STAMP } from '../../ownership/mirror/schema-paths';
 import { MIRRORED } from '../../ownership/plugin-settings';
 import { checkFurtherRule, recordsMatching, verdictOn } from '../decide';
 import type { Judge } from '../judge';
-import { ruleFor } from '../policy';
+import { rowsUnderPolicyOf, ruleFor } from '../policy';
 import { refusalOf } from '../refusals';
 import type { Rule } from '../rules';
 import { pathsOfMoves } from './actors-moves';
@@ -45,7 +45,7 @@ export async function judgeEditBatch(judge: Judge, model: AnyModel, edits: reado
     await checkFurtherRule(question, rule);
     const verdict = await verdictOn(question, rule, records);
     if (verdict !== true) read.push(...pathsInFilter(verdict), ...(MIRRORED.ofModel(model) ? [STAMP] : []));
-    const met = new Set(await recordsMatching(question, records, verdict));
+    const met = new Set(await recordsMatching(question, records, matchAll([verdict, rowsUnderPolicyOf(model)])));
     answers.set(rule, met);
     return met;
   };

@@ -19,7 +19,7 @@ import { MIRRORED } from '../../ownership/plugin-settings';
 import { checkFurtherRule, recordsMatching, verdictOn } from '../decide';
 import { decidedByGrants } from '../evaluate';
 import { type Asker, Judge } from '../judge';
-import { ruleFor } from '../policy';
+import { rowsUnderPolicyOf, ruleFor } from '../policy';
 import type { Question } from '../question';
 import { refusalOf } from '../refusals';
 import type { Rule } from '../rules';
@@ -75,7 +75,7 @@ class StoredRecord {
     if (known !== undefined) return known;
     await checkFurtherRule(question, rule);
     await this.holdOwnerFor(rule);
-    const verdict = await verdictOn(question, rule, records);
+    const verdict = matchAll([await verdictOn(question, rule, records), rowsUnderPolicyOf(question.model)]);
     const answer = (await recordsMatching(question, records, verdict)).length > 0;
     if (answer) this.conditions.push(verdict);
     this.#answers.set(rule, answer);

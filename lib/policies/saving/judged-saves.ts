@@ -2,6 +2,9 @@
 // about to write is final. What is sure to be refused is refused at the start too, so that no hook runs for it.
 
 import { assertNoActor } from '../../core/actor';
+import { reportFailure } from '../../core/config';
+import { inTransaction } from '../../core/db/context';
+import { isWrittenUnconfirmed } from '../../core/db/server-errors';
 import { errorsAt, NOT_YOURS_TO_CHANGE, refusal, TiesError } from '../../core/errors';
 import type { AnyDocument, AnyModel } from '../../core/mongoose/any-types';
 import { isSubdocument } from '../../core/mongoose/contents';
@@ -92,7 +95,10 @@ export async function saveAfterCheck(call: Save, check: (afterHooks: AfterHooks)
     ? wrapSave(document, 'insertOne', (send) => async (row, options) => {
         judgedEdit();
         const giveToActor = prepareOwnership(context, record.model, [{ row, document }], options);
-        const result = await send(row, options);
+        const result = await send(row, options).catch(async (error: unknown) => {
+          if (isWrittenUnconfirmed(error)) await giveToActor(() => true).catch(reportFailure);
+          throw error;
+        });
         await giveToActor(() => true);
         return result;
       })
@@ -163,6 +169,13 @@ async function saveEdit(call: Save): Promise<void> {
 }
 
 export async function saveJudged(call: Save): Promise<void> {
-  await (call.document.isNew ? saveDraft : saveEdit)(call);
-  await hideFromActors(call.context, [call.document]);
+  const { context, document } = call;
+  try {
+    await (document.isNew ? saveDraft : saveEdit)(call);
+  } catch (error) {
+    // A post hook may have failed, with the document stored. One that is not keeps its values, for another try.
+    if (!document.isNew && !document.isModified() && !inTransaction(context)) await hideFromActors(context, [document]);
+    throw error;
+  }
+  await hideFromActors(context, [document]);
 }

@@ -51,6 +51,17 @@ async function main() {
   await second.Role.define({ reader: {} });
   assert.equal(await first.can(ben, 'view', post), false);
 
+  // An actor of one copy is the other's too, and a query is judged once.
+  await first.actAs(ben, async () => {
+    assert.equal(second.currentActor(), ben);
+    assert.equal(await Post.countDocuments(), 0);
+    assert.equal(await second.actAs(ada, () => Post.countDocuments()), 1);
+    assert.equal(await second.asSystem(() => Post.countDocuments()), 1);
+    await assert.rejects(second.Owner.give(ben, post), { code: 'FORBIDDEN' });
+  });
+  second.configure({ requireActor: true });
+  await assert.rejects(Post.find(), { code: 'NO_ACTOR' });
+
   await connection.close();
   console.log('As one');
 }

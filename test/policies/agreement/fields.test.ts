@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { permittedFields, redact } from 'mongoose-ties';
 import { Oracle } from './oracle';
-import { allEnded, inEveryWorld, times } from './runs';
+import { allEnded, inEveryWorld, shown, times } from './runs';
 import { oneOf } from './trees';
 import { askers, ASKERS, PATHS, RECORDS, typeOf, TYPES } from './worlds';
 
@@ -50,14 +50,6 @@ inEveryWorld('permittedFields gives the paths that the oracle leaves open', {
     );
   },
 });
-
-/** As JSON, without the hidden paths. An address that has nothing left is as good as none. */
-function shown(record: object, hidden: string[] = []): object {
-  const copy = JSON.parse(JSON.stringify(record));
-  copy.address ??= {};
-  for (const path of hidden) delete (path.startsWith('address.') ? copy.address : copy)[path.split('.').at(-1)!];
-  return copy;
-}
 
 inEveryWorld('redact shows what the oracle lets her view', {
   seed: 6,

@@ -82,3 +82,11 @@ export async function allEnded(calls: Promise<void>[]): Promise<void> {
   await Promise.allSettled(calls);
   await Promise.all(calls);
 }
+
+/** As JSON, without the hidden paths. An address that has nothing left is as good as none. */
+export function shown(record: object, hidden: string[] = []): object {
+  const copy = JSON.parse(JSON.stringify(record));
+  copy.address ??= {};
+  for (const path of hidden) delete (path.startsWith('address.') ? copy.address : copy)[path.split('.').at(-1)!];
+  return copy;
+}

@@ -1,7 +1,8 @@
 // What a document holds, and how to make a copy of one.
 
 import mongoose from 'mongoose';
-import { type Dictionary, isWithin } from '../../values';
+import { shared } from '../../shared-state';
+import { type Dictionary, isWithin, unique } from '../../values';
 import type { AnyDocument } from '../any-types';
 import { checkOnce } from './unsupported';
 
@@ -89,16 +90,23 @@ export function removeVirtuals(document: AnyDocument, names: readonly string[]):
   for (const name of removed) Object.defineProperty(document, name, absent);
 }
 
+const deselected = shared('paths that count as not selected', () => new WeakMap<AnyDocument, string[]>());
+
 /**
  * Has a document answer that some paths are not selected. Mongoose then runs neither their validators nor, in
- * `toJSON`, their getters. If it has changed, a `required` path fails validation.
+ * `toJSON`, their getters. If it has changed, a `required` path fails validation. The result selects them again.
  */
-export function deselect(document: AnyDocument, paths: readonly string[]): void {
-  const wasSelected = document.isSelected.bind(document);
-  const value = (asked: string | string[]): boolean =>
-    (typeof asked === 'string' ? asked.split(' ') : asked).some(
-      (path) => !paths.some((hidden) => isWithin(path, hidden)) && wasSelected(path),
-    );
-  for (const name of ['isSelected', '$__isSelected'])
-    Object.defineProperty(document, name, { value, configurable: true });
+export function deselect(document: AnyDocument, paths: readonly string[]): () => void {
+  const before = deselected.get(document);
+  deselected.set(document, unique([...(before ?? []), ...paths]));
+  if (!before) {
+    const wasSelected = document.isSelected.bind(document);
+    const value = (asked: string | string[]): boolean =>
+      (typeof asked === 'string' ? asked.split(' ') : asked).some(
+        (path) => !deselected.get(document)?.some((hidden) => isWithin(path, hidden)) && wasSelected(path),
+      );
+    for (const name of ['isSelected', '$__isSelected'])
+      Object.defineProperty(document, name, { value, configurable: true });
+  }
+  return () => deselected.set(document, before ?? []);
 }

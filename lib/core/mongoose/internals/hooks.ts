@@ -24,10 +24,21 @@ export function unskippable<Hook extends object>(hook: Hook): Hook {
   return Object.assign(hook, { [BUILT_IN_HOOK]: true });
 }
 
+/** Mongoose does not mark all of its own hooks, so the others are known by name. */
+function hasHooksOfOthers({ _pres, _posts }: Hooks, operation: string): boolean {
+  const isOwn = ({ fn }: { fn: { name?: string } }): boolean =>
+    BUILT_IN_HOOK in fn || /^(shardingPlugin|trackTransaction)/.test(fn.name ?? '');
+  return [_pres, _posts].some((hooks) => hooks.get(operation)?.every(isOwn) === false);
+}
+
 /** Whether the application, or another plugin, has a hook on a model's `find`. */
 export function hasFindHooks(model: AnyModel): boolean {
-  const { _pres, _posts } = (queryPrototypeOf(model) as { _queryMiddleware: Hooks })._queryMiddleware;
-  return [_pres, _posts].some((hooks) => hooks.get('find')?.some(({ fn }) => !(BUILT_IN_HOOK in fn)));
+  return hasHooksOfOthers((queryPrototypeOf(model) as { _queryMiddleware: Hooks })._queryMiddleware, 'find');
+}
+
+/** The same for a write, of a query or of a document. */
+export function hasWriteHooks(model: AnyModel, operation: string): boolean {
+  return hasHooksOfOthers((model as unknown as { hooks: Hooks }).hooks, operation);
 }
 
 /** Adds a query hook before all those that a schema has so far. */

@@ -41,15 +41,6 @@ export function addNote(query: AnyQuery, key: string, note: unknown): void {
   query.mongooseOptions(options);
 }
 
-/** Notes on a new query where it was built. It lies in a function, which `clone()` carries along and does not copy. */
-export function noteScope(query: AnyQuery, scope: object): void {
-  (query.mongooseOptions() as Dictionary).tiesScope = () => scope;
-}
-
-export function scopeNotedOn(query: AnyQuery): object | undefined {
-  return (query.mongooseOptions() as { tiesScope?: () => object }).tiesScope?.();
-}
-
 /** The prototype of one model's queries. */
 export function queryPrototypeOf(model: AnyModel): object {
   return (model as unknown as { Query: { prototype: object } }).Query.prototype;

@@ -72,10 +72,10 @@ export function openCursorThrough(query: AnyQuery, find: (inner: Callable, ...ar
 }
 
 /** Wraps each way to read from a cursor: by `next()` or `for await`, by `eachAsync()` and as a stream. */
-export function wrapCursorReads(cursor: object, around: (read: () => unknown) => unknown): void {
+export function wrapCursorReads(cursor: object, around: (read: () => unknown, isStream: boolean) => unknown): void {
   for (const name of ['next', 'eachAsync', '_read']) {
     const inner = Reflect.get(cursor, name) as Callable;
-    Reflect.set(cursor, name, (...args: unknown[]) => around(() => inner.apply(cursor, args)));
+    Reflect.set(cursor, name, (...args: unknown[]) => around(() => inner.apply(cursor, args), name === '_read'));
   }
 }
 
