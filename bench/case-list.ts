@@ -1,4 +1,5 @@
 import { accessible } from './cases/accessible';
+import { acting } from './cases/acting';
 import { attach } from './cases/attach';
 import { find } from './cases/find';
 import { firstCheck } from './cases/first-check';
@@ -30,6 +31,7 @@ export const CASES: Record<string, Case> = {
   accessible,
   holdings,
   sharing,
+  acting,
 };
 
 export const GROWTH: Record<string, Case> = { subjects, rows, memory, admin };
