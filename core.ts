@@ -25,7 +25,7 @@ export {
   type IsOwnableStatics,
   type OwnerMirrorFields,
 } from './plugins/is-ownable';
-export { tracked } from './plugins/tracked';
+export { tracked, type TrackedOptions } from './plugins/tracked';
 export { type Extended, withPlugins } from './plugins/with-plugins';
 export { actAs, type ActAsOptions, asSystem, currentActor } from './lib/acting/act-as';
 export type { ActorLimit } from './lib/core/actor';
@@ -75,11 +75,28 @@ export type {
   RoleCheckOptions,
 } from './lib/roles/resolution/access';
 export { type RoleDefinition, seed } from './lib/roles/catalogue/define';
-export { type Catalogue, Permission, type PermissionFacade, Role, type RoleFacade } from './lib/roles/facade';
+export {
+  type AllRolesOptions,
+  type Catalogue,
+  Permission,
+  type PermissionFacade,
+  Role,
+  type RoleFacade,
+} from './lib/delegation/facade';
+export type { CatalogueOptions } from './lib/delegation/catalogue-calls';
+export type { RemoveGrantsOptions } from './lib/delegation/grant-calls';
+export {
+  Activity,
+  type ActivityFacade,
+  type ActivityItem,
+  type ActivityOptions,
+  type ActivityRecord,
+  type NamedSubject,
+} from './lib/activity/facade';
 export type { GrantOptions, PlaceOptions } from './lib/roles/grants';
 export type { IdOrRecord, Ids } from './lib/roles/names';
 export type { PermissionFields } from './lib/roles/catalogue/permissions';
-export type { RoleRecord } from './lib/roles/catalogue/role-record';
+export type { RoleRecord } from './lib/delegation/role-record';
 export type { RoleFields } from './lib/roles/catalogue/roles';
 export { accessFilter, assertCan, can, permitted, type Target } from './lib/policies/checks';
 export type { CheckOptions, Facts } from './lib/policies/callbacks';
@@ -91,6 +108,7 @@ export {
   scopeAccessibleOwners,
 } from './lib/policies/owner-access';
 export type { AccessibleOptions } from './lib/policies/reassigning';
+export type { GrantRules, OwnRolesPolicy } from './lib/policies/grant-rules';
 export { type Policy, policy, type PolicyOptions } from './lib/policies/policy';
 export type { FieldRules } from './lib/policies/fields/field-rules';
 export { permittedFields } from './lib/policies/fields/permitted-fields';

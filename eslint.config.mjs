@@ -11,7 +11,7 @@ const SOURCE = [...SHIPPED, '{examples,support,bench}/**/*.ts'];
 const LIB_IMPORTS = {
   core: [],
   flags: ['core', 'ownership'],
-  ownership: ['core'],
+  ownership: ['core', 'activity'],
   roles: ['core'],
   policies: ['core', 'flags', 'ownership', 'roles'],
   acting: ['core', 'flags', 'ownership', 'roles', 'policies'],

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { messageWithHint } from '../lib/core/errors';
-import { type Output } from './output';
+import type { Output } from './output';
 
 export const HELP = `Usage: mongoose-ties <command> --uri <uri> --require <module>
 
@@ -20,6 +20,7 @@ Options:
   --require <module>   A module that defines the models. May be repeated
   --by <path>          grant, revoke, why: find the user by this path, such as email, and not by its id
   --in <Model>:<id>    grant, revoke: in this place, such as a team, and not everywhere
+                       roles: that place's own roles
   --fix                doctor: mend what it finds
   --json               roles, holders, why, doctor: print JSON
   --version            Show the version
@@ -61,7 +62,7 @@ const COMMANDS = {
   seed: { operands: [], options: [] },
   grant: HOLDER,
   revoke: HOLDER,
-  roles: { operands: [], options: ['json'] },
+  roles: { operands: [], options: ['json', 'in'] },
   holders: { operands: ['<role>'], options: ['json'] },
   why: { operands: ['<action>', '<UserModel>', '<id>', '<Model>', '<id>'], options: ['by', 'json'] },
   doctor: { operands: [], options: ['fix', 'json'] },

@@ -49,7 +49,7 @@ async function grantIn(
 }
 
 function describeFinding({ kind, where, count }: Finding): string {
-  const isCounted = kind !== 'missing_index' && kind !== 'wrong_collation';
+  const isCounted = !['missing_index', 'wrong_collation', 'no_holder'].includes(kind);
   return `${kind.replace('_', ' ')}: ${where}${isCounted ? ` (${String(count)})` : ''}`;
 }
 
@@ -57,7 +57,13 @@ function conclusionOf(findings: readonly Finding[], fix: boolean): string[] {
   if (findings.length === 0) return ['No damage found.'];
   const mendable = fix ? 'Mended.' : 'Run it again with --fix to mend these.';
   const collation = '--fix cannot change a collation. Copy the rows to a collection that has none: see docs/cli.md.';
-  return [...(findings.some(isMendable) ? [mendable] : []), ...(findings.every(isMendable) ? [] : [collation])];
+  const holder = '--fix cannot choose a holder. Give each of these roles to someone, with grant --in.';
+  const has = (wanted: Finding['kind']): boolean => findings.some(({ kind }) => kind === wanted);
+  return [
+    findings.some(isMendable) && mendable,
+    has('wrong_collation') && collation,
+    has('no_holder') && holder,
+  ].filter((line) => line !== false);
 }
 
 export const COMMANDS: Record<Invocation['command'], Command> = {

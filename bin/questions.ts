@@ -4,30 +4,38 @@ import { personKeyOf } from '../lib/activity/rows';
 import { defaultConnection } from '../lib/core/config';
 import { withoutSession } from '../lib/core/db/context';
 import { jsonId } from '../lib/core/subjects/owner-fields';
+import { Role } from '../lib/delegation/facade';
 import { explain } from '../lib/policies/explain';
 import { findRole } from '../lib/roles/catalogue/roles';
-import { Role } from '../lib/roles/facade';
 import { granting, type GrantRow, grants, placeOfGrant, unexpired } from '../lib/roles/rows';
 import { type Command, CommandError, EXIT } from './arguments';
-import { findSubject, findUserOf } from './find-subjects';
+import { findPlaceOf, findSubject, findUserOf } from './find-subjects';
 
-export const printRoles: Command = async ({ json }, output) => {
-  const all = (await Role.all()).sort((one, other) => one.id.localeCompare(other.id, 'en'));
-  if (json) {
+export const printRoles: Command = async (invocation, output) => {
+  const place = await findPlaceOf(invocation);
+  const all = place
+    ? await Role.all({ in: place })
+    : (await Role.all()).sort((one, other) => one.id.localeCompare(other.id, 'en'));
+  if (invocation.json) {
     output.json(
-      all.map(({ id, name, permissions, inherits, membership, defined }) => ({
+      all.map(({ id, name, permissions, inherits, membership, defined, places, keepOne }) => ({
         id,
         name,
         permissions,
         inherits,
         membership,
         defined,
+        places,
+        keepOne,
       })),
     );
     return EXIT.done;
   }
-  for (const { id, name, permissions, inherits, membership } of all) {
-    output.line(`${id}${name === id ? '' : ` (${name})`}${membership ? ', a membership' : ''}`);
+  for (const { id, name, permissions, inherits, membership, places, keepOne } of all) {
+    output.line(
+      `${id}${name === id ? '' : ` (${name})`}${membership ? ', a membership' : ''}${keepOne ? ', keeps one holder' : ''}`,
+    );
+    if (places) output.line(`  places: ${places.join(', ')}`);
     if (inherits.length > 0) output.line(`  inherits: ${inherits.join(', ')}`);
     if (permissions.length > 0) output.line(`  permissions: ${permissions.join(', ')}`);
   }

@@ -7,6 +7,7 @@ import { VIEW_NARROWING } from '../lib/core/subjects/load-documents';
 import type { MaybeUser } from '../lib/core/subjects/refs';
 import { aFunction, anObject } from '../lib/core/validation/expectations';
 import type { CheckOptions } from '../lib/policies/callbacks';
+import { GRANT_RULE_OPTIONS, GRANT_RULES } from '../lib/policies/grant-rules';
 import { checkPolicyOf, FIELD_RULES, type Policy, POLICY } from '../lib/policies/policy';
 import { narrowByPolicy, narrowToViewable } from '../lib/policies/query-helpers';
 import type { AccessibleOptions } from '../lib/policies/reassigning';
@@ -53,13 +54,15 @@ const query: HasPolicyQueryHelpers = {
 export const hasPolicy: Plugin<Policy & PluginOptions, { methods: HasPolicyMethods; query: HasPolicyQueryHelpers }> =
   definePlugin({
     name: 'hasPolicy',
-    options: { rulesFor: aFunction, fields: anObject },
+    options: { rulesFor: aFunction, fields: anObject, ...GRANT_RULE_OPTIONS },
     members: { methods, query },
-    apply(schema, { rulesFor, fields }) {
+    apply(schema, { rulesFor, fields, grants, ownRoles }) {
       if (!rulesFor) throw new TiesError('INVALID_SETUP', 'hasPolicy needs a policy, such as standardPolicy().');
       tracked(schema);
       POLICY.set(schema, rulesFor);
       FIELD_RULES.set(schema, fields);
+      GRANT_RULES.grants.set(schema, grants);
+      GRANT_RULES.ownRoles.set(schema, ownRoles);
       VIEW_NARROWING.set(schema, narrowToViewable);
     },
     compile(model) {

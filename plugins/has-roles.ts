@@ -5,10 +5,12 @@ import type { ActionName, PermissionName, RoleName } from '../lib/core/names';
 import type { GrantRecord } from '../lib/core/record-types';
 import type { Subject } from '../lib/core/subjects/refs';
 import { aBoolean } from '../lib/core/validation/expectations';
+import { changeGrants, removeGrantsOf, type RemoveGrantsOptions } from '../lib/delegation/grant-calls';
 import type { CheckOptions } from '../lib/policies/callbacks';
 import { can, type Target } from '../lib/policies/checks';
 import { narrowToThoseWhoCan } from '../lib/policies/query-helpers';
-import { grant, type GrantOptions, type PlaceOptions, syncGrants, withdraw } from '../lib/roles/grants';
+import { HOLDS_ROLES } from '../lib/roles/cleaner';
+import { type GrantOptions, type PlaceOptions, planGiving, planSync, planTaking } from '../lib/roles/grants';
 import { assertGuestLikeBase, GUEST } from '../lib/roles/guests';
 import type { IdOrRecord, Ids } from '../lib/roles/names';
 import { narrowByGrant } from '../lib/roles/query-helpers';
@@ -47,6 +49,11 @@ export interface HasRolesMethods {
   removePermission(permission: IdOrRecord<PermissionName>, options?: PlaceOptions): Promise<boolean>;
   /** Makes these its direct permissions in the place named, or its global ones, and tells whether anything changed. */
   syncPermissions(permissions: readonly IdOrRecord<PermissionName>[], options?: GrantOptions): Promise<boolean>;
+  /**
+   * Removes all its grants in a place and within it, or else everywhere, and tells how many. Those that restrict it,
+   * such as a ban, stay.
+   */
+  removeGrants(options?: RemoveGrantsOptions): Promise<number>;
   /** Its own unexpired grants. `.populate('scope')` loads the places that they were made in. */
   heldGrants(options?: SessionOptions): RecordQuery<GrantRecord>;
   /** Whether any of the roles is held, directly or by inheritance. */
@@ -111,25 +118,28 @@ export interface HasRolesQueryHelpers {
 
 const methods: HasRolesMethods = {
   addRole(role, options) {
-    return grant(this, 'role', role, options);
+    return changeGrants(() => planGiving(this, 'role', role, options));
   },
   removeRole(role, options) {
-    return withdraw(this, 'role', role, options);
+    return changeGrants(() => planTaking(this, 'role', role, options));
   },
   syncRoles(roles, options) {
-    return syncGrants(this, 'role', roles, options);
+    return changeGrants(() => planSync(this, 'role', roles, options));
   },
   syncPermissions(permissions, options) {
-    return syncGrants(this, 'permission', permissions, options);
+    return changeGrants(() => planSync(this, 'permission', permissions, options));
+  },
+  removeGrants(options) {
+    return removeGrantsOf(this, options);
   },
   heldGrants(options) {
     return grantRecords('holder', this, options);
   },
   addPermission(permission, options) {
-    return grant(this, 'permission', permission, options);
+    return changeGrants(() => planGiving(this, 'permission', permission, options));
   },
   removePermission(permission, options) {
-    return withdraw(this, 'permission', permission, options);
+    return changeGrants(() => planTaking(this, 'permission', permission, options));
   },
   hasRole(roles, options) {
     return checkGrants('hasRole()', this, options, (held, where) => held.hasRole(roles, where));
@@ -190,6 +200,7 @@ export const hasRoles: Plugin<HasRolesOptions, { methods: HasRolesMethods; query
     members: { methods, query },
     apply(schema, { guest }) {
       tracked(schema);
+      HOLDS_ROLES.set(schema, true);
       if (guest !== undefined) GUEST.set(schema, guest);
     },
     compile: assertGuestLikeBase,

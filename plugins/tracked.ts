@@ -19,10 +19,18 @@ import {
   tagLeanResults,
 } from '../lib/core/subjects/tag-query-results';
 import { tagCopy } from '../lib/core/subjects/tag-to-object';
+import { checkWithinOf, WITHIN } from '../lib/core/subjects/within';
+import { aPath } from '../lib/core/validation/expectations';
 import { flagCleaner } from '../lib/flags/removal';
 import { ownershipCleaner } from '../lib/ownership/removal';
-import { grantCleaner } from '../lib/roles/removal';
-import { definePlugin, type Plugin } from './define-plugin';
+import { grantCleaner } from '../lib/roles/cleaner';
+import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
+
+/** Where a model's records lie. */
+export interface TrackedOptions extends PluginOptions {
+  /** The path to the place that each record lies in, such as a project's `org`. It gives no access by itself. */
+  within?: string;
+}
 
 const CLEANERS = [grantCleaner, ownershipCleaner, flagCleaner];
 
@@ -36,11 +44,12 @@ const cleanUpAfter = unskippable(function (this: AnyQuery): void {
  * Adds no methods, only the hooks that every other plugin includes: lean and `toObject()` results are recognised,
  * queries can be narrowed, and deletes clean up their ties. `mongoose.plugin(tracked)` covers every model.
  */
-export const tracked: Plugin = definePlugin({
+export const tracked: Plugin<TrackedOptions> = definePlugin({
   name: 'tracked',
-  options: {},
+  options: { within: aPath },
   members: {},
-  apply(schema) {
+  apply(schema, { within }) {
+    if (within !== undefined) WITHIN.set(schema, within);
     if (TRACKED.ofSchema(schema)) return;
     TRACKED.set(schema, true);
     // The same functions on every schema, so that Mongoose merges a discriminator's hooks with its base's.
@@ -51,6 +60,7 @@ export const tracked: Plugin = definePlugin({
   },
   compile(model) {
     assertHooksCanBeUnskippable();
+    checkWithinOf(model);
     addLastHook(model, FILTERED_OPERATIONS, reapplyNarrowings);
     addLastHook(model, DOCUMENT_OPERATIONS, guardLeanRows);
     addLastHook(model, WRITE_OPERATIONS, lockIfIntercepted);

@@ -1,12 +1,11 @@
 import { Actor, type ActorLimit, asLibrary, isActor } from '../core/actor';
 import type { Context } from '../core/db/context';
 import { errorsAt, notFound, refusal } from '../core/errors';
-import { baseModelOf, discriminatorKeyOf, modelOfRow } from '../core/mongoose/models';
 import { loadDocuments, ONLY_ID } from '../core/subjects/load-documents';
 import { readSubject } from '../core/subjects/read-subjects';
-import { distinctSubjects, type Identity, Ref, subjectKey } from '../core/subjects/refs';
-import { storedRows } from '../core/subjects/stored-documents';
+import { distinctSubjects, type Identity, type Ref, subjectKey } from '../core/subjects/refs';
 import { groupBy } from '../core/values';
+import { withStoredModels } from '../policies/as-stored';
 import type { Facts } from '../policies/callbacks';
 import { firstNotAmong } from '../policies/decide';
 import { loadHiddenOwners } from '../policies/fields/hidden-paths';
@@ -16,17 +15,6 @@ import { judgingModelOf, rulesOf } from '../policies/policy';
 import { NOT_THIS_VALUE } from '../policies/refusals';
 import { askerFor } from '../policies/saving/actors-saves';
 import { grantsLoaderFor } from '../roles/resolution/actors-grants';
-
-/** Where discriminators have policies of their own, a thing is judged as what it is, whatever the caller has named. */
-async function asStored(context: Context, things: readonly Ref[]): Promise<Ref[]> {
-  const all: Ref[][] = [];
-  for (const [base, own] of groupBy(things, (thing) => baseModelOf(thing.model))) {
-    const isInDoubt = base.discriminators !== undefined && !rulesOf(base);
-    const rows = isInDoubt ? await storedRows(context, base, own, [discriminatorKeyOf(base)]) : undefined;
-    all.push(own.map((thing) => (rows ? new Ref(modelOfRow(base, rows.get(thing.key) ?? {}), thing.id) : thing)));
-  }
-  return all.flat();
-}
 
 /** An actor, and what she may do about flags and ownership. */
 export class ActingUser implements Actor {
@@ -63,7 +51,9 @@ export class ActingUser implements Actor {
     const held = await grantsLoaderFor(this)(context, this.user);
     const isToHerself = receiver !== undefined && isActor(this, receiver);
     if (isToHerself ? held.isAdministrator : held.hasPermission('administer_ownerships')) return;
-    for (const [model, own] of groupBy(await asStored(context, things), (thing) => judgingModelOf(thing.model))) {
+    for (const [model, own] of groupBy(await withStoredModels(context, things), (thing) =>
+      judgingModelOf(thing.model),
+    )) {
       if (!rulesOf(model)?.has('transfer'))
         throw refusal(this.user, {
           action: 'transfer',

@@ -138,7 +138,8 @@ async function sendOwned<Result>(
   } catch (error) {
     const writeErrors = error instanceof mongo.MongoBulkWriteError ? toList(error.writeErrors) : [];
     // Each holds what was sent, with its hidden defaults and the values that it was judged by. Mongoose needs the id.
-    for (const { err } of writeErrors) err.op = { _id: valueAt(err.op, '_id'), q: { _id: valueAt(err.op, 'q._id') } };
+    for (const { err } of writeErrors)
+      Object.assign(err, { op: { _id: valueAt(err, 'op._id'), q: { _id: valueAt(err, 'op.q._id') } } });
     const failed = writeErrors.map(({ index }) => index);
     const [all, first = Infinity] = [new Set(failed), failed[0]];
     // After any other error it is not known which rows were stored, and an id may be that of someone else's.

@@ -4,27 +4,42 @@
 // unconfirmed entry for a change that never happened, but never a change with no entry.
 
 import { mongo } from 'mongoose';
+import { currentScope, inScope } from '../core/actor';
 import type { Context } from '../core/db/context';
 import { followUp } from '../core/db/steps';
 import { isClientMistake } from '../core/errors';
 import type { Identity } from '../core/subjects/refs';
+import { placesAround } from '../core/subjects/within';
 import { withoutUndefined } from '../core/validation/check-options';
 import { unique } from '../core/values';
 import { activity, type ActivityRow, type Change, personKeyOf } from './rows';
 
-/** Where a change comes from: a signed-in user or an account of the operating system, and the database to log it in. */
-export type Origin = { context: Context } & (
-  { authority: { user: Identity } } | { account: string; authority?: undefined }
-);
+/** Where a change comes from, and the database to log it in. */
+export interface Origin {
+  context: Context;
+  /** The signed-in user. */
+  authority?: { user: Identity };
+  /** The account of the operating system, at the command line. */
+  account?: string;
+}
 
-function rowFor(origin: Origin, change: Change): Omit<ActivityRow, '_id'> {
+/** The origin of a change by the application's code, if it gets an entry: under an actor, or under `asSystem` with `by`. */
+export function originOfCall(context: Context, by: Identity | undefined): Origin | undefined {
+  const scope = currentScope();
+  if (!scope || scope.isRecorded || (!by && scope.actors.length === 0)) return undefined;
+  return { context, authority: by && { user: by } };
+}
+
+async function rowFor(origin: Origin, change: Change): Promise<Omit<ActivityRow, '_id'>> {
   const plain = (subject?: Identity): Identity | undefined => subject && { type: subject.type, id: subject.id };
   const by = origin.authority?.user;
   const { to, from, place, thing, item, added = [], removed = [] } = change;
+  const innermost = thing ?? place;
   return withoutUndefined({
+    within: innermost && (await placesAround(origin.context, innermost)).map(personKeyOf),
     ...change,
     ...{ by: plain(by), to: plain(to), from: plain(from), place: plain(place), thing: plain(thing) },
-    account: origin.authority ? undefined : origin.account,
+    account: origin.account,
     created_at: new Date(),
     is_confirmed: false,
     people: unique([by, to, from].flatMap((person) => (person ? personKeyOf(person) : []))),
@@ -40,9 +55,14 @@ export async function recorded<Result>(origin: Origin, change: Change, make: () 
   const { context } = origin;
   const filter = { _id: new mongo.ObjectId() };
   const withdraw = (): Promise<void> => followUp(context, () => activity.remove(context, filter));
-  await activity.change(context, { filter, update: { $setOnInsert: rowFor(origin, change) }, upsert: true }, 'before');
+  await activity.change(
+    context,
+    { filter, update: { $setOnInsert: await rowFor(origin, change) }, upsert: true },
+    'before',
+  );
 
-  const result = await make().catch(async (error: unknown) => {
+  const scope = currentScope();
+  const result = await inScope(scope && { ...scope, isRecorded: true }, make).catch(async (error: unknown) => {
     // A refused change was not made, so its entry goes. After any other failure it may have been, so the entry stays.
     if (isClientMistake(error)) await withdraw();
     throw error;

@@ -11,18 +11,29 @@ export interface NamedItem extends PermissionRow {
 /** What an entry of the activity log says about one change. */
 export interface Change {
   action:
-    'granted' | 'revoked' | 'created' | 'renamed' | 'edited' | 'deleted' | 'transferred' | 'transferred_all' | 'mended';
+    | 'granted'
+    | 'revoked'
+    | 'created'
+    | 'renamed'
+    | 'edited'
+    | 'deleted'
+    | 'transferred'
+    | 'transferred_all'
+    | 'released'
+    | 'mended';
   item?: NamedItem;
   /** Who was given something, and who lost something. */
   to?: Identity;
   from?: Identity;
-  /** Where the grant applies, such as a team. Left out for a global grant. */
+  /** Where the grant applies, an own role belongs or the things lie. Left out for a global grant. */
   place?: Identity;
   expires_at?: Date;
   former_name?: string;
   /** The permissions and the parents that an edited role gained and lost. */
   added?: NamedItem[];
   removed?: NamedItem[];
+  /** Which of a role's `membership`, `places` and `keepOne` were changed. */
+  settings?: string[];
   thing?: Identity;
   /** How many things were transferred. */
   count?: number;
@@ -42,6 +53,8 @@ export interface ActivityRow extends Change {
   /** The users and the roles that the entry involves. They are repeated here so that an index can filter by them. */
   people: string[];
   roles: string[];
+  /** Its place or its thing, and each place that this lay in at the time. */
+  within?: string[];
 }
 
 export const NEWEST_ENTRY_FIRST = { created_at: -1, _id: -1 } as const;
@@ -50,6 +63,7 @@ export const activity = new Table<ActivityRow>('activity', [
   { name: 'newest', key: NEWEST_ENTRY_FIRST },
   { name: 'people', key: { people: 1, ...NEWEST_ENTRY_FIRST } },
   { name: 'roles', key: { roles: 1, ...NEWEST_ENTRY_FIRST } },
+  { name: 'within', key: { within: 1, ...NEWEST_ENTRY_FIRST } },
 ]);
 
 export function personKeyOf({ type, id }: Identity): string {

@@ -9,7 +9,9 @@ import type { Ref } from '../core/subjects/refs';
 import { subjectInRow } from '../core/subjects/row-fields';
 import { describeValue } from '../core/values';
 import { objectionToTake } from '../delegation/grants';
-import { BUILT_IN, type GrantKind, type PermissionRow, placedIn } from '../roles/rows';
+import { fitsPlace } from '../roles/places';
+import { ownRolesAround, withOwnRoles } from '../roles/resolution/own-roles';
+import { BUILT_IN, type GrantKind, type PermissionRow, placedIn, type RoleRow } from '../roles/rows';
 import { loadPermissions } from './catalogue/edit';
 import { type ListedHolder, listGrants } from './catalogue/holders';
 import { type Label, labeller, loadLabels } from './labels';
@@ -68,16 +70,20 @@ export async function listPlaces(
   return { ...slice, items: slice.items.flatMap(({ key }) => labels.get(key) ?? []) };
 }
 
-/** One page of the grants that were made in a place, and the roles that the visitor can give there. */
+/** One page of the grants that were made in a place, the own roles that count there, and what the visitor can give. */
 export async function placeDetails(
   visit: Visit,
   place: Ref,
   page: number,
-): Promise<{ place: Label; members: NumberedPage<Member>; grantable: PermissionRow[] }> {
+): Promise<{ place: Label; members: NumberedPage<Member>; grantable: PermissionRow[]; ownRoles: RoleRow[] }> {
   const { authority, context } = visit;
   const slice = await listGrants(visit, placedIn(place), page);
   const known = {
-    role: authority.graph,
+    role: await withOwnRoles(
+      context,
+      authority.graph,
+      slice.items.map(({ row }) => row.role),
+    ),
     permission: new Map((await loadPermissions(context)).map((row) => [row._id, row])),
   };
   const items = slice.items.map((holder): Member => {
@@ -89,8 +95,10 @@ export async function placeDetails(
       authority.objectionToChangeGrantsOf(subjectInRow('holder', row)) ?? objectionToTake(visit, kind, item, place);
     return { ...holder, kind, item, canTake: holder.isUser && !objection };
   });
-  const grantable = byName(authority.graph.values()).filter(
-    (role) => !BUILT_IN.has(role._id) && !objectionToTake(visit, 'role', role, place),
+  const shared = byName(authority.graph.values()).filter(
+    ({ _id }) => !BUILT_IN.has(_id) && fitsPlace(authority.graph, _id, place),
   );
-  return { place: (await labeller(visit, [place]))(place), members: { ...slice, items }, grantable };
+  const ownRoles = await ownRolesAround(context, place);
+  const grantable = [...shared, ...ownRoles].filter((role) => !objectionToTake(visit, 'role', role, place));
+  return { place: (await labeller(visit, [place]))(place), members: { ...slice, items }, grantable, ownRoles };
 }

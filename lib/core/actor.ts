@@ -42,6 +42,8 @@ export interface Scope {
   readonly limits: readonly ActorLimit[];
   /** Set inside `populate()`. */
   readonly isPopulating?: boolean;
+  /** Set while a change is made that has its entry in the activity already. */
+  readonly isRecorded?: boolean;
   /** For an unjudged scope whose work has settled, the one that takes its place. */
   successor?: { scope: Scope | undefined };
 }

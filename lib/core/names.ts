@@ -38,7 +38,7 @@ export type PermissionName = NameOf<
 /** The name of a flag type. */
 export type FlagName = NameOf<'flag', 'like' | 'follow' | 'favorite' | 'bookmark' | 'upvote' | 'downvote'>;
 
-type RecordAction = 'view' | 'update' | 'delete' | 'flag' | 'move' | 'transfer';
+type RecordAction = 'view' | 'update' | 'delete' | 'flag' | 'move' | 'transfer' | 'removeMember';
 type ModelAction = 'create' | 'search' | 'administer' | 'viewCrud' | 'viewUserCrud';
 type ClientAction = 'administerClient' | 'viewClientCrud' | 'searchClient';
 

@@ -80,4 +80,11 @@ export interface RoleSnapshot extends PermissionRecord {
   inherits: string[];
   defined: boolean;
   membership: boolean;
+  /** The models in which it can be given, if it names any. */
+  places?: string[];
+  /** There only if it is set. */
+  keepOne?: true;
+  /** For a place's own role, that place. */
+  place_type?: string;
+  place_id?: Id;
 }

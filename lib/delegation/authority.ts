@@ -2,7 +2,7 @@ import type { Context } from '../core/db/context';
 import { refusal } from '../core/errors';
 import { loadByIds, ONLY_ID } from '../core/subjects/load-documents';
 import { type Identity, type Ref, subjectKey } from '../core/subjects/refs';
-import { restrictingPermissions } from '../policies/negated-ids';
+import { restrictingIds } from '../policies/negated-ids';
 import { baseRoleOf } from '../roles/guests';
 import {
   type Granted,
@@ -10,6 +10,7 @@ import {
   makesMember,
   resolveGrants,
   resolveRoles,
+  type RoleContents,
   type RoleGraph,
 } from '../roles/resolution/inheritance';
 import { loadEffectiveGrants } from '../roles/resolution/load-grants';
@@ -42,7 +43,10 @@ const LASTING_ADMINISTRATOR = 'an administrator whose role does not expire';
  */
 export class Authority {
   readonly user: Ref;
+  /** The shared roles. */
   readonly graph: RoleGraph;
+  /** The roles that she holds, among them places' own. */
+  readonly #heldRoles: RoleGraph<RoleContents>;
   /** When each of her roles and permissions expires. If she has several grants of one, the latest expiry counts. */
   readonly #ends = { role: new Map<string, number>(), permission: new Map<string, number>() };
   /** All her roles, including those that she holds only in one place, such as a team. */
@@ -60,6 +64,7 @@ export class Authority {
   constructor(
     user: Ref,
     graph: RoleGraph,
+    heldRoles: RoleGraph<RoleContents>,
     granted: readonly Held[],
     groups: ReadonlyMap<string, number>,
     place?: Identity,
@@ -68,12 +73,13 @@ export class Authority {
     this.#granted = granted;
     this.user = user;
     this.graph = graph;
+    this.#heldRoles = heldRoles;
     const held = [{ role: baseRoleOf(user.model), expires_at: null, scope_type: null, scope_id: null }, ...granted];
-    this.#rolesAnywhere = resolveGrants(graph, held).roles;
+    this.#rolesAnywhere = resolveGrants(heldRoles, held).roles;
     for (const grant of held) {
       const scope = placeOfGrant(grant);
       if (scope && (!place || subjectKey(scope) !== subjectKey(place))) continue;
-      const { roles, permissions } = resolveGrants(graph, [grant]);
+      const { roles, permissions } = resolveGrants(heldRoles, [grant]);
       this.#hold('role', roles, endOfGrant(grant));
       this.#hold('permission', permissions, endOfGrant(grant));
     }
@@ -81,7 +87,7 @@ export class Authority {
 
   /** Returns her authority in one place, such as a team, where her grants in that place count too. */
   within(place: Identity): Authority {
-    return new Authority(this.user, this.graph, this.#granted, this.#groups, place);
+    return new Authority(this.user, this.graph, this.#heldRoles, this.#granted, this.#groups, place);
   }
 
   get isAdministrator(): boolean {
@@ -168,6 +174,11 @@ export class Authority {
     return this.isLastingAdministrator ? undefined : `Only ${LASTING_ADMINISTRATOR} can end that of another.`;
   }
 
+  /** A role's `membership`, `places` and `keepOne` bind everyone who holds it or hands it out. */
+  objectionToChangeSettings(): Objection {
+    return this.isLastingAdministrator ? undefined : `Only ${LASTING_ADMINISTRATOR} can change that about a role.`;
+  }
+
   /** Checks that she may rename a role or a permission. Every other change to a role has to pass this check too. */
   objectionToEdit(kind: GrantKind, row: PermissionRow): Objection {
     if (kind === 'role' && this.graph.get(row._id)?.defined)
@@ -220,7 +231,7 @@ export class Authority {
    * Whether a policy uses this permission inside `rule.not()`, as with `muted`. Losing such a permission gives access.
    */
   #restricts(permission: string): boolean {
-    return (this.#restricting ??= restrictingPermissions(this.user.model.db)).has(permission);
+    return (this.#restricting ??= restrictingIds(this.user.model.db).permission).has(permission);
   }
 
   /**
@@ -276,5 +287,6 @@ export async function loadAuthority(context: Context, user: Ref): Promise<Author
   if ((await loadByIds(context, user.model, [user.id], ONLY_ID)).size === 0) throw refusal(user);
   const held = await (await loadEffectiveGrants(context, user, true)).including(context);
   const groups = new Map(held.groups.map((group) => [subjectKey(group), group.end]));
-  return new Authority(user, await loadGraph(context), held.grants, groups);
+  const graph = await loadGraph(context);
+  return new Authority(user, graph, new Map([...held.graph, ...graph]), held.grants, groups);
 }

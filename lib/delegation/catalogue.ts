@@ -5,10 +5,19 @@ import { named } from '../activity/rows';
 import { fieldError } from '../core/errors';
 import { deleteWithUses } from '../roles/catalogue/common';
 import { createPermission, updatePermission } from '../roles/catalogue/permissions';
-import { changeRole, createRole } from '../roles/catalogue/roles';
+import { changeRole, createRole, findRole } from '../roles/catalogue/roles';
 import { comparableName } from '../roles/names';
 import { loadGraph, resolveRoles, type RoleGraph, rolesContaining } from '../roles/resolution/inheritance';
-import { granting, type GrantKind, grants, type PermissionRow, permissions, unexpired } from '../roles/rows';
+import {
+  granting,
+  type GrantKind,
+  grants,
+  isOwnRole,
+  newRole,
+  type PermissionRow,
+  permissions,
+  unexpired,
+} from '../roles/rows';
 import { causeOf, type Changer, judge, type SignedInUser } from './changer';
 import { assertNoObjection, type Objection } from './objections';
 
@@ -18,6 +27,7 @@ async function rolesFor({ context, authority }: Changer): Promise<RoleGraph> {
 }
 
 export async function findItem(changer: Changer, kind: GrantKind, id: string): Promise<PermissionRow | undefined> {
+  if (kind === 'role' && isOwnRole(id)) return findRole(changer.context, id);
   return kind === 'role' ? (await rolesFor(changer)).get(id) : permissions.findOne(changer.context, { _id: id });
 }
 
@@ -25,7 +35,12 @@ export async function findItem(changer: Changer, kind: GrantKind, id: string): P
  * Refuses a name that another item has as its name or id. A check `by: 'name'` would confuse two such permissions, and
  * a person two such roles.
  */
-async function assertNameIsFree(changer: Changer, kind: GrantKind, name: string, own?: PermissionRow): Promise<void> {
+export async function assertNameIsFree(
+  changer: Changer,
+  kind: GrantKind,
+  name: string,
+  own?: PermissionRow,
+): Promise<void> {
   const key = comparableName(name);
   if (own && comparableName(own.name) === key) return;
   const all = kind === 'role' ? [...(await rolesFor(changer)).values()] : await permissions.find(changer.context, {});
@@ -43,7 +58,9 @@ export async function createItem(changer: Changer, kind: GrantKind, item: Permis
     throw fieldError('id', `There is a ${kind} with the id “${item._id}” already.`, 'IN_USE');
   }
   const create = (): Promise<unknown> =>
-    (kind === 'role' ? createRole : createPermission)(changer.context, { id: item._id, name: item.name });
+    kind === 'role'
+      ? createRole(changer.context, { ...newRole(item._id), ...item })
+      : createPermission(changer.context, item);
   await recorded(changer, { action: 'created', item: named(kind, item) }, create);
   return item;
 }

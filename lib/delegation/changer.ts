@@ -48,3 +48,11 @@ export function findUserModel({ context, authority }: SignedInUser): AnyModel | 
   const name = config().ownerModel;
   return findModel(context.connection, name) ?? findModel(authority.user.model.db, name);
 }
+
+/** A part of the admin pages. */
+export type Section = 'users' | 'roles' | 'permissions' | 'ownerships';
+
+/** Whether a user may open a section. For `users` she needs the permission `administer_users`, and so on. */
+export function opens(authority: Authority, section: Section): boolean {
+  return authority.holds('permission', `administer_${section}`);
+}

@@ -1,13 +1,13 @@
 // Gives a role and takes a grant away: checks that the user may, records the change and makes it.
 
 import { recorded } from '../activity/record';
-import { named } from '../activity/rows';
+import { type Change, named } from '../activity/rows';
 import type { Identity, Ref } from '../core/subjects/refs';
-import { grant, type PlaceOptions, withdraw } from '../roles/grants';
-import { removeGrantRow } from '../roles/removal';
-import { ADMINISTRATOR, type GrantKind, type GrantRow, type PermissionRow, placeOfGrant } from '../roles/rows';
+import { assertCouldExist, assertGrantable, changeGrant, type GrantCall, type GrantChange } from '../roles/grants';
+import { loadRolesWithParents } from '../roles/resolution/inheritance';
+import { type GrantKind, type PermissionRow, placeOfRole, type RoleRow } from '../roles/rows';
 import { authorityIn, causeOf, type Changer, judge, type SignedInUser } from './changer';
-import { endAdministrator } from './last-administrator';
+import { endAdministrator, endsAdministrator } from './last-administrator';
 import type { Objection } from './objections';
 
 /** A role to give to someone. */
@@ -20,13 +20,23 @@ export interface RoleToGive {
   expiresAt: Date | null;
 }
 
-/**
- * A grant to take away. Give its place, or its row if that is loaded already. A row will do even if the model of its
- * place no longer exists.
- */
-export type GrantToTake = { holder: Ref; kind: GrantKind; item: PermissionRow } & (
-  { place: Ref | null } | { row: GrantRow }
-);
+/** A grant to take away. */
+export interface GrantToTake {
+  holder: Ref;
+  kind: GrantKind;
+  item: PermissionRow;
+  /** Its model need no longer exist. */
+  place: Identity | null;
+}
+
+/** Few hold a place's own role. So whoever holds all its permissions in that place counts as holding it. */
+function objectionToOwnRole(user: SignedInUser, item: PermissionRow, until: Date | null): Objection {
+  const authority = authorityIn(user, placeOfRole(item));
+  const objections = (item as RoleRow).permissions.map((_id) =>
+    authority.objectionToHandOut('permission', { _id, name: _id }, until),
+  );
+  return objections.find((objection) => objection !== undefined);
+}
 
 /** A user may take away only what she holds herself, and end a membership only in a group that she is in. */
 export function objectionToTake(
@@ -35,6 +45,7 @@ export function objectionToTake(
   item: PermissionRow,
   place: Identity | null,
 ): Objection {
+  if (placeOfRole(item)) return objectionToOwnRole(user, item, new Date());
   const authority = authorityIn(user, place);
   return (
     authority.objectionUnlessHeld(kind, item) ??
@@ -42,59 +53,67 @@ export function objectionToTake(
   );
 }
 
-/** A user may give a role only if she holds it herself until the new grant expires. The same goes for a membership. */
+/** A user may give only what she holds herself until the new grant expires. The same goes for a membership. */
 export function objectionToGive(
   user: SignedInUser,
-  role: PermissionRow,
+  kind: GrantKind,
+  item: PermissionRow,
   place: Identity | null,
   expiresAt: Date | null,
 ): Objection {
+  if (placeOfRole(item)) return objectionToOwnRole(user, item, expiresAt);
   const authority = authorityIn(user, place);
   return (
-    authority.objectionToHandOut('role', role, expiresAt) ??
-    authority.objectionToGiveMembership(role._id, place, expiresAt)
+    authority.objectionToHandOut(kind, item, expiresAt) ??
+    (kind === 'role' ? authority.objectionToGiveMembership(item._id, place, expiresAt) : undefined)
+  );
+}
+
+/** What the activity says about a change of a grant. */
+export function entryFor(holder: Identity, item: PermissionRow, { kind, place, end }: GrantChange): Change {
+  const both = { item: named(kind, item), place: place ?? undefined };
+  return end === 'now'
+    ? { action: 'revoked', ...both, from: holder }
+    : { action: 'granted', ...both, to: holder, expires_at: end ?? undefined };
+}
+
+function recordAndMake(changer: Changer, call: GrantCall, item: PermissionRow, change: GrantChange): Promise<boolean> {
+  return recorded(changer, entryFor(call.holder, item, change), () =>
+    // An expiry on the last permanent administrator would leave none, just as removing her would.
+    changer.authority && endsAdministrator(change)
+      ? endAdministrator(changer, call, change)
+      : changeGrant(call, change),
   );
 }
 
 /** Gives a role, or replaces its expiry if the holder has it already. Resolves to whether anything changed. */
 export async function giveRole(changer: Changer, { holder, role, place, expiresAt }: RoleToGive): Promise<boolean> {
+  const { context } = changer;
   judge(
     changer,
-    (user) => user.authority.objectionToChangeGrantsOf(holder) ?? objectionToGive(user, role, place, expiresAt),
+    (user) => user.authority.objectionToChangeGrantsOf(holder) ?? objectionToGive(user, 'role', role, place, expiresAt),
   );
-  const change = {
-    action: 'granted',
-    item: named('role', role),
-    to: holder,
-    place: place ?? undefined,
-    expires_at: expiresAt ?? undefined,
-  } as const;
-  return recorded(changer, change, () =>
-    // An expiry on the last permanent administrator would leave none, just as removing her would.
-    changer.authority && role._id === ADMINISTRATOR && !place && expiresAt
-      ? endAdministrator(changer, holder, expiresAt)
-      : grant(holder, 'role', role._id, { ...optionsFor(changer, place), expiresAt }),
-  );
+  const call = {
+    context,
+    holder,
+    cause: causeOf(changer),
+    graph: await assertGrantable(context, 'role', [role._id], place),
+  };
+  return recordAndMake(changer, call, role, { kind: 'role', id: role._id, place, end: expiresAt });
 }
 
 /** Takes one role or permission away. Resolves to `false` if the holder did not have it. */
-export async function takeGrant(changer: Changer, wanted: GrantToTake): Promise<boolean> {
-  const { holder, kind, item } = wanted;
-  const place = 'row' in wanted ? placeOfGrant(wanted.row) : wanted.place;
+export async function takeGrant(changer: Changer, { holder, kind, item, place }: GrantToTake): Promise<boolean> {
+  const { context } = changer;
   judge(
     changer,
     (user) => user.authority.objectionToChangeGrantsOf(holder) ?? objectionToTake(user, kind, item, place),
   );
-  const change = { action: 'revoked', item: named(kind, item), from: holder, place: place ?? undefined } as const;
-  return recorded(changer, change, () => {
-    if (changer.authority && kind === 'role' && item._id === ADMINISTRATOR && !place)
-      return endAdministrator(changer, holder, 'now');
-    return 'row' in wanted
-      ? removeGrantRow(changer.context, wanted.row, causeOf(changer))
-      : withdraw(holder, kind, item._id, optionsFor(changer, wanted.place));
-  });
-}
-
-function optionsFor(changer: Changer, place: Ref | null): PlaceOptions {
-  return { ...causeOf(changer), session: changer.context.session, ...(place && { in: place }) };
+  const graph = await loadRolesWithParents(context, kind === 'role' ? [item._id] : []);
+  const [call, change] = [
+    { context, holder, cause: causeOf(changer), graph },
+    { kind, id: item._id, place, end: 'now' } as const,
+  ];
+  await assertCouldExist(call, change);
+  return recordAndMake(changer, call, item, change);
 }

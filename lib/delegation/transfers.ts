@@ -4,8 +4,12 @@ import { recorded } from '../activity/record';
 import { resolveModel } from '../core/mongoose/models';
 import { type Identity, Ref } from '../core/subjects/refs';
 import { transferAll } from '../ownership/bulk';
-import { give, transfer } from '../ownership/write';
+import { type ChangeOptions, give, transfer } from '../ownership/write';
 import { causeOf, type Changer, judge } from './changer';
+
+function optionsFor(changer: Changer): ChangeOptions {
+  return { ...causeOf(changer), session: changer.context.session };
+}
 
 /**
  * Transfers one thing. It throws if the owner has changed since the caller looked.
@@ -13,7 +17,7 @@ import { causeOf, type Changer, judge } from './changer';
  */
 export async function transferThing(changer: Changer, thing: Ref, from: Identity | undefined, to: Ref): Promise<void> {
   judge(changer, ({ authority }) => authority.objectionToTransferTo(to));
-  const options = causeOf(changer);
+  const options = optionsFor(changer);
   await recorded(changer, { action: 'transferred', thing, from, to }, async () => {
     if (!from) return (await give(to, thing, { ...options, ifUnowned: true })).changed;
     await transfer(new Ref(resolveModel(thing.model.db, from.type), from.id), to, thing, options);
@@ -28,6 +32,6 @@ export async function transferThing(changer: Changer, thing: Ref, from: Identity
 export async function transferEverything(changer: Changer, from: Ref, to: Ref, expected: number): Promise<number> {
   judge(changer, ({ authority }) => authority.objectionToTransferTo(to));
   return recorded(changer, { action: 'transferred_all', from, to, count: expected }, () =>
-    transferAll(from, to, causeOf(changer)),
+    transferAll(from, to, optionsFor(changer)),
   );
 }

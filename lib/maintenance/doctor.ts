@@ -16,12 +16,14 @@ import { ownerships, STRAY, UNFINISHED } from '../ownership/rows';
 import { removeGrants } from '../roles/removal';
 import { BUILT_IN, granting, type GrantKind, grants, permissions, ROLE_LIST, roles } from '../roles/rows';
 import { checkReference, ofKnownType, referencesIn } from './orphans';
+import { placesWithoutHolder } from './places-without-holder';
 import { mendStrayOwnerships } from './stray-ownerships';
 
 /** One kind of damage in one place. */
 export interface Finding {
   kind:
     | 'missing_index'
+    | 'no_holder'
     | 'orphan_rows'
     | 'stray_ownerships'
     | 'unfinished_history'
@@ -32,9 +34,9 @@ export interface Finding {
   count: number;
 }
 
-/** Whether `fix` mends it. A collection's collation cannot be changed, so its rows have to be copied to a new one. */
+/** Whether `fix` mends it. A collection's collation cannot be changed, and only a person can choose a new holder. */
 export function isMendable({ kind }: Finding): boolean {
-  return kind !== 'wrong_collation';
+  return kind !== 'wrong_collation' && kind !== 'no_holder';
 }
 
 export interface Diagnosis {
@@ -126,6 +128,11 @@ class Examination {
     await this.#found('orphan_rows', `${roles.name}.${list}`, await roles.count(context, { [list]: gone }), pull);
   }
 
+  async placesWithoutHolder(): Promise<void> {
+    for await (const { role, place } of placesWithoutHolder(this.#context))
+      await this.#found('no_holder', `${role} in ${place.type}:${String(place.id)}`, 1);
+  }
+
   async counters(): Promise<void> {
     for (const model of baseModelsOf(this.#context.connection)) {
       let total = 0;
@@ -168,6 +175,7 @@ export async function doctor(connection: Connection, options: DoctorOptions): Pr
   await examination.halfRemovedFlags();
   await examination.goneIds('role');
   await examination.goneIds('permission');
+  await examination.placesWithoutHolder();
   // Last, since the other repairs remove flags and end ownerships.
   await examination.mirrors();
   await examination.counters();

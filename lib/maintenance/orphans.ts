@@ -9,8 +9,9 @@ import { removeFlags } from '../flags/removal';
 import { ANY_TYPE, flags } from '../flags/rows';
 import { releaseHoldingsOf, removeOwnershipRecords } from '../ownership/removal';
 import { OWNED_NOW, ownerships } from '../ownership/rows';
+import { deleteOwnRolesOf } from '../roles/catalogue/own-roles';
 import { removeGrants } from '../roles/removal';
-import { grants } from '../roles/rows';
+import { grants, OWN_ROLE_IDS, roles } from '../roles/rows';
 
 /** One field pair by which rows name a document. */
 export interface Reference {
@@ -53,6 +54,7 @@ export function referencesIn(context: Context): Reference[] {
     { table: ownerships, part: 'owner', filter: OWNED_NOW, mend: (gone) => releaseHoldingsOf(context, gone) },
     ofGrants('holder', {}),
     ofGrants('scope', { scope_type: { $ne: null } }),
+    { table: roles, part: 'place', filter: { _id: OWN_ROLE_IDS }, mend: (gone) => deleteOwnRolesOf(context, gone) },
   ];
 }
 

@@ -8,9 +8,10 @@ import { announce, hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { discriminatorFilterOf, resolveModel, storedTypeOf } from '../core/mongoose/models';
 import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
-import { distinctSubjects, type Identity, Ref, subjectKey } from '../core/subjects/refs';
+import { distinctSubjects, type Identity, Ref, type Subject, subjectKey } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
 import { storedAmong } from '../core/subjects/stored-documents';
+import { readWithin, thoseWithin } from '../core/subjects/within';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import type { Filter } from '../core/values';
@@ -18,6 +19,7 @@ import { endTenureUpdate, NO_CAUSE, NOT_ENDED } from './atomic-updates';
 import { archiveWhere, tenuresOf } from './history';
 import { judgeChangeOfOwner, type JudgedOwnerOf, wasJudgedAsOwner } from './judged-changes';
 import { updateMirrorsOfThings } from './mirror/update';
+import { recordingBatch } from './recorded-changes';
 import { toOwnershipRecord } from './records';
 import { CURRENT, heldBy, LATEST, OWNED_NOW, ownerships } from './rows';
 import {
@@ -30,10 +32,12 @@ import {
   readChangeCall,
 } from './write';
 
-/** Limits a transfer of everything to one model, and says who made it and why. */
+/** Limits a transfer of everything to one model or one place, and says who made it and why. */
 export interface TransferAllOptions extends ChangeOptions {
   /** Transfers only the things of this model. */
   model?: AnyModel | string;
+  /** Transfers only this place and the things within it. */
+  within?: Subject;
 }
 
 /** How many single writes run at once, which leaves room in the connection pool for the application. */
@@ -86,7 +90,8 @@ export async function giveMany(who: unknown, what: unknown, options?: ChangeOpti
   for (const thing of things) checkPair(owner, thing);
   const judgedOwnerOf = await judgeChangeOfOwner(call.context, things, owner);
   let changed = 0;
-  for (const batch of batches(distinctSubjects(things))) changed += await giveBatch(call, owner, batch, judgedOwnerOf);
+  for (const batch of batches(distinctSubjects(things)))
+    changed += await recordingBatch(call, { to: owner }, batch, (some) => giveBatch(call, owner, some, judgedOwnerOf));
   return changed;
 }
 
@@ -108,8 +113,9 @@ async function ofModel(context: Context, things: Identity[], model: AnyModel | u
 /** Transfers everything in batches. If `from` owns `to`, that one ownership stays, since nothing can own itself. */
 export async function transferAll(from: unknown, to: unknown, options?: TransferAllOptions): Promise<number> {
   const [giver, owner] = [readSubject(from, 'current owner'), readSubject(to, 'new owner')];
-  const checked = checkOptions('transferAll()', options, { ...CHANGE_OPTIONS, model: anything });
-  const call = readChangeCall([giver, owner], checked);
+  const checked = checkOptions('transferAll()', options, { ...CHANGE_OPTIONS, model: anything, within: anything });
+  const within = readWithin(checked);
+  const call = readChangeCall([giver, owner, within], checked);
   const { context } = call;
   if ('model' in checked && checked.model == null) {
     throw invalidInput(
@@ -124,6 +130,7 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
   const forEachBatch = async (work?: (things: Identity[]) => Promise<void>): Promise<void> => {
     for await (const batch of thingsIn(context, holdings)) {
       let things = (await ofModel(context, batch, model)).filter((thing) => subjectKey(thing) !== owner.key);
+      if (within) things = await thoseWithin(context, within, things, (thing) => thing);
       if (hasActor) {
         const refs = things.map(({ type, id }) => new Ref(resolveModel(context.connection, type), id));
         const judgedOwnerOf = await judgeChangeOfOwner(context, refs, owner);
@@ -136,7 +143,9 @@ export async function transferAll(from: unknown, to: unknown, options?: Transfer
   if (hasActor) await forEachBatch();
   let changed = 0;
   await forEachBatch(async (things) => {
-    changed += await giveBatch(call, owner, things, () => giver);
+    changed += await recordingBatch(call, { from: giver, to: owner }, things, (some) =>
+      giveBatch(call, owner, some, () => giver),
+    );
   });
   return changed;
 }

@@ -21,6 +21,7 @@ import { judgeChangeOfOwner, wasJudgedAsOwner } from './judged-changes';
 import { mirroredModelOf } from './mirror/schema-paths';
 import { showOnDocument, updateMirrors } from './mirror/update';
 import { OWNABLE, OWNER } from './plugin-settings';
+import { recordingChange } from './recorded-changes';
 import { toOwnershipRecord } from './records';
 import { heldBy, LATEST, latestOf, type OwnershipRow, ownerships, type Tenure } from './rows';
 
@@ -50,6 +51,8 @@ interface Outcome {
   record: OwnershipRecord;
   changed: boolean;
 }
+
+const hasChanged = (outcome?: Outcome): boolean => outcome?.changed ?? false;
 
 export function readChangeCall(subjects: readonly (Ref | undefined)[], options: ChangeOptions): ChangeCall {
   const named = readUser(options.by, 'option "by"');
@@ -137,7 +140,8 @@ export async function give(who: unknown, what: unknown, options?: GiveOptions, c
   const checked = checkOptions(caller, options, { ...CHANGE_OPTIONS, ifUnowned: aBoolean });
   const call = readChangeCall([owner, thing], checked);
   const judgedOwnerOf = await judgeChangeOfOwner(call.context, [thing], owner);
-  return giveUnjudged(call, owner, thing, checked.ifUnowned ? null : judgedOwnerOf(thing));
+  const from = checked.ifUnowned ? null : judgedOwnerOf(thing);
+  return recordingChange(call, { thing, from, to: owner }, () => giveUnjudged(call, owner, thing, from), hasChanged);
 }
 
 /** The record, or `undefined` unless `from` owns the thing at the moment of the write. */
@@ -157,7 +161,9 @@ export async function tryTransfer(
   checkPair(owner, thing);
   const judgedOwnerOf = await judgeChangeOfOwner(call.context, [thing], owner);
   if (!wasJudgedAsOwner(giver, judgedOwnerOf(thing))) return undefined;
-  return (await beginTenure(call.context, thing, changeOfOwner(call, owner, thing, giver)))?.record;
+  const begin = (): Promise<Outcome | undefined> =>
+    beginTenure(call.context, thing, changeOfOwner(call, owner, thing, giver));
+  return (await recordingChange(call, { thing, from: giver, to: owner }, begin, hasChanged))?.record;
 }
 
 export async function transfer(
@@ -176,7 +182,10 @@ async function endTenure(owner: Ref | undefined, thing: Ref, options: ChangeOpti
   const judged = (await judgeChangeOfOwner(context, [thing]))(thing);
   if (judged === null || (owner && !wasJudgedAsOwner(owner, judged))) return false;
   const update = endTenureUpdate(new mongo.ObjectId(), cause);
-  const row = await ownerships.change(context, { filter: heldBy(owner ?? judged, thing), update }, 'after');
+  const from = owner ?? judged;
+  const end = (): Promise<OwnershipRow | undefined> =>
+    ownerships.change(context, { filter: heldBy(from, thing), update }, 'after');
+  const row = await recordingChange({ context, cause }, { thing, from }, end, Boolean);
   if (!row) return false;
   await followChange(context, thing, row);
   announce(context, 'ownershipRevoked', toOwnershipRecord(row));
@@ -237,7 +246,12 @@ export async function eraseOwnership(who: unknown, what: unknown, options?: Chan
     checkOptions('takeOwnershipFrom()', options, CHANGE_OPTIONS),
   );
   if (!wasJudgedAsOwner(owner, (await judgeChangeOfOwner(context, [thing]))(thing))) return false;
-  const erased = await eraseTenure(context, owner, thing);
+  const erased = await recordingChange(
+    { context, cause },
+    { thing, from: owner },
+    () => eraseTenure(context, owner, thing),
+    Boolean,
+  );
   if (!erased) return false;
   const now = new Date(Math.max(Date.now(), erased.updated_at.getTime() + 1));
   const by = { ended_by_type: cause.by?.type ?? null, ended_by_id: cause.by?.id ?? null };

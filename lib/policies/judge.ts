@@ -5,6 +5,7 @@ import { isModel } from '../core/mongoose/models';
 import type { Verdict } from '../core/narrowing/verdicts';
 import type { Ref } from '../core/subjects/refs';
 import { grantsLoaderFor } from '../roles/resolution/actors-grants';
+import type { EffectiveGrants } from '../roles/resolution/effective-grants';
 import { type GrantsLoader, sharedGrantsLoader } from '../roles/resolution/load-grants';
 import type { Facts } from './callbacks';
 import { firstNotAmong, meetsRule, recordsMeeting } from './decide';
@@ -71,6 +72,13 @@ export class Judge {
   within(context: Context): Judge {
     const judge = new Judge({ context, user: this.user, facts: this.#request.facts, actor: this.#actors.at(-1) });
     judge.#loadGrants = this.#loadGrants;
+    return judge;
+  }
+
+  /** A judge who takes these for her grants. */
+  withGrants(grants: EffectiveGrants): Judge {
+    const judge = this.within(this.context);
+    judge.#loadGrants = () => Promise.resolve(grants);
     return judge;
   }
 

@@ -21,8 +21,8 @@ function restrictingLeavesOf(goals: readonly Goal[]): Leaf[] {
   return goals.flatMap(({ rule, side }) => (side === 'fails' ? leavesOf(rule) : negatedLeavesOf(rule)));
 }
 
-/** The permissions that keep their holders out of something, such as `muted`, by the policies of a connection. */
-export function restrictingPermissions(connection: Connection): Set<string> {
+/** The roles and permissions that keep their holders out of something, such as `muted`, by the policies of a connection. */
+export function restrictingIds(connection: Connection): Record<GrantKind, Set<string>> {
   const goals = Object.values(connection.models).flatMap((model) =>
     allRulesOf(model).map((rule): Goal => ({
       model,
@@ -30,9 +30,10 @@ export function restrictingPermissions(connection: Connection): Set<string> {
       side: 'holds',
     })),
   );
-  return new Set(
-    restrictingLeavesOf(withGoalsAbove(goals)).flatMap((leaf) => (leaf.kind === 'permission' ? leaf.id : [])),
-  );
+  const leaves = restrictingLeavesOf(withGoalsAbove(goals));
+  const idsOf = (kind: GrantKind): Set<string> =>
+    new Set(leaves.flatMap((leaf) => (leaf.kind === kind && 'id' in leaf ? leaf.id : [])));
+  return { role: idsOf('role'), permission: idsOf('permission') };
 }
 
 /** Reports a `not` over an unknown id, or over a `via` that leads back to it, in a rule or in those of its parents. */

@@ -19,12 +19,13 @@ import {
   type FieldRules,
   readFieldRules,
 } from './fields/field-rules';
+import { GRANT_RULE_OPTIONS, GRANT_RULES, type GrantRules, grantRulesOf, readGrantRules } from './grant-rules';
 import { kindOf } from './kinds/table';
 import { aRule, type Rule } from './rules';
 import { leavesOf, negatedLeavesOf } from './tree';
 
 /** What a model allows, action by action. Pass it to `hasPolicy`. */
-export interface Policy {
+export interface Policy extends Readonly<GrantRules> {
   /** Gives the rules for the model that it was put on. */
   readonly rulesFor: (model: AnyModel) => ReadonlyMap<string, Rule>;
   /** Further rules for single paths, such as a salary. */
@@ -42,7 +43,7 @@ const compiled = shared(
 );
 
 /** The rules of a {@link policy}. */
-export interface PolicyOptions {
+export interface PolicyOptions extends GrantRules {
   /** One for each action. */
   rules: ByName<ActionName, Rule>;
   /** Further rules for single paths, such as `{ salary: { view: rule.role('hr') } }`. */
@@ -52,11 +53,15 @@ export interface PolicyOptions {
 /** A policy with just these actions. */
 export function policy(options: PolicyOptions, ...extra: never[]): Policy {
   checkNoMore('policy()', 1, [options, ...extra]);
-  const { rules, fields } = checkOptions('policy()', options, { rules: anObject, fields: anObject });
+  const { rules, fields, ...others } = checkOptions('policy()', options, {
+    rules: anObject,
+    fields: anObject,
+    ...GRANT_RULE_OPTIONS,
+  });
   checkArgument('policy()', 'the option "rules"', rules, anObject);
   const actions = new Map(Object.entries(options.rules));
   for (const [action, given] of actions) checkArgument('policy()', `the action "${action}"`, given, aRule);
-  return { rulesFor: () => actions, fields: readFieldRules('policy()', fields) };
+  return { rulesFor: () => actions, fields: readFieldRules('policy()', fields), ...readGrantRules('policy()', others) };
 }
 
 /** A model's rules, each checked against its schema. */
@@ -70,7 +75,7 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
   assertFieldActionsExist(model, fields, rules);
   // A discriminator's own paths come after its base is compiled, so there they are checked in use.
   if (!namesDiscriminatorKey(model.schema)) assertFieldPathsExist(model, fields);
-  const all = [...rules.values(), ...allRulesIn(fields)];
+  const all = [...rules.values(), ...allRulesIn(fields), ...grantRulesOf(model)];
   const negated = new Set(all.flatMap(negatedLeavesOf));
   for (const leaf of all.flatMap(leavesOf)) kindOf(leaf).validate(leaf, model, negated.has(leaf));
   compiled.set(model, { rules, strict });
@@ -82,7 +87,12 @@ export function rulesOf(model: AnyModel): ReadonlyMap<string, Rule> | undefined 
  * refuses.
  */
 function assertShared(base: AnyModel, child: AnyModel): void {
-  if ([POLICY, FIELD_RULES].every((setting) => setting.ofModel(child) === setting.ofModel(base))) return;
+  if (
+    [POLICY, FIELD_RULES, ...Object.values(GRANT_RULES)].every(
+      (setting) => setting.ofModel(child) === setting.ofModel(base),
+    )
+  )
+    return;
   throw new TiesError(
     'INVALID_SETUP',
     `${child.modelName} has another policy than its base model ${base.modelName}. Keep one policy on the base, and ` +

@@ -10,6 +10,7 @@ import { OWNABLE } from '../ownership/plugin-settings';
 import { LIBRARY_PERMISSIONS } from '../roles/catalogue/define';
 import { aSingleId } from './builder-arguments';
 import { type FieldRules, readFieldRules } from './fields/field-rules';
+import { GRANT_RULE_OPTIONS, type GrantRules, readGrantRules } from './grant-rules';
 import type { Policy } from './policy';
 import { aRule, makeRule, type Rule, rule } from './rules';
 
@@ -31,7 +32,7 @@ const PREFIXES = {
 export type Prefixes = typeof PREFIXES;
 
 /** The names of a standard policy's permissions, and changes to its rules. */
-export interface StandardPolicyOptions {
+export interface StandardPolicyOptions extends GrantRules {
   /** The end of each permission's id. The collection's name by default. */
   name?: string;
   prefixes?: Partial<Prefixes>;
@@ -146,6 +147,7 @@ function standard(caller: string, [options, ...extra]: [AllOptions?, ...never[]]
     prefixes: anObject,
     rules: anObject,
     fields: anObject,
+    ...GRANT_RULE_OPTIONS,
     ...(features.authors && { authorPath: aPath }),
     ...(features.clients && { clientPath: aPath }),
   };
@@ -157,6 +159,7 @@ function standard(caller: string, [options, ...extra]: [AllOptions?, ...never[]]
     checkArgument(caller, `the action "${action}"`, own, eitherOf(aRule, aFunction));
   return {
     fields: readFieldRules(caller, checked.fields),
+    ...readGrantRules(caller, checked),
     rulesFor(model) {
       const base = standardRules(model, checked, features);
       const rules = new Map(base);

@@ -1,21 +1,25 @@
+// Changes of grants. A call is first read and checked as a Plan. It can then be judged whole (`lib/delegation`) before
+// its first change is made.
+
 import { mongo } from 'mongoose';
-import { assertNoActor } from '../core/actor';
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
-import { fieldError, hasCode } from '../core/errors';
+import { fieldError } from '../core/errors';
 import { announce } from '../core/events';
 import { readSubject } from '../core/subjects/read-subjects';
-import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
+import type { Identity, MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
 import { checkOptions, withoutUndefined } from '../core/validation/check-options';
 import { anything, type Expectations } from '../core/validation/expectations';
 import { readDate } from '../core/validation/read-input';
 import type { Meta } from '../core/validation/read-meta';
-import { describeValue, type Dictionary, toList } from '../core/values';
-import { assertPermissions } from './catalogue/permissions';
+import { describeValue, type Dictionary, type Filter, toList } from '../core/values';
+import { assertPermissions, unknownPermission } from './catalogue/permissions';
 import { fieldsOfCause, type GrantCause, readGrantCause } from './causes';
+import { endKeepingOne, keptRolesIn } from './keep-one';
 import { readId, readIdList } from './names';
-import { removeGrant, removeGrantRow } from './removal';
-import { unknownRole } from './resolution/inheritance';
+import { assertFitsPlace, misfitOf } from './places';
+import { removeGrant } from './removal';
+import { loadRolesWithParents, type RoleGraph, unknownRole } from './resolution/inheritance';
 import {
   ADMINISTRATOR,
   BUILT_IN,
@@ -24,9 +28,12 @@ import {
   type GrantKind,
   type GrantRow,
   grants,
+  permissions,
   placedIn,
+  placeOfGrant,
   roles,
   toGrantRecord,
+  toGraph,
 } from './rows';
 
 /** The place, such as a team, in which a grant holds, and who changes it and why. */
@@ -45,15 +52,31 @@ export interface GrantOptions extends PlaceOptions {
   expiresAt?: Date | string | number | null;
 }
 
-/** The holder and the place that a call changes grants for. */
-interface GrantCall {
+/** The holder whose grants a call changes. */
+export interface GrantCall {
   context: Context;
   holder: Ref;
-  scope: Ref | null;
   cause: GrantCause;
+  /** At least the roles that the call names, with all that they inherit. */
+  graph: RoleGraph;
 }
 
-const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...SESSION_OPTIONS, in: anything, by: anything, meta: anything };
+export interface GrantChange {
+  kind: GrantKind;
+  id: string;
+  /** `null` for everywhere. */
+  place: Identity | null;
+  /** When the grant is to end: `null` for never, and `'now'` to take it away. */
+  end: Date | null | 'now';
+}
+
+export interface Plan extends GrantCall {
+  changes: GrantChange[];
+}
+
+export const CAUSE_OPTIONS = { ...SESSION_OPTIONS, by: anything, meta: anything };
+
+const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...CAUSE_OPTIONS, in: anything };
 
 const GRANT_OPTIONS: Expectations<GrantOptions> = { ...PLACE_OPTIONS, expiresAt: anything };
 
@@ -61,35 +84,122 @@ const GRANT_OPTIONS: Expectations<GrantOptions> = { ...PLACE_OPTIONS, expiresAt:
  * Reads the holder and the place. An `in` that is present but null is refused: otherwise a team that failed to load
  * would make the grant global.
  */
-function readGrantCall(who: unknown, options: PlaceOptions): GrantCall {
-  assertNoActor('A change of a role or a permission that someone holds');
+function readCall(who: unknown, options: PlaceOptions): Omit<GrantCall, 'graph'> & { place: Ref | null } {
   const holder = readSubject(who, 'holder');
-  const scope = 'in' in options ? readSubject(options.in, 'option "in"') : null;
+  const place = 'in' in options ? readSubject(options.in, 'option "in"') : null;
   const cause = readGrantCause(options);
-  return { context: contextOf([holder, scope, cause.by], options), holder, scope, cause };
+  return { context: contextOf([holder, place, cause.by], options), holder, place, cause };
 }
 
 function readExpiry({ expiresAt }: GrantOptions): Date | null {
   return expiresAt == null ? null : readDate('expiresAt', expiresAt);
 }
 
-async function assertGrantable({ context, scope }: GrantCall, kind: GrantKind, ids: string[]): Promise<void> {
-  if (kind === 'permission') return assertPermissions(context, ids, kind);
-  const found = new Set((await roles.find(context, { _id: { $in: ids } })).map(({ _id }) => _id));
-  for (const id of ids) {
-    if (id === ADMINISTRATOR) {
-      if (scope) throw fieldError('in', 'administrator holds everywhere, and cannot be granted "in" something.');
-    } else if (BUILT_IN.has(id)) {
-      throw fieldError(kind, `${describeValue(id)} comes with being signed in or not, and cannot be granted.`);
-    } else if (!found.has(id)) {
-      throw unknownRole(id);
-    }
+/** Throws unless the roles or permissions exist, and can be given in a place. Gives the roles. */
+export async function assertGrantable(
+  context: Context,
+  kind: GrantKind,
+  ids: readonly string[],
+  place: Identity | null,
+): Promise<RoleGraph> {
+  if (kind === 'permission') {
+    await assertPermissions(context, ids, kind);
+    return toGraph([]);
   }
+  const graph = await loadRolesWithParents(context, ids);
+  for (const id of ids) {
+    if (id === ADMINISTRATOR && place)
+      throw fieldError('in', 'administrator holds everywhere, and cannot be granted "in" something.');
+    if (id !== ADMINISTRATOR && BUILT_IN.has(id))
+      throw fieldError(kind, `${describeValue(id)} comes with being signed in or not, and cannot be granted.`);
+    if (!graph.has(id)) throw unknownRole(id);
+    await assertFitsPlace(context, graph, id, place);
+  }
+  return graph;
 }
 
-async function storeGrant(call: GrantCall, kind: GrantKind, id: string, expires_at: Date | null): Promise<boolean> {
-  const { context, holder, scope, cause } = call;
-  const filter = { ...typeAndId('holder', holder), ...granting(kind, id), ...placedIn(scope) };
+const nameOf = (verb: string, kind: GrantKind): string => `${verb}${kind === 'role' ? 'Role' : 'Permission'}()`;
+
+export async function planGiving(who: unknown, kind: GrantKind, what: unknown, options?: GrantOptions): Promise<Plan> {
+  const checked = checkOptions(nameOf('add', kind), options, GRANT_OPTIONS);
+  const { place, ...call } = readCall(who, checked);
+  const [ids, end] = [readIdList(kind, toList(what)), readExpiry(checked)];
+  const graph = await assertGrantable(call.context, kind, ids, place);
+  return { ...call, graph, changes: ids.map((id) => ({ kind, id, place, end })) };
+}
+
+/** A grant that exists can be removed wherever it is. Otherwise a wrong place is an error, as a forgotten `in` is. */
+export async function assertCouldExist(call: GrantCall, change: GrantChange): Promise<void> {
+  const { context, holder, graph } = call;
+  const misfit = change.kind === 'role' && (await misfitOf(context, graph, change.id, change.place));
+  if (misfit && !(await grants.exists(context, filterOfChange(holder, change)))) throw misfit;
+}
+
+export async function planTaking(who: unknown, kind: GrantKind, what: unknown, options?: PlaceOptions): Promise<Plan> {
+  const { place, ...call } = readCall(who, checkOptions(nameOf('remove', kind), options, PLACE_OPTIONS));
+  const change = { kind, id: readId(kind, what), place, end: 'now' } as const;
+  const graph = await loadRolesWithParents(call.context, kind === 'role' ? [change.id] : []);
+  await assertCouldExist({ ...call, graph }, change);
+  return { ...call, graph, changes: [change] };
+}
+
+export function takingOf(row: GrantRow): GrantChange {
+  const kind = row.role === null ? 'permission' : 'role';
+  return { kind, id: row[kind] ?? '', place: placeOfGrant(row), end: 'now' };
+}
+
+/** The grants with `keepOne` come first. If a race makes one of them the last, nothing else has been taken yet. */
+export function takingsOf(graph: RoleGraph, rows: readonly GrantRow[]): GrantChange[] {
+  const rank = ({ role }: GrantRow): number => (keptRolesIn(graph, role).length > 0 ? 0 : 1);
+  return rows.toSorted((one, other) => rank(one) - rank(other)).map(takingOf);
+}
+
+/**
+ * It removes before it adds, so that an interruption leaves too little and never too much. Grants that stay keep their
+ * expiry, unless the call gives `expiresAt`.
+ */
+export async function planSync(who: unknown, kind: GrantKind, what: unknown, options?: GrantOptions): Promise<Plan> {
+  const checked = checkOptions(kind === 'role' ? 'syncRoles()' : 'syncPermissions()', options, GRANT_OPTIONS);
+  const { place, ...call } = readCall(who, checked);
+  const { context, holder } = call;
+  const [ids, end] = [readIdList(`${kind}s`, what), readExpiry(checked)];
+  const here = { ...typeAndId('holder', holder), ...granting(kind, { $gte: '' }), ...placedIn(place) };
+  const rows = await grants.find(context, here);
+  const going = rows.filter((row) => !ids.some((id) => id === row[kind]));
+  const isAsWanted = (row: GrantRow): boolean =>
+    checked.expiresAt === undefined ? endOfGrant(row) > Date.now() : endOfGrant(row) === (end?.getTime() ?? Infinity);
+  const held = new Set(rows.filter(isAsWanted).map((row) => row[kind]));
+  const wanted = ids.filter((id) => !held.has(id));
+  const graph = new Map([
+    ...(await assertGrantable(context, kind, wanted, place)),
+    ...(await loadRolesWithParents(
+      context,
+      going.flatMap(({ role }) => role ?? []),
+    )),
+  ]);
+  const givings = wanted.map((id) => ({ kind, id, place, end }));
+  // One who swaps a role with `keepOne` for another that gives it needs the new one first, as her own successor.
+  const succeeds = ({ id }: GrantChange): boolean => kind === 'role' && keptRolesIn(graph, id).length > 0;
+  const changes = [
+    ...givings.filter(succeeds),
+    ...takingsOf(graph, going),
+    ...givings.filter((each) => !succeeds(each)),
+  ];
+  return { ...call, graph, changes };
+}
+
+export function filterOfChange(holder: Identity, { kind, id, place }: Omit<GrantChange, 'end'>): Filter {
+  return { ...typeAndId('holder', holder), ...granting(kind, id), ...placedIn(place) };
+}
+
+/** Writes a grant, and gives the function that announces it unless it was there already. */
+async function storeGrant(
+  call: GrantCall,
+  change: GrantChange,
+  expires_at: Date | null,
+): Promise<(() => void) | undefined> {
+  const { context, holder, cause } = call;
+  const filter = filterOfChange(holder, change);
   const now = new Date();
   const fresh = { _id: new mongo.ObjectId(), ...filter, expires_at, created_at: now, updated_at: now } as GrantRow;
   const caused = fieldsOfCause(cause);
@@ -105,72 +215,38 @@ async function storeGrant(call: GrantCall, kind: GrantKind, id: string, expires_
     ...Object.fromEntries(Object.entries(caused).map(([field, value]) => [field, ifChanged(field, value)])),
   };
   const before = await grants.change(context, { filter, update: [{ $set }], upsert: true }, 'before');
-  if (before && before.expires_at?.getTime() === expires_at?.getTime()) return false;
-  // Check again, and undo the grant if its role was deleted meanwhile. A dangling grant would take effect if a role
-  // with that id were created later.
-  await assertGrantable(call, kind, [id]).catch(async (error: unknown) => {
-    if (hasCode(error, 'UNKNOWN_ROLE') || hasCode(error, 'UNKNOWN_PERMISSION')) await grants.remove(context, filter);
-    throw error;
-  });
+  if (before && before.expires_at?.getTime() === expires_at?.getTime()) return undefined;
   const row = withoutUndefined({ ...(before ?? fresh), expires_at, updated_at: now, ...caused });
-  announce(context, `${kind}Added`, toGrantRecord(row), before && toGrantRecord(before), cause);
-  return true;
-}
-
-const nameOf = (verb: string, kind: GrantKind): string => `${verb}${kind === 'role' ? 'Role' : 'Permission'}()`;
-
-export async function grant(who: unknown, kind: GrantKind, what: unknown, options?: GrantOptions): Promise<boolean> {
-  const checked = checkOptions(nameOf('add', kind), options, GRANT_OPTIONS);
-  const call = readGrantCall(who, checked);
-  const ids = readIdList(kind, toList(what));
-  const expiry = readExpiry(checked);
-  await assertGrantable(call, kind, ids);
-  let changed = false;
-  for (const id of ids) if (await storeGrant(call, kind, id, expiry)) changed = true;
-  return changed;
-}
-
-export async function withdraw(who: unknown, kind: GrantKind, what: unknown, options?: PlaceOptions): Promise<boolean> {
-  const { context, holder, scope, cause } = readGrantCall(
-    who,
-    checkOptions(nameOf('remove', kind), options, PLACE_OPTIONS),
-  );
-  return removeGrant(
-    context,
-    {
-      ...typeAndId('holder', holder),
-      ...granting(kind, readId(kind, what)),
-      ...placedIn(scope),
-    },
-    cause,
-  );
+  return () => {
+    announce(context, `${change.kind}Added`, toGrantRecord(row), before && toGrantRecord(before), cause);
+  };
 }
 
 /**
- * Removes before it adds, so that an interruption leaves too little and never too much. Grants that stay keep their
- * expiry, unless the call gives `expiresAt`.
+ * Undoes a grant whose role was deleted while it was being given. A dangling grant would take effect if a role with
+ * that id were created later.
  */
-export async function syncGrants(
-  who: unknown,
-  kind: GrantKind,
-  what: unknown,
-  options?: GrantOptions,
-): Promise<boolean> {
-  const checked = checkOptions(kind === 'role' ? 'syncRoles()' : 'syncPermissions()', options, GRANT_OPTIONS);
-  const call = readGrantCall(who, checked);
-  const ids = readIdList(`${kind}s`, what);
-  const expiry = readExpiry(checked);
-  await assertGrantable(call, kind, ids);
-  const here = { ...typeAndId('holder', call.holder), ...granting(kind, { $gte: '' }), ...placedIn(call.scope) };
-  const rows = await grants.find(call.context, here);
-  let changed = false;
-  for (const row of rows) {
-    if (!ids.some((id) => id === row[kind]) && (await removeGrantRow(call.context, row, call.cause))) changed = true;
+async function assertStillExists({ context, holder }: GrantCall, change: GrantChange): Promise<void> {
+  const { kind, id } = change;
+  if (id === ADMINISTRATOR || (await (kind === 'role' ? roles : permissions).exists(context, { _id: id }))) return;
+  await grants.remove(context, filterOfChange(holder, change));
+  throw kind === 'role' ? unknownRole(id) : unknownPermission(id, kind);
+}
+
+/** Makes one change, judges nothing but `keepOne`, and tells whether anything changed. */
+export async function changeGrant(call: GrantCall, change: GrantChange): Promise<boolean> {
+  const { context, holder, cause, graph } = call;
+  const { kind, id, end } = change;
+  const filter = filterOfChange(holder, change);
+  if (end !== null && kind === 'role' && keptRolesIn(graph, id).length > 0) {
+    const hasChanged = await endKeepingOne({ context, filter, end, cause });
+    if (hasChanged && end !== 'now') await assertStillExists(call, change);
+    return hasChanged;
   }
-  const untouched = checked.expiresAt === undefined ? rows.filter((row) => endOfGrant(row) > Date.now()) : [];
-  const held = new Set(untouched.map((row) => row[kind]));
-  for (const id of ids) {
-    if (!held.has(id) && (await storeGrant(call, kind, id, expiry))) changed = true;
-  }
-  return changed;
+  if (end === 'now') return removeGrant(context, filter, cause);
+  const announceIt = await storeGrant(call, change, end);
+  if (!announceIt) return false;
+  await assertStillExists(call, change);
+  announceIt();
+  return true;
 }

@@ -18,6 +18,7 @@ import type { RoleCheckOptions } from './resolution/access';
 import { loadCircle, loadMatchingGrants, loadMembers, madeIn, type MatchingGrant } from './resolution/holders';
 import { membershipRoles, rolesGiving, unknownRole } from './resolution/inheritance';
 import { graphForChecks } from './resolution/load-grants';
+import { waysByOwnRoles } from './resolution/own-roles';
 import { ADMINISTRATOR, type GrantKind, grants, unexpired, waysToHold } from './rows';
 
 interface Wanted {
@@ -37,6 +38,7 @@ async function holdersOf(
   const sufficient = [...rolesGiving(graph, kind, ids), ...(kind === 'permission' ? [ADMINISTRATOR] : [])];
   if (sufficient.includes(baseRoleOf(model))) return true;
   const $or = madeIn(waysToHold(kind, ids, sufficient), scope ? [scope] : []);
+  if (scope) $or.push(...(await waysByOwnRoles(context, kind, ids, [scope])));
   if ($or.length === 0) return false;
   const type = storedTypeOf(model);
   if (membershipRoles(graph).length === 0) {

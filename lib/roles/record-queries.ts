@@ -33,7 +33,7 @@ const grantRecordQueries = new RecordQueries<GrantRecord>({
   },
   newestFirst: NEWEST_GRANT_FIRST,
   idPath: '_id',
-  hidden: ['_id', 'ending'],
+  hidden: ['_id', 'ending', 'deleting_until'],
   populates: {
     holder: (record, document) => withSummarised(record, 'holder', document),
     scope: (record, document) => {

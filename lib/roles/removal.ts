@@ -1,11 +1,8 @@
 import type { Context } from '../core/db/context';
-import type { Cleaner } from '../core/deletes/deletion';
 import { announce, hasListener } from '../core/events';
-import type { Identity } from '../core/subjects/refs';
-import { matchSubjects, subjectInRow, typeAndId } from '../core/subjects/row-fields';
 import type { Filter } from '../core/values';
 import type { GrantCause } from './causes';
-import { type GrantRow, grants, toGrantRecord } from './rows';
+import { filterOfGrant, type GrantRow, grants, toGrantRecord } from './rows';
 
 /** Removes one grant, and tells whether there was one. */
 export async function removeGrant(context: Context, filter: Filter, cause?: GrantCause): Promise<boolean> {
@@ -15,7 +12,7 @@ export async function removeGrant(context: Context, filter: Filter, cause?: Gran
 }
 
 export function removeGrantRow(context: Context, row: GrantRow, cause?: GrantCause): Promise<boolean> {
-  return removeGrant(context, { ...typeAndId('holder', subjectInRow('holder', row)), _id: row._id }, cause);
+  return removeGrant(context, filterOfGrant(row), cause);
 }
 
 /** Removes any number of grants. For a listener they go one by one, so that each is announced once. */
@@ -25,9 +22,3 @@ export async function removeGrants(context: Context, filter: Filter, cause?: Gra
     for (const row of rows) await removeGrantRow(context, row, cause);
   }
 }
-
-async function removeGrantsOf(context: Context, gone: readonly Identity[]): Promise<void> {
-  await removeGrants(context, { $or: [matchSubjects('holder', gone), matchSubjects('scope', gone)] });
-}
-
-export const grantCleaner: Cleaner = { cleanUp: removeGrantsOf };

@@ -1,9 +1,11 @@
 import type { mongo } from 'mongoose';
 import { Table } from '../core/db/table';
 import { TtlCache } from '../core/db/ttl-cache';
-import type { GrantRecord } from '../core/record-types';
+import type { GrantRecord, RoleSnapshot } from '../core/record-types';
 import { shared } from '../core/shared-state';
+import type { Id } from '../core/subjects/ids';
 import type { Identity } from '../core/subjects/refs';
+import { withoutUndefined } from '../core/validation/check-options';
 import type { Filter } from '../core/values';
 
 export const ADMINISTRATOR = 'administrator';
@@ -35,12 +37,46 @@ export interface RoleRow extends PermissionRow {
   defined: boolean;
   /** Whoever holds this role in a subject also holds what that subject holds. */
   membership?: true;
+  /** The models in which it can be given. */
+  places?: string[];
+  keep_one?: true;
+  /** For a place's own role: that place, and its name as names are compared. */
+  place_type?: string;
+  place_id?: Id;
+  name_key?: string;
+}
+
+/** No id that an application chooses holds a space, so none can be that of an own role. */
+export const OWN_ROLE_PREFIX = 'own ';
+
+/** Matches the ids of own roles. `!` is the character after the space. */
+export const OWN_ROLE_IDS = { $gte: OWN_ROLE_PREFIX, $lt: 'own!' };
+
+/** Matches the roles that belong to no place. The index of ids finds them, however many own roles there are. */
+export const SHARED_ROLES = { $or: [{ _id: { $lt: OWN_ROLE_IDS.$gte } }, { _id: { $gte: OWN_ROLE_IDS.$lt } }] };
+
+export function isOwnRole(id: string | null): id is `${typeof OWN_ROLE_PREFIX}${string}` {
+  return id?.startsWith(OWN_ROLE_PREFIX) ?? false;
+}
+
+/** The place that a role belongs to, or `null` for one that all share. */
+export function placeOfRole(role?: Pick<RoleRow, '_id' | 'place_type' | 'place_id'>): Identity | null {
+  return role?.place_type === undefined || role.place_id === undefined
+    ? null
+    : { type: role.place_type, id: role.place_id };
+}
+
+/** What a role has only where it is set, as the application sees it. */
+export function placingOf({ places, keep_one, place_type, place_id }: RoleRow): Partial<RoleSnapshot> {
+  return withoutUndefined({ places, keepOne: keep_one, place_type, place_id });
 }
 
 export interface GrantRow extends Omit<GrantRecord, 'id'> {
   _id: mongo.ObjectId;
-  /** Set by the admin pages while they end an administrator's grant. */
+  /** The stamp of `end-grant.ts`. */
   ending?: string;
+  /** Set while an actor deletes the holder. */
+  deleting_until?: Date;
 }
 
 /** How many times this process has written to grants or roles. What an actor has loaded before that is stale. */
@@ -50,16 +86,23 @@ function countChange(): void {
   changesMade.count++;
 }
 
+const OWN_NAMES = {
+  name: 'own',
+  key: { place_type: 1, place_id: 1, name_key: 1 },
+  unique: true,
+  partialFilterExpression: { name_key: { $exists: true } },
+};
+
 export const permissions = new Table<PermissionRow>('permissions', []);
-export const roles: Table<RoleRow> = new Table<RoleRow>('roles', [], () => {
+export const roles: Table<RoleRow> = new Table<RoleRow>('roles', [OWN_NAMES], () => {
   roleCache.clear();
   countChange();
 });
 
-/** Every role by its id, for the option `roleCacheMs`. */
+/** Every shared role by its id, for the option `roleCacheMs`. */
 export const roleCache = shared(
   'role cache',
-  () => new TtlCache(async (context) => toGraph(await roles.find(context, {}))),
+  () => new TtlCache(async (context) => toGraph(await roles.find(context, SHARED_ROLES))),
 );
 
 /** Roles by id, with the built-in ones that have no row. */
@@ -89,6 +132,11 @@ export function granting(kind: GrantKind, id: unknown): Filter {
   return { role: null, permission: null, [kind]: id };
 }
 
+/** Matches one stored grant. It names the holder, so that it goes to one shard. */
+export function filterOfGrant({ _id, holder_type, holder_id }: GrantRow): Filter {
+  return { holder_type, holder_id, _id };
+}
+
 /** Matches the grants made in exactly this place. `null` is everywhere. */
 export function placedIn(scope: Identity | null): Pick<GrantRow, 'scope_type' | 'scope_id'> {
   return { scope_type: scope?.type ?? null, scope_id: scope?.id ?? null };
@@ -113,6 +161,7 @@ export function unexpired(): Filter {
 
 export function toGrantRecord({ _id, ...fields }: GrantRow): GrantRecord {
   delete fields.ending;
+  delete fields.deleting_until;
   return { id: String(_id), ...fields };
 }
 

@@ -5,8 +5,8 @@ import { type ListedHolder, listGrants, lossOf, rolesWith } from '../../lib/admi
 import { createMissingPermissions, listMissingPermissions } from '../../lib/admin/catalogue/missing';
 import { listPermissions, listRoles } from '../../lib/admin/catalogue/overviews';
 import type { NumberedPage } from '../../lib/admin/pagination';
-import { opens } from '../../lib/admin/visit';
 import { deleteItem, objectionToDeleteItem } from '../../lib/delegation/catalogue';
+import { opens } from '../../lib/delegation/changer';
 import type { Objection } from '../../lib/delegation/objections';
 import { granting, type GrantKind, type PermissionRow, type RoleRow } from '../../lib/roles/rows';
 import type { AdminCall, Outcome, Pages } from './pages';

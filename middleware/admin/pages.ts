@@ -1,10 +1,11 @@
 // What every admin page and every change has in common: who may come in, the token, the message and the refusal.
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
-import { opens, type Section, type Visit } from '../../lib/admin/visit';
+import type { Visit } from '../../lib/admin/visit';
 import { assertWithinLimits } from '../../lib/core/actor';
 import { fieldError, isClientMistake, refusal, TiesError } from '../../lib/core/errors';
 import { shared } from '../../lib/core/shared-state';
 import { type Authority, loadAuthority } from '../../lib/delegation/authority';
+import { opens, type Section } from '../../lib/delegation/changer';
 import { libraryHandler } from '../handlers';
 import { type ConnectionSource, requesterOf, userIn } from '../request';
 import { Fields, readForm, readQuery } from './form-fields';

@@ -5,7 +5,9 @@ import { objectionToTake } from '../../delegation/grants';
 import type { Objection } from '../../delegation/objections';
 import { baseRoleOf } from '../../roles/guests';
 import type { Grant } from '../../roles/resolution/groups';
+import type { RoleGraph } from '../../roles/resolution/inheritance';
 import { loadEffectiveGrants } from '../../roles/resolution/load-grants';
+import { withOwnRoles } from '../../roles/resolution/own-roles';
 import {
   ADMINISTRATOR,
   BUILT_IN,
@@ -45,8 +47,8 @@ export interface UserDetails {
 }
 
 /** Names a user's grants and sorts them: global ones first, and roles before permissions. */
-function listed({ authority }: Visit, rows: readonly Grant[], all: readonly PermissionRow[]): ListedGrant[] {
-  const known = { role: authority.graph, permission: new Map(all.map((row) => [row._id, row])) };
+function listed(graph: RoleGraph, rows: readonly Grant[], all: readonly PermissionRow[]): ListedGrant[] {
+  const known = { role: graph, permission: new Map(all.map((row) => [row._id, row])) };
   const named = rows.map((row): ListedGrant => {
     const kind = row.role === null ? 'permission' : 'role';
     const _id = row[kind] ?? '';
@@ -66,11 +68,16 @@ function listed({ authority }: Visit, rows: readonly Grant[], all: readonly Perm
   return byName(named).sort((one, other) => rank(one) - rank(other));
 }
 
-function mayTake(visit: Visit, grant: ListedGrant): boolean {
+function mayTake(visit: Visit, graph: RoleGraph, grant: ListedGrant): boolean {
   const isLastingAdministrator = grant.kind === 'role' && grant._id === ADMINISTRATOR && grant.expiresAt === null;
   return !(isLastingAdministrator
     ? visit.authority.objectionToEndLastingAdministrator()
-    : objectionToTake(visit, grant.kind, grant, grant.scope));
+    : objectionToTake(
+        visit,
+        grant.kind,
+        (grant.kind === 'role' ? graph.get(grant._id) : undefined) ?? grant,
+        grant.scope,
+      ));
 }
 
 export async function userDetails(
@@ -80,11 +87,17 @@ export async function userDetails(
 ): Promise<UserDetails> {
   const { context, authority } = visit;
   const all = await loadPermissions(context);
-  const held = listed(visit, await grants.find(context, typeAndId('holder', user)), all);
-  const slice = pageOfList(held, query.grantPage);
+  const rows = await grants.find(context, typeAndId('holder', user));
   const effective = await (await loadEffectiveGrants(context, user)).including(context);
+  const graph = await withOwnRoles(
+    context,
+    authority.graph,
+    [...rows, ...effective.grants].map(({ role }) => role),
+  );
+  const held = listed(graph, rows, all);
+  const slice = pageOfList(held, query.grantPage);
   const passedOn = listed(
-    visit,
+    graph,
     effective.grants.filter(({ through }) => through),
     all,
   );
@@ -110,7 +123,7 @@ export async function userDetails(
   const items = slice.items.map((grant) => ({
     ...grant,
     place: grant.scope ? labelOf(grant.scope).title : undefined,
-    canTake: !objection && mayTake(visit, grant),
+    canTake: !objection && mayTake(visit, graph, grant),
   }));
   const grantable = [...authority.graph.values()].filter(({ _id }) => _id === ADMINISTRATOR || !BUILT_IN.has(_id));
   const isOffered = (role: PermissionRow): boolean =>
@@ -129,6 +142,6 @@ export async function userDetails(
       })),
     },
     grantable: byName(grantable.filter(isOffered)),
-    abilities: abilitiesOf(authority.graph, all, [...sources, { role: baseRoleOf(user.model) }], query),
+    abilities: abilitiesOf(graph, all, [...sources, { role: baseRoleOf(user.model) }], query),
   };
 }

@@ -4,12 +4,15 @@ import { typeAndId } from '../../core/subjects/row-fields';
 import { findItem } from '../../delegation/catalogue';
 import { giveRole, objectionToGive, objectionToTake, takeGrant } from '../../delegation/grants';
 import { assertNoObjection } from '../../delegation/objections';
+import { findRole } from '../../roles/catalogue/roles';
+import { misfitOf } from '../../roles/places';
 import {
   ADMINISTRATOR,
   granting,
   type GrantKind,
   type GrantRow,
   grants,
+  isOwnRole,
   type PermissionRow,
   placeOfGrant,
 } from '../../roles/rows';
@@ -32,12 +35,14 @@ export async function givePostedRole(
 ): Promise<PermissionRow> {
   assertNoObjection(visit.authority.objectionToChangeGrantsOf(user));
   if (id === '') throw fieldError('role', 'Choose a role.');
-  const role = postedRole(visit, 'role', id);
+  const role = (isOwnRole(id) ? await findRole(visit.context, id) : undefined) ?? postedRole(visit, 'role', id);
   if (place && id === ADMINISTRATOR) throw fieldError('role', `“${role.name}” can only be given everywhere.`);
+  const misfit = await misfitOf(visit.context, new Map(visit.authority.graph).set(id, role), id, place);
+  if (misfit) throw fieldError('role', misfit.message);
   // If she could not take it away, she cannot give it for any time, so the fault is with the role and not the expiry.
   assertNoObjectionAt('role', objectionToTake(visit, 'role', role, place));
   const expiresAt = readExpiry('expires_at', expiry);
-  assertNoObjectionAt('expires_at', objectionToGive(visit, role, place, expiresAt));
+  assertNoObjectionAt('expires_at', objectionToGive(visit, 'role', role, place, expiresAt));
   await giveRole(visit, { holder: user, role, place, expiresAt });
   return role;
 }
@@ -84,7 +89,7 @@ export async function describeRemoval(
   const place = placeOfGrant(row);
   const labelOf = await labeller(visit, [user, place]);
   const isGivenHere = wanted.kind === 'role' && labelOf(user).isUser && (!place || visit.places.includes(place.type));
-  const objection = objectionToGive(visit, item, place, row.expires_at);
+  const objection = objectionToGive(visit, wanted.kind, item, place, row.expires_at);
   return {
     item,
     user: labelOf(user),
@@ -96,6 +101,6 @@ export async function describeRemoval(
 /** Takes away the grant that a form names. If someone else has removed it already, that is not an error. */
 export async function takePostedGrant(visit: Visit, user: Ref, wanted: NamedGrant): Promise<PermissionRow> {
   const { item, row } = await findToTake(visit, user, wanted);
-  if (row) await takeGrant(visit, { holder: user, kind: wanted.kind, item, row });
+  if (row) await takeGrant(visit, { holder: user, kind: wanted.kind, item, place: placeOfGrant(row) });
   return item;
 }

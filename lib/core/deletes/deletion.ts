@@ -72,7 +72,8 @@ export class Deletion {
   }
 
   async assertNoVeto(selections: readonly Selection[]): Promise<void> {
-    const vetoers = this.#cleaners.filter((cleaner) => cleaner.mayVeto?.(this.#model));
+    // The first cleaner is asked last, since its veto leaves a mark that another's refusal would not take off.
+    const vetoers = this.#cleaners.filter((cleaner) => cleaner.mayVeto?.(this.#model)).reverse();
     if (vetoers.length === 0) return;
     const alsoDeleted = async (others: Identity[]): Promise<Set<string>> => {
       const keys = new Set<string>();

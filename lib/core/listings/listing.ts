@@ -22,6 +22,8 @@ import { type Page, type PageOptions, type Position, readCursor, toPage } from '
 /** A document to list, and where its tie stands in the order. */
 export interface Tie extends Identity {
   position: Position;
+  /** What to list in place of a document, as for an entry of the activity. */
+  record?: object;
 }
 
 /** What a Listing is made of. */
@@ -132,12 +134,13 @@ export class Listing<Item = AnyDocument> implements PromiseLike<Item[]>, AsyncIt
     const context = this.#source.context();
     for (;;) {
       const ties = await this.#source.ties(context, after, size);
-      const ids = ties.map(({ id }) => id);
+      const wanted = ties.filter(({ record }) => !record);
+      const ids = wanted.map(({ id }) => id);
       const found = await inScope(scopeToRunIn(this.#builtIn), () =>
-        model ? loadByIds(context, model, ids, options) : loadDocuments(context, ties, options),
+        model ? loadByIds(context, model, ids, options) : loadDocuments(context, wanted, options),
       );
-      yield ties.flatMap(({ type, id, position }) => {
-        const item = found.get(subjectKey({ type, id })) as Item | undefined;
+      yield ties.flatMap(({ type, id, position, record }) => {
+        const item = (record ?? found.get(subjectKey({ type, id }))) as Item | undefined;
         return item ? [{ item, position }] : [];
       });
       if (ties.length < size) return;

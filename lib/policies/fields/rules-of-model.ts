@@ -10,6 +10,7 @@ import { FLAGABLE } from '../../flags/flag-types/in-code';
 import { OWNER_VIRTUAL } from '../../ownership/mirror/populate';
 import { MIRROR_PATHS } from '../../ownership/mirror/schema-paths';
 import { MIRRORED } from '../../ownership/plugin-settings';
+import { grantRulesOf } from '../grant-rules';
 import { FIELD_RULES, judgingModelOf, rulesOf } from '../policy';
 import type { Rule } from '../rules';
 import { assertFieldPathsExist, type FieldRule, type FieldRules, namesOwner } from './field-rules';
@@ -60,9 +61,13 @@ export function fieldRulesOf(model: AnyModel): readonly FieldRule[] {
   return known.rules;
 }
 
-/** The rules of a model's actions and of its fields. */
+/** The rules of a model's actions, of its fields and of its grants. */
 export function allRulesOf(model: AnyModel): Rule[] {
-  return [...(rulesOf(model)?.values() ?? []), ...collect(model).rules.flatMap(([, rules]) => Object.values(rules))];
+  return [
+    ...(rulesOf(model)?.values() ?? []),
+    ...collect(model).rules.flatMap(([, rules]) => Object.values(rules)),
+    ...grantRulesOf(model),
+  ];
 }
 
 /** The paths of a model that have a rule. It checks nothing, so it can be asked while the model is compiled. */

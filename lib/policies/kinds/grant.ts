@@ -12,6 +12,7 @@ import { baseRoleOf } from '../../roles/guests';
 import type { Places } from '../../roles/resolution/effective-grants';
 import { loadMatchingGrants, madeIn } from '../../roles/resolution/holders';
 import { rolesGiving } from '../../roles/resolution/inheritance';
+import { waysByOwnRoles } from '../../roles/resolution/own-roles';
 import { ADMINISTRATOR, type GrantKind, placeOfGrant, waysToHold } from '../../roles/rows';
 import { aSingleId, JOINING_ADVICE } from '../builder-arguments';
 import { linkedFrom, recordsLinkedTo } from '../following-links';
@@ -76,11 +77,10 @@ async function users(leaf: GrantLeaf, asked: Asked, search: UserSearch): Promise
   const scopes = (await link?.subjectsOf(search.context, asked.records)) ?? new Map<string, Identity[]>();
   // Administrators are found apart, since a group does not pass that role on to its members.
   const roles = sufficient.filter((each) => each !== ADMINISTRATOR);
-  const rows = await loadMatchingGrants(
-    search.context,
-    madeIn(waysToHold(leaf.kind, [leaf.id], roles), distinctSubjects([...scopes.values()].flat())),
-    search.circle?.holders,
-  );
+  const places = distinctSubjects([...scopes.values()].flat());
+  const byOwnRoles = await waysByOwnRoles(search.context, leaf.kind, [leaf.id], places);
+  const ways = [...madeIn(waysToHold(leaf.kind, [leaf.id], roles), places), ...byOwnRoles];
+  const rows = await loadMatchingGrants(search.context, ways, search.circle?.holders);
   const byScope = groupBy(rows, (row) =>
     row.scope_type === null ? '' : subjectKeyInRow('scope', row as TypeAndId<'scope'>),
   );

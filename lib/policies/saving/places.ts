@@ -1,6 +1,9 @@
 // Which paths of a model say where a record lies, and who wrote it. They come from all the actions of its policy.
 
 import type { AnyModel } from '../../core/mongoose/any-types';
+import { childrenOf } from '../../core/mongoose/models';
+import { pathsToRead } from '../../core/narrowing/references';
+import { WITHIN } from '../../core/subjects/within';
 import { allRulesOf } from '../fields/rules-of-model';
 import { kindOf, type Leaf, type LeafOf } from '../kinds/table';
 import { rulesOf } from '../policy';
@@ -29,9 +32,14 @@ export function placesOf(model: AnyModel): Places {
   );
 }
 
-/** Those, and the places that only a field rule or a `not` names, such as the team that one is banned from. */
+/** Those, the path `within`, and the places that only a field rule or a `not` names, such as the team that one is banned from. */
 export function allPlacesOf(model: AnyModel): Places {
-  return placesAmong(model, allRulesOf(model).map(ruleForDrafts).flatMap(leavesOf));
+  const places = placesAmong(model, allRulesOf(model).map(ruleForDrafts).flatMap(leavesOf));
+  for (const member of [model, ...childrenOf(model)]) {
+    const within = WITHIN.ofModel(member);
+    if (within !== undefined) places.set(within, pathsToRead(member, within));
+  }
+  return places;
 }
 
 function authorsIn(rule: Rule): LeafOf<'author'>[] {

@@ -4,10 +4,11 @@ import { followUp } from '../../core/db/steps';
 import { announce, hasListener } from '../../core/events';
 import type { PermissionRecord, RoleSnapshot } from '../../core/record-types';
 import { type Filter, unique } from '../../core/values';
-import { BUILT_IN, type GrantKind, permissions, type RoleRow, roles, toGraph } from '../rows';
+import { BUILT_IN, type GrantKind, permissions, placingOf, type RoleRow, roles, toGraph } from '../rows';
 
-function snapshotOf({ _id, name, permissions, inherits, defined, membership }: RoleRow): RoleSnapshot {
-  return { id: _id, name, permissions, inherits, defined, membership: membership ?? false };
+function snapshotOf(row: RoleRow): RoleSnapshot {
+  const { _id, name, permissions, inherits, defined, membership = false } = row;
+  return { id: _id, name, permissions, inherits, defined, membership, ...placingOf(row) };
 }
 
 /** The built-in roles are always read, since one that is not read would look as if it had no row. */

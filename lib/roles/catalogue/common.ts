@@ -4,17 +4,33 @@ import type { Context } from '../../core/db/context';
 import type { Table } from '../../core/db/table';
 import { fieldError } from '../../core/errors';
 import { shared } from '../../core/shared-state';
-import { anything } from '../../core/validation/expectations';
+import { aListOf, aName, anything } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
-import { describeValue } from '../../core/values';
+import { describeValue, toList, unique } from '../../core/values';
 import type { GrantCause } from '../causes';
 import { idFromName, readNewId } from '../names';
 import { removeGrants } from '../removal';
-import { BUILT_IN, granting, type GrantKind, type PermissionRow, permissions, ROLE_LIST, roles } from '../rows';
+import {
+  BUILT_IN,
+  granting,
+  type GrantKind,
+  isOwnRole,
+  type PermissionRow,
+  permissions,
+  ROLE_LIST,
+  type RoleRow,
+  roles,
+  SHARED_ROLES,
+} from '../rows';
 import { announcingChanges } from './announce';
 import type { PermissionFields } from './permissions';
 
 export const NAMED_FIELDS = { id: anything, name: anything };
+
+export interface Placing {
+  places?: string[] | null;
+  keep_one?: boolean;
+}
 
 /** The roles and permissions that were seen to exist, until this process deletes one. */
 const seen = shared('roles and permissions seen', () => ({ on: new WeakMap<Connection, Set<string>>() }));
@@ -47,6 +63,23 @@ export function readMembership(id: string, value: unknown): boolean | undefined 
   if (value && BUILT_IN.has(id))
     throw fieldError('membership', `${describeValue(id)} is built in, and cannot be a membership.`);
   return value;
+}
+
+/** Reads `places` and `keepOne`, where they are given. `null` takes `places` off, and `false` `keepOne`. */
+export function readPlacing(id: string, fields: { places?: unknown; keepOne?: unknown }): Placing {
+  const { places, keepOne } = fields;
+  if (keepOne !== undefined && typeof keepOne !== 'boolean')
+    throw fieldError('keepOne', `"keepOne" must be true or false, but got ${describeValue(keepOne)}.`);
+  if (places != null && !(aListOf('', aName).test(places) && toList(places).length > 0))
+    throw fieldError('places', `"places" must be a list of one or more model names, but got ${describeValue(places)}.`);
+  if ((keepOne === true || places != null) && BUILT_IN.has(id))
+    throw fieldError(keepOne ? 'keepOne' : 'places', `${describeValue(id)} is built in, and holds everywhere.`);
+  return { places: places && unique(places as string[]), keep_one: keepOne } as Placing;
+}
+
+/** The fields of a new role's row. */
+export function placingFields({ places, keep_one }: Placing): Pick<RoleRow, 'places' | 'keep_one'> {
+  return { ...(places && { places }), ...(keep_one && { keep_one }) };
 }
 
 export function alreadyThere(kind: GrantKind, id: string): Error {
@@ -85,9 +118,10 @@ export async function deleteWithUses(
   const list = ROLE_LIST[kind];
   const removeUses = async (): Promise<void> => {
     await removeGrants(context, granting(kind, id), cause);
-    await announcingChanges(context, 'role', { [list]: id }, () =>
-      roles.changeAll(context, { [list]: id }, { $pull: { [list]: id } }),
-    );
+    if (kind === 'role' && isOwnRole(id)) return;
+    // Own roles inherit nothing.
+    const filter = { [list]: id, ...(kind === 'role' && SHARED_ROLES) };
+    await announcingChanges(context, 'role', filter, () => roles.changeAll(context, filter, { $pull: { [list]: id } }));
   };
   await removeUses();
   const removed = await announcingChanges(context, kind, { _id: id }, () =>

@@ -13,7 +13,7 @@ import { idFromName, machineName, readNewId } from '../names';
 import { assertInheritable, loadGraph } from '../resolution/inheritance';
 import { BUILT_IN, type PermissionRow, type RoleRow, roles, toGraph } from '../rows';
 import { announcingChanges } from './announce';
-import { readMembership } from './common';
+import { placingFields, readMembership, readPlacing } from './common';
 import { ensurePermissions } from './permissions';
 import { confirmParents } from './race-repair';
 
@@ -28,6 +28,10 @@ export interface RoleDefinition {
   inherits?: readonly IdOrName<RoleName>[];
   /** Whoever holds this role in a subject also holds what that subject holds. */
   membership?: boolean;
+  /** The models that it, and any role that inherits it, can be given `in`. It can then not be given everywhere. */
+  places?: readonly string[];
+  /** A place that has a holder with no expiry always keeps one. */
+  keepOne?: boolean;
 }
 
 const DEFINITION: Expectations<RoleDefinition> = {
@@ -35,6 +39,8 @@ const DEFINITION: Expectations<RoleDefinition> = {
   permissions: aListOf('permission ids', aName),
   inherits: aListOf('role ids', aName),
   membership: aBoolean,
+  places: aListOf('model names', aName),
+  keepOne: aBoolean,
 };
 
 /** The permissions that the routers and the admin pages ask for. */
@@ -76,6 +82,7 @@ export async function defineRoles(context: Context, definitions: Record<string, 
       permissions = [],
       inherits = [],
       membership,
+      ...placing
     } = checkOptions(`The role "${key}"`, definition, DEFINITION);
     const role = readIdOrName('role', key);
     const own = permissions.map((permission) => readIdOrName('permissions', permission));
@@ -87,6 +94,7 @@ export async function defineRoles(context: Context, definitions: Record<string, 
       inherits: unique(inherits.map((parent) => readIdOrName('inherits', parent)._id)),
       defined: true,
       ...(readMembership(role._id, membership) && { membership: true }),
+      ...placingFields(readPlacing(role._id, placing)),
     };
   });
   const twice = rows.find(({ _id }, index) => rows.findIndex((row) => row._id === _id) < index);
@@ -96,7 +104,8 @@ export async function defineRoles(context: Context, definitions: Record<string, 
 
   await ensurePermissions(context, [...needed.values()]);
   const upserts = rows.map(({ _id, ...$set }) => {
-    const update = $set.membership ? { $set } : { $set, $unset: { membership: 1 } };
+    const unset = ['membership', 'places', 'keep_one'].filter((field) => !(field in $set));
+    const update = { $set, ...(unset.length > 0 && { $unset: Object.fromEntries(unset.map((field) => [field, 1])) }) };
     return { filter: { _id }, update, upsert: true };
   });
   await announcingChanges(context, 'role', { _id: { $in: rows.map(({ _id }) => _id) } }, async () => {

@@ -1,12 +1,11 @@
 import type { Context } from '../../core/db/context';
 import { fieldError } from '../../core/errors';
 import type { PermissionRecord } from '../../core/record-types';
-import { checkOptions } from '../../core/validation/check-options';
 import { describeValue } from '../../core/values';
 import { readId } from '../names';
 import { type PermissionRow, permissions } from '../rows';
 import { announcingChanges } from './announce';
-import { insertNew, NAMED_FIELDS, readNamed, readRenaming } from './common';
+import { insertNew } from './common';
 
 /** What a new permission is made from. */
 export interface PermissionFields {
@@ -46,8 +45,7 @@ export async function ensurePermissions(context: Context, rows: readonly Permiss
   await announcingChanges(context, 'permission', filter, () => permissions.changeEach(context, upserts));
 }
 
-export async function createPermission(context: Context, fields: PermissionFields): Promise<PermissionRecord> {
-  const row = readNamed(checkOptions('Permission.create()', fields, NAMED_FIELDS));
+export async function createPermission(context: Context, row: PermissionRow): Promise<PermissionRecord> {
   await insertNew(context, permissions, 'permission', row);
   return toRecord(row);
 }
@@ -63,11 +61,9 @@ export async function allPermissions(context: Context): Promise<PermissionRecord
 
 export async function updatePermission(
   context: Context,
-  permission: unknown,
-  fields: Partial<PermissionFields>,
+  id: string,
+  $set: { name?: string },
 ): Promise<PermissionRecord> {
-  const id = readId('permission', permission);
-  const $set = readRenaming(id, checkOptions('Permission.update()', fields, NAMED_FIELDS));
   const filter = { _id: id };
   const row = await announcingChanges(context, 'permission', filter, () =>
     permissions.change(context, { filter, update: { $set } }, 'after'),

@@ -1,22 +1,27 @@
 import type { Context } from '../../core/db/context';
-import { TiesError } from '../../core/errors';
 import type { PermissionName, RoleName } from '../../core/names';
+import { readSubject } from '../../core/subjects/read-subjects';
+import type { Ref, Subject } from '../../core/subjects/refs';
 import { checkOptions } from '../../core/validation/check-options';
 import { anything } from '../../core/validation/expectations';
-import { describeValue, type Dictionary } from '../../core/values';
-import { type IdOrRecord, readId, readIdList } from '../names';
+import { readName } from '../../core/validation/read-input';
+import type { Dictionary } from '../../core/values';
+import { comparableName, type IdOrRecord, readId, readIdList } from '../names';
 import { assertInheritable, loadGraph, unknownRole } from '../resolution/inheritance';
-import { BUILT_IN, newRole, type RoleRow, roles } from '../rows';
+import { BUILT_IN, isOwnRole, newRole, type RoleRow, roles } from '../rows';
 import { announcingChanges } from './announce';
 import {
   alreadyThere,
-  deleteWithUses,
   insertNew,
   NAMED_FIELDS,
+  type Placing,
+  placingFields,
   readMembership,
   readNamed,
+  readPlacing,
   readRenaming,
 } from './common';
+import { assertFitsOwnRole, insertOwnRole, newOwnRole, renamingOwnRole } from './own-roles';
 import { assertPermissions, type PermissionFields } from './permissions';
 import { confirmParents, dropDeleted } from './race-repair';
 
@@ -27,6 +32,12 @@ export interface RoleFields extends PermissionFields {
   inherits?: readonly IdOrRecord<RoleName>[];
   /** Whoever holds this role in a subject also holds what that subject holds. */
   membership?: boolean;
+  /** The models that it, and any role that inherits it, can be given `in`. `null` is anywhere. */
+  places?: readonly string[] | null;
+  /** A place that has a holder with no expiry always keeps one. */
+  keepOne?: boolean;
+  /** Makes it this place's own role, which takes only `name` and `permissions`. */
+  in?: Subject;
 }
 
 /** A change to a list of ids. Unlike `set`, `add` and `remove` keep what someone else changes at the same time. */
@@ -36,38 +47,58 @@ export interface ListChange {
   remove?: string[];
 }
 
-export interface RoleChange {
+export interface RoleChange extends Placing {
   name?: string;
   permissions?: ListChange;
   inherits?: ListChange;
   membership?: boolean;
 }
 
-const ROLE_FIELDS = { ...NAMED_FIELDS, permissions: anything, inherits: anything, membership: anything };
+const ROLE_FIELDS = {
+  ...NAMED_FIELDS,
+  permissions: anything,
+  inherits: anything,
+  membership: anything,
+  places: anything,
+  keepOne: anything,
+};
 
 export async function findRole(context: Context, role: unknown): Promise<RoleRow | undefined> {
   const id = readId('role', role);
   return (await roles.findOne(context, { _id: id })) ?? (BUILT_IN.has(id) ? newRole(id) : undefined);
 }
 
-export async function createRole(context: Context, fields: RoleFields): Promise<RoleRow> {
-  const checked = checkOptions('Role.create()', fields, ROLE_FIELDS);
+/** Reads what `Role.create()` was given. */
+export function readNewRole(fields: RoleFields): { row: RoleRow; place?: Ref } {
+  const checked = checkOptions('Role.create()', fields, { ...ROLE_FIELDS, in: anything });
+  const permissions = readIdList('permissions', checked.permissions ?? []);
+  // An `in` that is present but empty is refused, or a place that failed to load would make a role for all.
+  if ('in' in checked) {
+    const place = readSubject(checked.in, 'option "in"');
+    assertFitsOwnRole(checked, ['id']);
+    return { row: newOwnRole(place, readName('name', checked.name).trim(), permissions), place };
+  }
   const named = readNamed(checked);
+  if (BUILT_IN.has(named._id)) throw alreadyThere('role', named._id);
   const row: RoleRow = {
     ...named,
-    permissions: readIdList('permissions', checked.permissions ?? []),
+    permissions,
     inherits: readIdList('inherits', checked.inherits ?? []),
     defined: false,
     ...(readMembership(named._id, checked.membership) && { membership: true }),
+    ...placingFields(readPlacing(named._id, checked)),
   };
-  if (BUILT_IN.has(row._id)) throw alreadyThere('role', row._id);
+  return { row };
+}
+
+export async function createRole(context: Context, row: RoleRow): Promise<RoleRow> {
   await assertPermissions(context, row.permissions, 'permissions');
   if (row.inherits.length > 0) assertInheritable(await loadGraph(context), row._id, row.inherits);
-  await insertNew(context, roles, 'role', row);
+  await (isOwnRole(row._id) ? insertOwnRole(context, row) : insertNew(context, roles, 'role', row));
   return dropDeleted(context, row, row);
 }
 
-function addedBy({ set = [], add = [] }: ListChange = {}): string[] {
+export function addedBy({ set = [], add = [] }: ListChange = {}): string[] {
   return [...set, ...add];
 }
 
@@ -85,6 +116,9 @@ async function writeRole(context: Context, id: string, change: RoleChange): Prom
     permissions: listAfter('permissions', change.permissions),
     inherits: listAfter('inherits', change.inherits),
     defined: { $ifNull: ['$defined', false] },
+    ...(change.name !== undefined && isOwnRole(id) && { name_key: { $literal: comparableName(change.name) } }),
+    ...(change.places !== undefined && { places: change.places ? { $literal: change.places } : '$$REMOVE' }),
+    ...(change.keep_one !== undefined && { keep_one: change.keep_one || '$$REMOVE' }),
     ...(change.membership !== undefined && { membership: change.membership || '$$REMOVE' }),
   };
   const row = await roles.change(
@@ -111,26 +145,23 @@ export async function changeRole(context: Context, id: string, change: RoleChang
   await assertPermissions(context, given.permissions, 'permissions');
   return announcingChanges(context, 'role', { _id: id }, async () => {
     await addParents(context, id, given.inherits);
-    return dropDeleted(context, await writeRole(context, id, change), given);
+    const write = (): Promise<RoleRow> => writeRole(context, id, change);
+    const row = await (isOwnRole(id) && change.name ? renamingOwnRole(context, id, change.name, write) : write());
+    return dropDeleted(context, row, given);
   });
 }
 
-export async function updateRole(context: Context, role: unknown, fields: Partial<RoleFields>): Promise<RoleRow> {
-  const id = readId('role', role);
-  const checked = checkOptions('Role.update()', fields, ROLE_FIELDS);
+/** Reads what `Role.update()` was given. */
+export function readRoleChange(id: string, fields: Partial<RoleFields>): RoleChange {
+  const checked = checkOptions('Role.update()', fields as Omit<typeof fields, 'in'>, ROLE_FIELDS);
+  if (isOwnRole(id)) assertFitsOwnRole(checked);
   const listOf = (field: 'permissions' | 'inherits'): ListChange =>
     checked[field] === undefined ? {} : { set: readIdList(field, checked[field]) };
-  const lists = { permissions: listOf('permissions'), inherits: listOf('inherits') };
-  return changeRole(context, id, {
+  return {
     ...readRenaming(id, checked),
-    ...lists,
+    permissions: listOf('permissions'),
+    inherits: listOf('inherits'),
     membership: readMembership(id, checked.membership),
-  });
-}
-
-export async function deleteRole(context: Context, role: unknown): Promise<boolean> {
-  const id = readId('role', role);
-  if (BUILT_IN.has(id))
-    throw new TiesError('IN_USE', `The role ${describeValue(id)} is built in, and cannot be deleted.`);
-  return deleteWithUses(context, 'role', id);
+    ...readPlacing(id, checked),
+  };
 }

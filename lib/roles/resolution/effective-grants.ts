@@ -10,6 +10,7 @@ import {
   endOfGrant,
   type GrantKind,
   grants,
+  isOwnRole,
   type PermissionRow,
   placeOfGrant,
   unexpired,
@@ -26,7 +27,7 @@ export interface Loaded {
   permissionRows: readonly PermissionRow[];
   /** The user and her groups, if she has any or is crowded. */
   holders?: ReadonlyMap<string, Holder>;
-  /** Those of them who have too many grants to load. Of their grants in places, only the memberships are here. */
+  /** Those of them who have too many grants to load. Of their grants in places, only memberships and own roles are here. */
   crowded?: readonly Identity[];
 }
 
@@ -60,6 +61,11 @@ export class EffectiveGrants {
   /** For an administrator, all that exist. */
   get permissionRows(): readonly PermissionRow[] {
     return this.#loaded.permissionRows;
+  }
+
+  /** At least the roles that her grants lead to. */
+  get graph(): RoleGraph<RoleContents> {
+    return this.#loaded.graph;
   }
 
   get isAdministrator(): boolean {
@@ -116,9 +122,19 @@ export class EffectiveGrants {
     if (this.isComplete || places?.length === 0) return this;
     const more = await this.#loadOfCrowded(context, [{}], { among: places });
     const crowded = places && this.#loaded.crowded;
-    // The memberships were here already.
-    const others = more.filter((grant) => !groupOf(this.#loaded.graph, grant));
+    // Memberships and own roles were here already.
+    const others = more.filter((grant) => !groupOf(this.#loaded.graph, grant) && !isOwnRole(grant.role));
     return new EffectiveGrants({ ...this.#loaded, grants: this.#loaded.grants.concat(others), crowded });
+  }
+
+  /** What will be left of these at some time. `Infinity` keeps those that never expire. Call `including()` first. */
+  lastingUntil(end: number): EffectiveGrants {
+    const { grants: all, holders = new Map<string, Holder>() } = this.#loaded;
+    return new EffectiveGrants({
+      ...this.#loaded,
+      grants: all.filter((grant) => endOfGrant(grant) >= end),
+      holders: new Map([...holders].filter(([, holder]) => holder.end >= end)),
+    });
   }
 
   /** The grants in some places that give a role or a permission. For a crowded holder that takes one query. */
@@ -147,7 +163,12 @@ export class EffectiveGrants {
   }
 
   #waysToHold(kind: GrantKind, id: string): Filter[] {
-    return this.isComplete ? [] : waysToHold(kind, [id], rolesGiving(this.#loaded.graph, kind, [id]));
+    if (this.isComplete) return [];
+    return waysToHold(
+      kind,
+      [id],
+      rolesGiving(this.#loaded.graph, kind, [id]).filter((role) => !isOwnRole(role)),
+    );
   }
 
   #giving(all: readonly Grant[], kind: GrantKind, id: string, places: Places): Grant[] {

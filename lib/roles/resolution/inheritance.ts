@@ -10,13 +10,14 @@ import {
   ROLE_LIST,
   type RoleRow,
   roles,
+  SHARED_ROLES,
   toGraph,
 } from '../rows';
 
 /** Roles by id. */
 export type RoleGraph<Role = RoleRow> = ReadonlyMap<string, Role>;
 
-export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits' | 'membership'>;
+export type RoleContents = Pick<RoleRow, '_id' | 'permissions' | 'inherits' | 'membership' | 'place_type' | 'place_id'>;
 
 /** Some roles with every role that they inherit, and the permissions of them all. */
 export interface Resolved {
@@ -24,8 +25,26 @@ export interface Resolved {
   permissions: ReadonlySet<string>;
 }
 
+/** Every role but the places' own. */
 export async function loadGraph(context: Context): Promise<Map<string, RoleRow>> {
-  return toGraph(await roles.find(context, {}, { sort: { _id: 1 } }));
+  return toGraph(await roles.find(context, SHARED_ROLES, { sort: { _id: 1 } }));
+}
+
+/** At least these roles, if they exist, and all that they inherit. */
+export async function loadRolesWithParents(context: Context, ids: readonly string[]): Promise<RoleGraph> {
+  if (ids.length === 0) return toGraph([]);
+  const $graphLookup = {
+    from: roles.name,
+    startWith: '$inherits',
+    connectFromField: 'inherits',
+    connectToField: '_id',
+    as: 'parents',
+  };
+  const rows = await roles.aggregate<RoleRow & { parents: RoleRow[] }>(context, [
+    { $match: { _id: { $in: ids } } },
+    { $graphLookup },
+  ]);
+  return toGraph(rows.flatMap(({ parents, ...row }) => [row, ...parents]));
 }
 
 /** Every role that can be reached from these, themselves included. One that does not exist leads nowhere. */

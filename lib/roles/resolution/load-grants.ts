@@ -11,7 +11,10 @@ import { baseRoleOf } from '../guests';
 import {
   ADMINISTRATOR,
   AUTHENTICATED,
+  granting,
   grants,
+  isOwnRole,
+  OWN_ROLE_IDS,
   type PermissionRow,
   permissions,
   placedIn,
@@ -21,9 +24,10 @@ import {
   unexpired,
   waysToHold,
 } from '../rows';
-import { EffectiveGrants } from './effective-grants';
+import { EffectiveGrants, type Loaded } from './effective-grants';
 import { asHeldBy, groupOf, holdersFor, type LoadedGrant } from './groups';
 import { loadGraph, membershipRoles, type RoleContents, type RoleGraph } from './inheritance';
+import { grantsThatCount, withOwnRoles } from './own-roles';
 
 /** Stands for a guest. No model has this name, and a filter without a holder would go to every shard. */
 const NOBODY = { type: '', id: 0 };
@@ -60,7 +64,7 @@ function cachedGraph(context: Context): Promise<RoleGraph> | undefined {
   return roleCacheMs > 0 && !context.session ? roleCache.get(context.connection, roleCacheMs) : undefined;
 }
 
-/** Every role, as a check may see them. */
+/** Every shared role, as a check may see them. */
 export function graphForChecks(context: Context): Promise<RoleGraph> {
   return cachedGraph(context) ?? loadGraph(context);
 }
@@ -99,13 +103,13 @@ async function loadFirstGrants(
   return { grants: row?.grants ?? [], graph: toGraph(row?.roles ?? []), permissionRows };
 }
 
-/** The grants that every check needs of crowded holders: the global ones and the memberships. */
+/** The grants that every check needs of crowded holders: the global ones, the memberships and those of own roles. */
 async function loadEssentials(
   context: Context,
   holders: readonly Identity[],
   graph: RoleGraph,
 ): Promise<LoadedGrant[]> {
-  const ways = [placedIn(null), ...waysToHold('role', [], membershipRoles(graph))];
+  const ways = [placedIn(null), granting('role', OWN_ROLE_IDS), ...waysToHold('role', [], membershipRoles(graph))];
   const $or = ways.flatMap((way) => branchesFor('holder', holders, way));
   const what = "The list of a user's groups";
   return rowsNamingFew(context, grants, { $or, ...unexpired() }, { part: 'scope', projection: GROUP_FIELDS, what });
@@ -114,12 +118,7 @@ async function loadEssentials(
 /**
  * Follows the user's memberships, with one query for each level of groups, and one more for a level that is crowded.
  */
-async function loadWithGroups(
-  context: Context,
-  user: Ref,
-  own: FirstGrants,
-  withNames: boolean,
-): Promise<EffectiveGrants> {
+async function loadWithGroups(context: Context, user: Ref, own: FirstGrants, withNames: boolean): Promise<Loaded> {
   const seen = new Set([user.key]);
   let [loaded, crowded, graph]: [LoadedGrant[], Identity[], RoleGraph<RoleContents>] = [[], [], own.graph];
   let wholeGraph: RoleGraph | undefined;
@@ -144,14 +143,7 @@ async function loadWithGroups(
 
   const holders = holdersFor(user, graph, loaded);
   const permissionRows = withNames ? await permissions.find(context, {}) : [];
-  return new EffectiveGrants({
-    user,
-    grants: asHeldBy(user, holders, loaded),
-    graph,
-    permissionRows,
-    holders,
-    crowded,
-  });
+  return { user, grants: asHeldBy(user, holders, loaded), graph, permissionRows, holders, crowded };
 }
 
 /** Loads what a user holds. With a few grants and no group, that is one query. */
@@ -168,7 +160,14 @@ export async function loadEffectiveGrants(
     withNames,
   );
   const needsMore = own.grants.length > sizes.fewGrants || own.grants.some((grant) => groupOf(own.graph, grant));
-  return user && needsMore ? loadWithGroups(context, user, own, withNames) : new EffectiveGrants({ user, ...own });
+  const loaded = user && needsMore ? await loadWithGroups(context, user, own, withNames) : { user, ...own };
+  if (!loaded.grants.some(({ role }) => isOwnRole(role))) return new EffectiveGrants(loaded);
+  const graph = await withOwnRoles(
+    context,
+    loaded.graph,
+    loaded.grants.map(({ role }) => role),
+  );
+  return new EffectiveGrants({ ...loaded, graph, grants: await grantsThatCount(context, graph, loaded.grants) });
 }
 
 /** Gives a user's effective grants: freshly loaded, or shared within one request. */

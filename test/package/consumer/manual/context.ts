@@ -26,8 +26,11 @@ const postSchema = withPlugins(
 const [User, Team, Post] = [model('User', userSchema), model('Team', teamSchema), model('Post', postSchema)] as const;
 const [Doc, Folder, Invoice, Note, docSchema, folderSchema] = [Post, Post, Post, Post, postSchema, postSchema] as const;
 
+const [Org, Project, orgSchema, projectSchema] = [Team, Post, teamSchema, postSchema] as const;
+
 declare const ada: InstanceType<typeof User>, bob: typeof ada, troll: typeof ada, user: typeof ada;
 declare const backend: InstanceType<typeof Team>, engineering: typeof backend, team: typeof backend;
+declare const acme: typeof backend, project: typeof post;
 declare const red: typeof backend, blue: typeof backend;
 declare const post: InstanceType<typeof Post>, posts: (typeof post)[], users: (typeof ada)[];
 declare const doc: typeof post, folder: typeof post, account: typeof post;
@@ -40,6 +43,7 @@ const app = express();
 export const names = {
   express, mongoose, model, Schema, app, res,
   User, Team, Post, Doc, Folder, Invoice, Note, userSchema, teamSchema, postSchema, docSchema, folderSchema,
+  Org, Project, orgSchema, projectSchema, acme, project,
   ada, bob, troll, user, users, backend, engineering, team, red, blue, post, posts, doc, folder, account,
   show, listDrafts, invite, createPost, updatePost, deletePost, showPost, updateInvoice, createAccount, updateAccount,
 };
