@@ -84,7 +84,7 @@ export {
   type RoleFacade,
 } from './lib/delegation/facade';
 export type { CatalogueOptions } from './lib/delegation/catalogue-calls';
-export type { RemoveGrantsOptions } from './lib/delegation/grant-calls';
+export type { RemoveGrantsOptions } from './lib/delegation/leaving';
 export {
   Activity,
   type ActivityFacade,

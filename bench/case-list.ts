@@ -12,6 +12,7 @@ import { admin } from './growth/admin';
 import { memory } from './growth/memory';
 import { rows } from './growth/rows';
 import { subjects } from './growth/subjects';
+import { tenants } from './growth/tenants';
 import type { Lab, Settings } from './lab';
 
 export type Case = (lab: Lab) => Promise<void>;
@@ -34,6 +35,6 @@ export const CASES: Record<string, Case> = {
   acting,
 };
 
-export const GROWTH: Record<string, Case> = { subjects, rows, memory, admin };
+export const GROWTH: Record<string, Case> = { subjects, rows, memory, admin, tenants };
 
 export const ALL_CASES = { ...CASES, ...GROWTH };

@@ -21,9 +21,9 @@ import {
 import { tagCopy } from '../lib/core/subjects/tag-to-object';
 import { checkWithinOf, WITHIN } from '../lib/core/subjects/within';
 import { aPath } from '../lib/core/validation/expectations';
+import { grantCleaner } from '../lib/delegation/cleaner';
 import { flagCleaner } from '../lib/flags/removal';
 import { ownershipCleaner } from '../lib/ownership/removal';
-import { grantCleaner } from '../lib/roles/cleaner';
 import { definePlugin, type Plugin, type PluginOptions } from './define-plugin';
 
 /** Where a model's records lie. */

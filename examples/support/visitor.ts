@@ -6,10 +6,11 @@ export function heading(text: string): void {
   console.log(`\n## ${text}`);
 }
 
-/** The `_id` of the document in an answer. */
+/** The `_id` or the `id` of what an answer holds. */
 export function idOf(answer: unknown): string {
   if (typeof answer === 'object' && answer !== null && '_id' in answer) return String(answer._id);
-  throw new Error(`${inspect(answer)} has no _id.`);
+  if (typeof answer === 'object' && answer !== null && 'id' in answer) return String(answer.id);
+  throw new Error(`${inspect(answer)} has no id.`);
 }
 
 function show(value: unknown): string {

@@ -3,6 +3,7 @@ import type { Connection } from 'mongoose';
 import { attachOwnership, configure, enforcePolicies, errorHandler, Role } from 'mongoose-ties';
 import { explainMistakes } from '../support/errors';
 import { defineModels, type Models, ROLES } from './models';
+import { organisationRoutes } from './organisations';
 import { routes } from './routes';
 import { requireToken } from './tokens';
 
@@ -19,7 +20,7 @@ export async function createWorkspaces(connection: Connection): Promise<Workspac
 
   const app = express();
   app.use(requireToken(models), enforcePolicies(), express.json(), attachOwnership());
-  app.use(routes(models));
+  app.use(organisationRoutes(models), routes(models));
   app.use(explainMistakes, errorHandler());
   return { app, ...models };
 }

@@ -1,7 +1,10 @@
 import { createHash, randomUUID } from 'node:crypto';
-import type { RequestHandler } from 'express';
+import type { RequestHandler, Response } from 'express';
 import { TiesError } from 'mongoose-ties';
-import type { Models } from './models';
+import type { Models, Stored } from './models';
+
+/** `res.locals` holds the user, and whatever the route's guard has judged. */
+export type With<Locals = object> = Response<unknown, { user: Stored<'User'> } & Locals>;
 
 const hashOf = (token: string): string => createHash('sha256').update(token).digest('hex');
 

@@ -41,6 +41,8 @@ export interface CatalogueOptions extends SessionOptions {
   by?: MaybeUser;
 }
 
+export const CATALOGUE_OPTIONS = { ...SESSION_OPTIONS, by: anything };
+
 export interface CatalogueCall {
   /** As in `Role.create()`. */
   name: string;
@@ -55,7 +57,7 @@ export function readCatalogueCall(
   options?: CatalogueOptions,
   place?: Ref,
 ): CatalogueCall {
-  const checked = checkOptions(name, options, { ...SESSION_OPTIONS, by: anything });
+  const checked = checkOptions(name, options, CATALOGUE_OPTIONS);
   const by = readUser(checked.by, 'option "by"') ?? undefined;
   return { name, by, context: contextOf([place, by], checked, place ? undefined : connection()) };
 }

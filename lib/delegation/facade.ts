@@ -21,6 +21,7 @@ import { loadGraph } from '../roles/resolution/inheritance';
 import { ownRolesOf } from '../roles/resolution/own-roles';
 import type { RoleRow } from '../roles/rows';
 import {
+  CATALOGUE_OPTIONS,
   type CatalogueCall,
   type CatalogueOptions,
   changeRoleFor,
@@ -108,6 +109,7 @@ function rolesOn(connection: () => Connection): RoleFacade {
     readCatalogueCall(`Role.${name}()`, connection, options, place);
   return {
     async create(fields, options) {
+      checkOptions('Role.create()', options, CATALOGUE_OPTIONS);
       const { row, place } = readNewRole(fields);
       const call = changing('create', options, place);
       return new RoleRecord(call.context.connection, await createRoleFor(call, row));

@@ -6,9 +6,8 @@ import { actorsFor, asLibrary } from '../core/actor';
 import type { Context } from '../core/db/context';
 import { refusal } from '../core/errors';
 import { findModel } from '../core/mongoose/models';
-import { type Identity, Ref } from '../core/subjects/refs';
+import { type Identity, Ref, subjectKey } from '../core/subjects/refs';
 import { isAmong } from '../core/subjects/within';
-import { unique } from '../core/values';
 import { withStoredModels } from '../policies/as-stored';
 import { meetsRule } from '../policies/decide';
 import { GRANT_RULES, ruleToGrant } from '../policies/grant-rules';
@@ -18,12 +17,14 @@ import type { Rule } from '../policies/rules';
 import { askerFor } from '../policies/saving/actors-saves';
 import type { GrantCause } from '../roles/causes';
 import type { GrantChange } from '../roles/grants';
+import { isStillThere } from '../roles/keep-one';
 import { fitsPlace } from '../roles/places';
 import type { EffectiveGrants } from '../roles/resolution/effective-grants';
+import type { Grant } from '../roles/resolution/groups';
 import { loadGraph } from '../roles/resolution/inheritance';
 import { loadEffectiveGrants } from '../roles/resolution/load-grants';
 import { ownRolesAround } from '../roles/resolution/own-roles';
-import { BUILT_IN, placeOfRole, type RoleRow } from '../roles/rows';
+import { BUILT_IN, placeOfGrant, placeOfRole, type RoleRow } from '../roles/rows';
 import { loadAuthority } from './authority';
 import { opens, type Section, type SignedInUser } from './changer';
 import type { Objection } from './objections';
@@ -36,16 +37,17 @@ export class Granter {
   readonly user: Ref;
   readonly #judge: Judge;
   readonly #held: EffectiveGrants;
+  readonly #answers = new Map<Rule, Map<string, boolean>>();
   #onPages: Promise<SignedInUser> | undefined;
 
   private constructor(judge: Judge, user: Ref, held: EffectiveGrants) {
     [this.context, this.user, this.#judge, this.#held] = [judge.context, user, judge, held];
   }
 
-  /** Throws a 401 for a guest. */
+  /** Throws a 401 for a guest, and a 403 for a user whom the application's hooks hide, such as a deactivated one. */
   static async load(asker: Asker): Promise<Granter> {
     const { context, user } = asker;
-    if (!user) throw refusal(user, { action: GRANT });
+    if (!user || !(await isStillThere(context, user))) throw refusal(user, { action: GRANT });
     // Not those that an actor keeps for a second: what she hands out would outlast that.
     const held = await (await loadEffectiveGrants(context, user)).including(context);
     return new Granter(new Judge(asker), user, held);
@@ -77,6 +79,17 @@ export class Granter {
     return isAmong(holder, this.#held.groups);
   }
 
+  /** The unexpired grant that a change is about, if its holder is she or one of her groups. */
+  grantOf(holder: Identity, { kind, id, place }: GrantChange): Grant | undefined {
+    const keyOf = (subject: Identity | null): string => (subject ? subjectKey(subject) : '');
+    return this.#held.grants.find(
+      (grant) =>
+        grant[kind] === id &&
+        keyOf(placeOfGrant(grant)) === keyOf(place) &&
+        keyOf(grant.through?.at(-1) ?? this.user) === keyOf(holder),
+    );
+  }
+
   /** Whether she has a role in a place, in any way, until a time. */
   holdsRole(id: string, place: Identity | null, until: Until): boolean {
     return this.#lasting(until).resolveIn(place).roles.has(id);
@@ -93,11 +106,13 @@ export class Granter {
 
   /** Whether a rule holds on a place now, and also with only those of her grants that last until a time. */
   async #meets(rule: Rule, place: Ref, until: Until): Promise<boolean> {
-    for (const held of unique([this.#held, this.#lasting(until)])) {
-      const question = await this.#judge.withGrants(held).questionAbout(place.model, rule);
-      if (!(await meetsRule(question, rule, place))) return false;
-    }
-    return true;
+    if (until !== 'now' && !(await this.#meets(rule, place, 'now'))) return false;
+    const answers = this.#answers.get(rule) ?? new Map<string, boolean>();
+    const key = `${place.key} ${JSON.stringify(until)}`;
+    const judge = this.#judge.withGrants(this.#lasting(until));
+    const answer = answers.get(key) ?? (await meetsRule(await judge.questionAbout(place.model, rule), rule, place));
+    this.#answers.set(rule, answers.set(key, answer));
+    return answer;
   }
 
   async mayRemoveMembersOf(place: Identity): Promise<boolean> {
@@ -173,13 +188,13 @@ export function causeFor(granters: readonly Granter[], named: GrantCause): Grant
 /** The roles that a user may give in a place, for some time at least. */
 export async function grantableRoles(asker: Asker, place: Ref): Promise<RoleRow[]> {
   const { context, user } = asker;
-  if (!user) return [];
+  if (!user || !(await isStillThere(context, user))) return [];
   const granter = await Granter.load(asker);
   if (!granter.isWithinLimits(place)) return [];
   const graph = await loadGraph(context);
   const shared = [...graph.values()].filter(({ _id }) => !BUILT_IN.has(_id) && fitsPlace(graph, _id, place));
-  const grantable: RoleRow[] = [];
+  const [grantable, soon]: [RoleRow[], Date] = [[], new Date()];
   for (const role of [...shared, ...(await ownRolesAround(context, place))])
-    if ((await granter.objectionToGrant(role, place, new Date())) === undefined) grantable.push(role);
+    if ((await granter.objectionToGrant(role, place, soon)) === undefined) grantable.push(role);
   return grantable;
 }

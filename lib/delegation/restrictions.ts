@@ -3,7 +3,8 @@
 import type { Context } from '../core/db/context';
 import { fieldError } from '../core/errors';
 import { findModel } from '../core/mongoose/models';
-import { Ref } from '../core/subjects/refs';
+import { type Identity, Ref } from '../core/subjects/refs';
+import { thoseWithin } from '../core/subjects/within';
 import { describeValue } from '../core/values';
 import { restrictingIds } from '../policies/negated-ids';
 import type { GrantChange } from '../roles/grants';
@@ -15,12 +16,17 @@ import {
   type RoleGraph,
 } from '../roles/resolution/inheritance';
 import { loadEffectiveGrants } from '../roles/resolution/load-grants';
+import { placeOfGrant } from '../roles/rows';
 
-/** Whether a grant gives something that a policy has under a `not`: itself, by inheritance, or through a group. */
+/**
+ * Whether a grant gives something that a policy has under a `not`: itself, by inheritance, or through a group.
+ * @param within If given, only what the group holds there or everywhere counts.
+ */
 export async function isRestricting(
   context: Context,
   graph: RoleGraph<RoleContents>,
   { kind, id, place }: Omit<GrantChange, 'end'>,
+  within?: Identity,
 ): Promise<boolean> {
   const restricting = restrictingIds(context.connection);
   const restricts = (known: RoleGraph<RoleContents>, granted: readonly Granted[]): boolean => {
@@ -36,7 +42,10 @@ export async function isRestricting(
   const model = findModel(context.connection, place.type);
   if (!model) return true;
   const ofGroup = await (await loadEffectiveGrants(context, new Ref(model, place.id))).including(context);
-  return restricts(ofGroup.graph, ofGroup.grants);
+  const found = ofGroup.grants.filter((grant) => restricts(ofGroup.graph, [grant]));
+  const places = found.flatMap((grant) => placeOfGrant(grant) ?? []);
+  if (!within || places.length < found.length) return found.length > 0;
+  return (await thoseWithin(context, within, places, (each) => each)).length > 0;
 }
 
 /** Otherwise whoever manages a place's own roles could lift a ban, or hand one out, past the rules in `grants`. */

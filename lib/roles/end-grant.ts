@@ -63,7 +63,7 @@ export async function secureSuccessor(context: Context, successors: Successors, 
 /** One grant that is to end. */
 export interface Ending {
   context: Context;
-  /** Names its holder, its role and its place. */
+  /** Names its holder, its role and its place. If it names an expiry too, no new grant is made. */
   filter: Filter;
   end: Date | 'now';
   cause: GrantCause;
@@ -94,7 +94,14 @@ async function endStampedGrant({ context, end, cause }: Ending, filter: Filter, 
     : WIPE;
   const after = await grants.change(context, { filter, update }, 'after');
   if (!after) return 'interrupted';
-  if (changes) announce(context, 'roleAdded', toGrantRecord(after), toGrantRecord(before), cause);
+  if (changes)
+    announce(
+      context,
+      after.role === null ? 'permissionAdded' : 'roleAdded',
+      toGrantRecord(after),
+      toGrantRecord(before),
+      cause,
+    );
   return changes ? 'changed' : 'unchanged';
 }
 
@@ -103,7 +110,7 @@ async function tryToEnd(ending: Ending): Promise<Attempt> {
   const { context, filter, end, secure } = ending;
   const stamp = { ending: randomUUID() };
   const row = await grants.change(context, { filter, update: { $set: stamp } }, 'after');
-  if (!row) return end === 'now' ? 'unchanged' : grantUntil(ending, end);
+  if (!row) return end === 'now' || 'expires_at' in filter ? 'unchanged' : grantUntil(ending, end);
 
   // Match the expiry too. If the grant is made permanent meanwhile, another removal may count on it as the successor.
   const stamped = { ...filter, ...stamp, expires_at: row.expires_at };

@@ -68,6 +68,8 @@ export interface GrantChange {
   place: Identity | null;
   /** When the grant is to end: `null` for never, and `'now'` to take it away. */
   end: Date | null | 'now';
+  /** If given, only a grant with this expiry is changed, and none is made. */
+  formerEnd?: Date | null;
 }
 
 export interface Plan extends GrantCall {
@@ -188,8 +190,13 @@ export async function planSync(who: unknown, kind: GrantKind, what: unknown, opt
   return { ...call, graph, changes };
 }
 
-export function filterOfChange(holder: Identity, { kind, id, place }: Omit<GrantChange, 'end'>): Filter {
-  return { ...typeAndId('holder', holder), ...granting(kind, id), ...placedIn(place) };
+export function filterOfChange(holder: Identity, { kind, id, place, formerEnd }: GrantChange): Filter {
+  return {
+    ...typeAndId('holder', holder),
+    ...granting(kind, id),
+    ...placedIn(place),
+    ...withoutUndefined({ expires_at: formerEnd }),
+  };
 }
 
 /** Writes a grant, and gives the function that announces it unless it was there already. */
@@ -238,7 +245,8 @@ export async function changeGrant(call: GrantCall, change: GrantChange): Promise
   const { context, holder, cause, graph } = call;
   const { kind, id, end } = change;
   const filter = filterOfChange(holder, change);
-  if (end !== null && kind === 'role' && keptRolesIn(graph, id).length > 0) {
+  const isKept = kind === 'role' && keptRolesIn(graph, id).length > 0;
+  if (end !== null && (isKept || change.formerEnd !== undefined)) {
     const hasChanged = await endKeepingOne({ context, filter, end, cause });
     if (hasChanged && end !== 'now') await assertStillExists(call, change);
     return hasChanged;

@@ -43,6 +43,7 @@ function lastHolder({ name }: RoleRow, place: Identity | null): TiesError {
  * The error for a grant with no expiry that has to stay, if it has.
  * @param hasOne Looks for a successor, and may secure her.
  * @param going Grants that end together with this one.
+ * @param given Roles that its holder gets for good in the same call.
  */
 async function refusalToEnd(
   context: Context,
@@ -50,9 +51,11 @@ async function refusalToEnd(
   leaving: GrantRow,
   hasOne: typeof secureSuccessor,
   going: readonly GrantRow[] = [],
+  given: readonly string[] = [],
 ): Promise<Error | undefined> {
   const place = placeOfGrant(leaving);
   for (const kept of keptRolesIn(graph, leaving.role)) {
+    if (given.some((role) => keptRolesIn(graph, role).includes(kept))) continue;
     const $nor = [{ _id: { $in: going.map(({ _id }) => _id) } }];
     const filter = { ...grantsGiving(graph, kept._id, place), $nor };
     if (!(await hasOne(context, { filter, canAct: (holder) => isStillThere(context, holder) }, leaving)))
@@ -76,12 +79,17 @@ const findSuccessor: typeof secureSuccessor = async (context, successors, leavin
 };
 
 /** Throws if one of some grants has to stay, so that a call which ends several is refused before the first. */
-export async function assertNoneIsLast(context: Context, graph: RoleGraph, going: readonly GrantRow[]): Promise<void> {
+export async function assertNoneIsLast(
+  context: Context,
+  graph: RoleGraph,
+  going: readonly GrantRow[],
+  given: readonly string[] = [],
+): Promise<void> {
   const lasting = going.filter((row) => row.expires_at === null && keptRolesIn(graph, row.role).length > 0);
   if (lasting.length === 0) return;
   const all = await loadGraph(context);
   for (const row of lasting) {
-    const refusal = await refusalToEnd(context, all, row, findSuccessor, lasting);
+    const refusal = await refusalToEnd(context, all, row, findSuccessor, lasting, given);
     if (refusal) throw refusal;
   }
 }

@@ -37,7 +37,12 @@ export async function misfitOf(
   const where = home
     ? `the ${home.type} that it belongs to, or within that`
     : `a place of the model ${modelsFor(graph, id)?.join(' or ') || 'that all its parents name, and there is none'}`;
-  return fieldError('in', `“${role.name}” is held only in ${where}.`, 'INVALID_INPUT', 'Pass the place as { in }.');
+  return fieldError(
+    'in',
+    `${home ? 'This role' : `“${role.name}”`} is held only in ${where}.`,
+    'INVALID_INPUT',
+    'Pass the place as { in }.',
+  );
 }
 
 export async function assertFitsPlace(...question: Parameters<typeof misfitOf>): Promise<void> {

@@ -8,7 +8,6 @@ import {
   Flag,
   hasRoles,
   Owner,
-  Permission,
   permitted,
   permittedFields,
   redact,
@@ -126,26 +125,15 @@ describe('an actor and her ties', () => {
     });
   });
 
-  it('changes no grant, role, permission or flag type, even as an administrator', async () => {
+  it('defines no role and no flag type, even as an administrator', async () => {
     const { connection, root } = company;
-    const [Roles, Permissions] = [Role.using(connection), Permission.using(connection)];
-    const record = await Roles.find('hr');
     const calls = [
-      () => bob.addRole('hr'),
-      () => company.hana.removeRole('hr'),
-      () => bob.syncRoles(['hr']),
-      () => bob.addPermission('write'),
-      () => Roles.create({ name: 'New' }),
-      () => Roles.update('hr', { permissions: ['write'] }),
-      () => Roles.delete('hr'),
-      () => Roles.define({ hr: { permissions: ['write'] } }),
-      () => record!.addPermission('write'),
-      () => Permissions.delete('write'),
+      () => Role.using(connection).define({ hr: { permissions: ['write'] } }),
       () => seed({ connection }),
       () => Flag.using(connection).addFlagType('pin'),
     ];
     for (const call of calls) await rejectsWith(actAs(root, call), 'INVALID_SETUP', /asSystem/);
-    expect([await bob.roleIds(), await company.hana.permissionIds()]).to.eql([['authenticated'], []]);
+    expect(await company.hana.permissionIds()).to.eql([]);
   });
 
   describe('her limit', () => {

@@ -163,9 +163,13 @@ describe('a database in format 1', () => {
       expect(names(await User.find().withRole('editor', { in: team }))).to.eql(['cleo']);
     });
 
-    it('has only the outbox and the claimed flag for doctor to mend', async () => {
+    it('has only a newer index, the outbox and the claimed flag for doctor to mend', async () => {
       const { findings } = await doctor(connection, { fix: true });
-      expect(findings.map(({ kind, count }) => `${count} ${kind}`)).to.eql(['1 unfinished_history', '1 orphan_rows']);
+      expect(findings.map(({ kind, count }) => `${count} ${kind}`)).to.eql([
+        '1 missing_index',
+        '1 unfinished_history',
+        '1 orphan_rows',
+      ]);
       expect(await doctor(connection, { fix: false })).to.eql({ findings: [], unchecked: [] });
       expect(await poem.ownerships().countDocuments()).to.equal(3);
     });

@@ -55,9 +55,10 @@ describe('a database in format 2', () => {
   });
 
   it('is whole once doctor has finished what was interrupted', async () => {
-    expect((await doctor(connection, { fix: true })).findings.map(({ kind }) => kind))
-      .to.include('wrong_mirror')
-      .and.not.include('missing_index');
+    const { findings } = await doctor(connection, { fix: true });
+    expect(findings.map(({ kind }) => kind)).to.include('wrong_mirror');
+    const missing = findings.filter(({ kind }) => kind === 'missing_index').map(({ where }) => where);
+    expect(missing.join()).to.match(/^[^,]*(own|within),[^,]*(own|within)$/);
     expect(await doctor(connection, { fix: false })).to.eql({ findings: [], unchecked: [] });
   });
 });

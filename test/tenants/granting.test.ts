@@ -48,6 +48,12 @@ describe('giving and taking roles as an actor', () => {
       });
     });
 
+    it('is refused to a user who is gone, though her grants are not', async () => {
+      await t.User.collection.deleteOne({ _id: t.adam._id });
+      await refused(t.adam, () => t.bob.addRole('member', { in: t.acme }));
+      expect(await Role.grantable(t.adam, t.acme)).to.eql([]);
+    });
+
     it('asks her limit for "grant"', async () => {
       const asked: string[] = [];
       const limit = (action: string, Model: any) => asked.push(`${action} ${Model.modelName}`) < 0;
@@ -98,6 +104,30 @@ describe('giving and taking roles as an actor', () => {
       expect(await actAs(mia, () => mia.removeRole('member', { in: acme }))).to.equal(true);
     });
 
+    it('does not bring back a role that is being taken from her', async () => {
+      const { bob, acme } = t;
+      for (const [role, options] of [
+        ['owner', { in: acme }],
+        ['admin', { in: acme }],
+        ['administrator', {}],
+      ] as const) {
+        for (let round = 0; round < 4; round++) {
+          await bob.addRole(role, options);
+          let [isOver, days] = [false, 1000];
+          const cling = async () => {
+            const expiresAt = round % 2 === 0 ? null : inDays(days--);
+            await actAs(bob, () => bob.addRole(role, { ...options, expiresAt })).catch(() => undefined);
+            if (!isOver) await cling();
+          };
+          const clinging = [cling(), cling()];
+          await bob.heldGrants();
+          const isTaken = await bob.removeRole(role, options).finally(() => (isOver = true));
+          await Promise.all(clinging);
+          expect([isTaken, await bob.heldGrants()], role).to.eql([true, []]);
+        }
+      }
+    });
+
     it('keeps what restricts her: a ban, a role with such a permission, and a banned team', async () => {
       const { adam, acme, crew } = t;
       await adam.addRole(['banned', 'quiet'], { in: acme });
@@ -108,6 +138,8 @@ describe('giving and taking roles as an actor', () => {
       await refused(adam, () => adam.removeRole('quiet', { in: acme }));
       await refused(adam, () => adam.syncRoles(['admin'], { in: acme }));
       await refused(adam, () => adam.removeRole('teammate', { in: crew }));
+      await refused(adam, () => crew.removeRole('banned', { in: acme }), 'FORBIDDEN', /restricts/);
+      await refused(adam, () => crew.addRole('banned', { in: acme, expiresAt: inDays(1) }));
     });
 
     it('treats her group as any holder, but does not make it a member', async () => {

@@ -22,8 +22,8 @@ describe("a place's own roles", () => {
     const sales = await Role.create({ name: 'Sales', in: t.acme });
     await rejectsWith(t.roles.update(sales, { name: ' SUPPORT' }), 'IN_USE');
     await t.roles.update(sales, { name: 'Buying' });
-    await Role.create({ name: 'Sales', in: t.acme });
-    expect(namesOf(await Role.all({ in: t.acme }))).to.eql(['Buying', 'Sales', 'Support']);
+    for (const name of ['Sales', 'C#', 'C++']) await Role.create({ name, in: t.acme });
+    expect(namesOf(await Role.all({ in: t.acme }))).to.eql(['Buying', 'C#', 'C++', 'Sales', 'Support']);
     expect(sales).to.deep.include({ place_type: 'Org', place_id: t.acme._id });
   });
 

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
-import { actAs, Activity, hasPolicy, Owner, policy, rule, tracked } from 'mongoose-ties';
+import { actAs, Activity, hasPolicy, Owner, policy, Role, rule, tracked } from 'mongoose-ties';
 import { doctor } from '../../lib/maintenance/doctor';
 import { ObjectId, schemaOf } from '../policies/fixtures';
-import { rejectsWith, replicaSet } from '../support';
+import { configureForTest, rejectsWith, replicaSet } from '../support';
 import { inDays, refusedFor, useTenants } from './fixtures';
 
 describe("a role's places", () => {
@@ -52,6 +52,17 @@ describe('keepOne', () => {
       expect((await rejectsWith(call(), 'LAST_HOLDER')).status).to.equal(409);
     }
     expect(await bob.removeRole('owner', { in: acme })).to.equal(true);
+  });
+
+  it('refuses a call with several changes before the first', async () => {
+    const { olga, acme } = t;
+    await t.roles.define({ treasurer: { keepOne: true } });
+    await olga.addRole(['admin', 'founder'], { in: acme });
+    const [before, expiresAt] = [await t.dump(), inDays(1)];
+    await rejectsWith(olga.syncRoles(['treasurer'], { in: acme }), 'LAST_HOLDER');
+    await rejectsWith(olga.syncRoles([], { in: acme }), 'LAST_HOLDER');
+    await rejectsWith(olga.addRole(['admin', 'owner', 'founder'], { in: acme, expiresAt }), 'LAST_HOLDER');
+    expect(await t.dump()).to.eql(before);
   });
 
   it('counts a role that inherits it, and not a holder who is gone', async () => {
@@ -124,6 +135,45 @@ describe('removeGrants()', () => {
     expect(await t.log({ within: acme, about: mia, by: adam })).to.have.length(4);
     expect(await mia.removeGrants()).to.equal(2);
     expect(await heldBy(mia)).to.eql(['banned']);
+  });
+
+  it('takes him out of a team that only another tenant has banned, though he cannot leave it himself', async () => {
+    const { olga, bob, acme, zenith, crew } = t;
+    await bob.addRole('teammate', { in: crew });
+    await crew.addRole('banned', { in: zenith });
+    expect(await actAs(bob, () => bob.removeGrants({ within: acme }))).to.equal(0);
+    expect(await actAs(olga, () => bob.removeGrants({ within: acme }))).to.equal(1);
+    await bob.addRole('teammate', { in: crew });
+    await crew.addRole('banned', { in: acme });
+    expect(await actAs(olga, () => bob.removeGrants({ within: acme }))).to.equal(0);
+  });
+
+  it("takes an own role from a project that has moved away, and tells only its own place's log", async () => {
+    const { olga, bob, acme, zenith, rocket } = t;
+    await bob.addRole(await Role.create({ name: 'Support', in: acme }), { in: rocket });
+    await t.Project.updateOne({ _id: rocket._id }, { org: zenith });
+    expect(await actAs(olga, () => bob.removeGrants({ within: acme }))).to.equal(1);
+    expect([await t.log({ within: acme }), await t.log({ within: zenith })]).to.eql([
+      ['Olga revoked Support Bob Acme'],
+      [],
+    ]);
+  });
+
+  it('reaches any depth, and a chain that is too deep in one tenant harms no other', async () => {
+    const { mia, acme, zenith, issue } = t;
+    await mia.addRole(await Role.create({ name: 'Support', in: acme, permissions: ['update_issues'] }), { in: issue });
+    await mia.addRole('member', { in: zenith });
+    configureForTest({ limits: { chainDepth: 1 } });
+    expect([await mia.can('view', zenith), await mia.hasPermission('update_issues', { in: issue })]).to.eql([
+      true,
+      false,
+    ]);
+    expect([await mia.removeGrants({ within: zenith }), await mia.removeGrants({ within: acme })]).to.eql([1, 2]);
+  });
+
+  it('is what the log shows for a member who deletes her account', async () => {
+    await actAs(t.mia, () => t.mia.deleteOne());
+    expect(await t.log({ within: t.acme, about: t.mia })).to.eql(['User revoked member User Acme']);
   });
 
   it('needs removeMember and the right to take his roles there, unless she leaves', async () => {

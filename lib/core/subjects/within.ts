@@ -1,13 +1,13 @@
 // Where a record lies. With `issueSchema.plugin(tracked, { within: 'project' })`, an issue is within its project, and
 // within all that the project is within.
 
+import { config } from '../config';
 import type { Context } from '../db/context';
 import { TiesError } from '../errors';
 import type { AnyModel } from '../mongoose/any-types';
 import { childrenOf, discriminatorKeyOf, findModel, modelOfRow } from '../mongoose/models';
 import { SchemaSetting } from '../mongoose/schema-settings';
 import { isInsideList, isListPath, pathsToRead, referenceOf, referredIn } from '../narrowing/references';
-import { assertWithin } from '../validation/limits';
 import { describeValue, groupBy, unique } from '../values';
 import { readSubject } from './read-subjects';
 import { distinctSubjects, type Identity, type Ref, subjectKey } from './refs';
@@ -56,12 +56,18 @@ async function loadPlacesOf(context: Context, subjects: readonly Identity[]): Pr
 /** Gives a subject and then each place that it lies in, from the nearest to the outermost. */
 export type PlacesAround = (subject: Identity) => Identity[];
 
-/** Loads where some subjects lie as they are stored now, a level at a time. */
-export async function loadPlacesAround(context: Context, subjects: readonly Identity[]): Promise<PlacesAround> {
+/**
+ * Loads where some subjects lie as they are stored now, a level at a time. What is further out than `levels` is left
+ * out. An error for that would let one tenant's records make the calls of another fail.
+ */
+export async function loadPlacesAround(
+  context: Context,
+  subjects: readonly Identity[],
+  levels = config().limits.chainDepth,
+): Promise<PlacesAround> {
   const placeOf = new Map<string, Identity>();
   const seen = new Set<string>();
-  for (let level = distinctSubjects(subjects), depth = 0; level.length > 0; depth++) {
-    assertWithin('chainDepth', depth, 'This chain of places');
+  for (let level = distinctSubjects(subjects), depth = 0; level.length > 0 && depth < levels; depth++) {
     for (const subject of level) seen.add(subjectKey(subject));
     const found = await loadPlacesOf(context, level);
     for (const [key, place] of found) placeOf.set(key, place);
@@ -71,7 +77,7 @@ export async function loadPlacesAround(context: Context, subjects: readonly Iden
     const around = new Map([[subjectKey(subject), subject]]);
     for (const key of around.keys()) {
       const place = placeOf.get(key);
-      if (place) around.set(subjectKey(place), place);
+      if (place && around.size <= levels) around.set(subjectKey(place), place);
     }
     return [...around.values()];
   };
@@ -85,14 +91,14 @@ export function isAmong(place: Identity, places: readonly Identity[]): boolean {
   return places.some((each) => subjectKey(each) === subjectKey(place));
 }
 
-/** Keeps the items whose subject is a place itself, or lies within it. */
+/** Keeps the items whose subject is a place itself, or lies within it, however deep. */
 export async function thoseWithin<Item>(
   context: Context,
   place: Identity,
   items: readonly Item[],
   subjectOf: (item: Item) => Identity,
 ): Promise<Item[]> {
-  const around = await loadPlacesAround(context, items.map(subjectOf));
+  const around = await loadPlacesAround(context, items.map(subjectOf), config().limits.ids);
   return items.filter((item) => isAmong(place, around(subjectOf(item))));
 }
 

@@ -8,7 +8,6 @@ import { fieldError } from '../../core/errors';
 import type { Identity } from '../../core/subjects/refs';
 import { typeAndId } from '../../core/subjects/row-fields';
 import { describeValue, type Dictionary } from '../../core/values';
-import { comparableName } from '../names';
 import { ownRolesOf } from '../resolution/own-roles';
 import { newRole, OWN_ROLE_PREFIX, type RoleRow, roles } from '../rows';
 import { announcingChanges } from './announce';
@@ -21,9 +20,14 @@ export function assertFitsOwnRole(fields: object, also: readonly string[] = []):
   if (field) throw fieldError(field, `A place's own role takes no "${field}".`);
 }
 
+/** Names that differ only in letter case or spacing are one name. */
+export function nameKeyOf(name: string): string {
+  return name.normalize('NFKC').toLowerCase().replace(/\s+/g, ' ');
+}
+
 export function newOwnRole(place: Identity, name: string, permissions: string[]): RoleRow {
   const _id = OWN_ROLE_PREFIX + new mongo.ObjectId().toHexString();
-  return { ...newRole(_id), name, permissions, ...typeAndId('place', place), name_key: comparableName(name) };
+  return { ...newRole(_id), name, permissions, ...typeAndId('place', place), name_key: nameKeyOf(name) };
 }
 
 function nameIsTaken(name: string): Error {
@@ -47,7 +51,7 @@ export async function renamingOwnRole<Result>(
   write: () => Promise<Result>,
 ): Promise<Result> {
   const { place_type, place_id } = (await roles.findOne(context, { _id })) ?? {};
-  const others = { place_type, place_id, name_key: comparableName(name), _id: { $ne: _id } };
+  const others = { place_type, place_id, name_key: nameKeyOf(name), _id: { $ne: _id } };
   if (place_type !== undefined && (await roles.exists(context, others))) throw nameIsTaken(name);
   return write().catch((error: unknown) => {
     throw isDuplicateKey(error) ? nameIsTaken(name) : error;

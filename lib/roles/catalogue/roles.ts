@@ -6,7 +6,7 @@ import { checkOptions } from '../../core/validation/check-options';
 import { anything } from '../../core/validation/expectations';
 import { readName } from '../../core/validation/read-input';
 import type { Dictionary } from '../../core/values';
-import { comparableName, type IdOrRecord, readId, readIdList } from '../names';
+import { type IdOrRecord, readId, readIdList } from '../names';
 import { assertInheritable, loadGraph, unknownRole } from '../resolution/inheritance';
 import { BUILT_IN, isOwnRole, newRole, type RoleRow, roles } from '../rows';
 import { announcingChanges } from './announce';
@@ -21,7 +21,7 @@ import {
   readPlacing,
   readRenaming,
 } from './common';
-import { assertFitsOwnRole, insertOwnRole, newOwnRole, renamingOwnRole } from './own-roles';
+import { assertFitsOwnRole, insertOwnRole, nameKeyOf, newOwnRole, renamingOwnRole } from './own-roles';
 import { assertPermissions, type PermissionFields } from './permissions';
 import { confirmParents, dropDeleted } from './race-repair';
 
@@ -116,7 +116,7 @@ async function writeRole(context: Context, id: string, change: RoleChange): Prom
     permissions: listAfter('permissions', change.permissions),
     inherits: listAfter('inherits', change.inherits),
     defined: { $ifNull: ['$defined', false] },
-    ...(change.name !== undefined && isOwnRole(id) && { name_key: { $literal: comparableName(change.name) } }),
+    ...(change.name !== undefined && isOwnRole(id) && { name_key: { $literal: nameKeyOf(change.name) } }),
     ...(change.places !== undefined && { places: change.places ? { $literal: change.places } : '$$REMOVE' }),
     ...(change.keep_one !== undefined && { keep_one: change.keep_one || '$$REMOVE' }),
     ...(change.membership !== undefined && { membership: change.membership || '$$REMOVE' }),
