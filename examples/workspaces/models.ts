@@ -1,6 +1,6 @@
 // All that decides access in this application is in this file.
 
-import { type Connection, Schema } from 'mongoose';
+import { type Connection, Schema, type Types } from 'mongoose';
 import {
   configure,
   hasOwnables,
@@ -120,8 +120,7 @@ const folderSchema = withPlugins(
 // A folder is in the organisation of its parent.
 folderSchema.pre('validate', async function () {
   if (!this.isNew || !this.parent) return;
-  const parent = await this.model().findById(this.parent).orFail();
-  this.set('org', parent.get('org'));
+  this.org = (await this.db.model<{ org: Types.ObjectId }>('Folder').findById(this.parent).orFail()).org;
 });
 
 const docSchema = withPlugins(

@@ -1,15 +1,15 @@
 // Plain Mongoose and plain changes of roles. enforcePolicies() in app.ts makes each obey the policies in models.ts.
 
 import { type Request, Router } from 'express';
-import { type AnyDocument, type AnyModel, Owner, ref, Role, type RoleName } from 'mongoose-ties';
+import { type AnyDocument, Owner, ref, Role, type RoleName } from 'mongoose-ties';
 import { pick } from '../support/input';
 import type { Models } from './models';
 import type { With } from './tokens';
 
 /** The same routes serve organisations, teams, folders and documents. */
-function roleRoutes({ User, Team }: Models, Place: AnyModel): Router {
+function roleRoutes({ User, Team }: Models, find: (id: unknown) => Promise<AnyDocument>): Router {
   const router = Router();
-  const placeOf = (req: Request): Promise<AnyDocument> => Place.findById(req.params.id).orFail();
+  const placeOf = (req: Request): Promise<AnyDocument> => find(req.params.id);
 
   // Makes these the roles of a person or a team here. An empty list takes them all.
   router.put('/:id/holders/:holder', async (req, res) => {
@@ -36,7 +36,11 @@ export function routes(models: Models): Router {
   const { User, Org, Team, Folder, Doc } = models;
   const fields = (req: Request, ...paths: string[]): object => pick(req.body, 'name', ...paths);
   const router = Router();
-  for (const Place of [Org, Team, Folder, Doc]) router.use(`/${Place.collection.name}`, roleRoutes(models, Place));
+  for (const { modelName, collection, db } of [Org, Team, Folder, Doc])
+    router.use(
+      `/${collection.name}`,
+      roleRoutes(models, (id) => db.model<object>(modelName).findById(id).orFail()),
+    );
 
   // The body may name any folder: the policy accepts only one that she may update.
   router.post('/folders', async (req, res) => res.status(201).json(await Folder.create(fields(req, 'org', 'parent'))));

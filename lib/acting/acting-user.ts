@@ -1,4 +1,4 @@
-import { Actor, type ActorLimit, asLibrary, isActor } from '../core/actor';
+import { type Actor, type ActorLimit, asLibrary, isActor } from '../core/actor';
 import type { Context } from '../core/db/context';
 import { errorsAt, notFound, refusal } from '../core/errors';
 import { loadDocuments, ONLY_ID } from '../core/subjects/load-documents';

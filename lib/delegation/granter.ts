@@ -147,7 +147,7 @@ export class Granter {
     const ownRoles = record && GRANT_RULES.ownRoles.ofModel(judgingModelOf(record.model));
     if (!record || !ownRoles || !(await this.#meets(ownRoles.rule, record, ruleUntil)))
       return 'You are not allowed to manage the roles of this place, or not for that long.';
-    const unlisted = handedOut.find((id) => !(ownRoles.permissions as readonly string[]).includes(id));
+    const unlisted = handedOut.find((id) => !ownRoles.permissions.includes(id));
     if (unlisted !== undefined) return `The roles of this place cannot have the permission “${unlisted}”.`;
     const lacking = handedOut.find((id) => !this.#lasting(until).hasPermission(id, home));
     return lacking === undefined ? undefined : `You do not hold “${lacking}” here yourself, or not for that long.`;

@@ -86,7 +86,7 @@ async function grantUntil({ context, filter, cause }: Ending, expires_at: Date):
 async function endStampedGrant({ context, end, cause }: Ending, filter: Filter, before: GrantRow): Promise<Attempt> {
   if (end === 'now') return (await removeGrant(context, filter, cause)) ? 'changed' : 'interrupted';
   const changes = before.expires_at?.getTime() !== end.getTime();
-  const caused = Object.entries({ ...fieldsOfCause(cause), ending: undefined }).map(
+  const caused = Object.entries<unknown>({ ...fieldsOfCause(cause), ending: undefined }).map(
     ([field, value]) => [field, value === undefined ? '$$REMOVE' : { $literal: value }] as const,
   );
   const update = changes

@@ -17,7 +17,7 @@ import { readIds } from './names';
 import type { RoleCheckOptions } from './resolution/access';
 import { loadCircle, loadMatchingGrants, loadMembers, madeIn, type MatchingGrant } from './resolution/holders';
 import { membershipRoles, rolesGiving, unknownRole } from './resolution/inheritance';
-import { graphForChecks } from './resolution/load-grants';
+import { rolesForSearch } from './resolution/load-grants';
 import { waysByOwnRoles } from './resolution/own-roles';
 import { ADMINISTRATOR, type GrantKind, grants, unexpired, waysToHold } from './rows';
 
@@ -34,11 +34,11 @@ async function holdersOf(
   records: readonly Identity[] | undefined,
 ): Promise<Verdict> {
   if (ids.length === 0) return false;
-  const graph = await graphForChecks(context);
+  const { graph, mayHaveOwnRoles } = await rolesForSearch(context);
   const sufficient = [...rolesGiving(graph, kind, ids), ...(kind === 'permission' ? [ADMINISTRATOR] : [])];
   if (sufficient.includes(baseRoleOf(model))) return true;
   const $or = madeIn(waysToHold(kind, ids, sufficient), scope ? [scope] : []);
-  if (scope) $or.push(...(await waysByOwnRoles(context, kind, ids, [scope])));
+  if (scope && mayHaveOwnRoles) $or.push(...(await waysByOwnRoles(context, kind, ids, [scope])));
   if ($or.length === 0) return false;
   const type = storedTypeOf(model);
   if (membershipRoles(graph).length === 0) {

@@ -78,7 +78,7 @@ async function users(leaf: GrantLeaf, asked: Asked, search: UserSearch): Promise
   // Administrators are found apart, since a group does not pass that role on to its members.
   const roles = sufficient.filter((each) => each !== ADMINISTRATOR);
   const places = distinctSubjects([...scopes.values()].flat());
-  const byOwnRoles = await waysByOwnRoles(search.context, leaf.kind, [leaf.id], places);
+  const byOwnRoles = search.mayHaveOwnRoles ? await waysByOwnRoles(search.context, leaf.kind, [leaf.id], places) : [];
   const ways = [...madeIn(waysToHold(leaf.kind, [leaf.id], roles), places), ...byOwnRoles];
   const rows = await loadMatchingGrants(search.context, ways, search.circle?.holders);
   const byScope = groupBy(rows, (row) =>

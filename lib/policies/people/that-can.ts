@@ -21,7 +21,7 @@ import { assertWithin } from '../../core/validation/limits';
 import { groupBy, unique } from '../../core/values';
 import { type Circle, loadCircle, loadMatchingGrants, loadMembers } from '../../roles/resolution/holders';
 import type { RoleGraph } from '../../roles/resolution/inheritance';
-import { graphForChecks } from '../../roles/resolution/load-grants';
+import { rolesForSearch } from '../../roles/resolution/load-grants';
 import { ADMINISTRATOR, granting, placedIn } from '../../roles/rows';
 import { kindOf } from '../kinds/table';
 import { checkNegations } from '../negated-ids';
@@ -116,8 +116,8 @@ export async function usersMeeting(
   const type = storedTypeOf(users);
   const ancestry = new Ancestry();
   const first = ancestry.stepFor(record, [goal]);
-  const [graph, rows] = await runAll(context, [
-    () => graphForChecks(context),
+  const [roles, rows] = await runAll(context, [
+    () => rolesForSearch(context),
     () =>
       loadMatchingGrants(
         context,
@@ -127,9 +127,9 @@ export async function usersMeeting(
     () => ancestry.load(context, 0),
   ]);
 
-  const circle = among && (await loadCircle(context, graph, among));
+  const circle = among && (await loadCircle(context, roles.graph, among));
 
-  const search = new UserSearch(context, users, graph, request, circle);
+  const search = new UserSearch(context, users, roles, request, circle);
   const tests = new ByLeaf<UserTest>();
   await runEach(context, ancestry.leavesToJudge(), async ({ leaf, ...asked }) =>
     tests.set(asked.model, leaf, asked.side, await kindOf(leaf).users(leaf, asked, search)),
@@ -138,7 +138,7 @@ export async function usersMeeting(
     rows.map((row) => subjectInRow('holder', row)),
     false,
   );
-  const alikeUsers = await groupAlikeUsers(context, graph, type, search.named, circle);
+  const alikeUsers = await groupAlikeUsers(context, roles.graph, type, search.named, circle);
 
   const isAllowed = ({ clients }: Clientele, named: ReadonlySet<Named>): boolean => {
     const answerIf = (guess: boolean): boolean => {

@@ -6,6 +6,7 @@ import type { AnyModel } from '../../core/mongoose/any-types';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import type { Circle } from '../../roles/resolution/holders';
 import type { RoleGraph } from '../../roles/resolution/inheritance';
+import type { SearchedRoles } from '../../roles/resolution/load-grants';
 import type { Link } from '../links';
 import type { RequestFacts } from '../question';
 import { keysMatching } from '../stored-records';
@@ -48,14 +49,16 @@ export class UserSearch {
   readonly context: Context;
   readonly users: AnyModel;
   readonly graph: RoleGraph;
+  readonly mayHaveOwnRoles: boolean;
   readonly request: RequestFacts;
   /** The only users in question and their groups, if they are known. The tests need not be right for anyone else. */
   readonly circle: Circle | undefined;
 
-  constructor(context: Context, users: AnyModel, graph: RoleGraph, request: RequestFacts, circle?: Circle) {
+  constructor(context: Context, users: AnyModel, roles: SearchedRoles, request: RequestFacts, circle?: Circle) {
     this.context = context;
     this.users = users;
-    this.graph = graph;
+    this.graph = roles.graph;
+    this.mayHaveOwnRoles = roles.mayHaveOwnRoles;
     this.request = request;
     this.circle = circle;
   }

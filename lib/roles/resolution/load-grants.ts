@@ -1,6 +1,6 @@
 import type { Connection } from 'mongoose';
 import { config } from '../../core/config';
-import type { Context } from '../../core/db/context';
+import { type Context, inTransaction } from '../../core/db/context';
 import { rowsNamingFew } from '../../core/narrowing/distinct-ids';
 import { sizes } from '../../core/sizes';
 import { distinctSubjects, type Identity, type Ref, subjectKey } from '../../core/subjects/refs';
@@ -19,7 +19,9 @@ import {
   permissions,
   placedIn,
   roleCache,
+  type RoleRow,
   roles,
+  SHARED_ROLES,
   toGraph,
   unexpired,
   waysToHold,
@@ -64,8 +66,26 @@ function cachedGraph(context: Context): Promise<RoleGraph> | undefined {
   return roleCacheMs > 0 && !context.session ? roleCache.get(context.connection, roleCacheMs) : undefined;
 }
 
+/** What a search for the holders of something needs to know of the roles. */
+export interface SearchedRoles {
+  graph: RoleGraph;
+  /** If not, the search need not ask for those of each place. */
+  mayHaveOwnRoles: boolean;
+}
+
+/** Loads the shared roles, and in the same query any one own role, to tell whether there are such. */
+export async function rolesForSearch(context: Context): Promise<SearchedRoles> {
+  const cached = cachedGraph(context);
+  // A transaction takes no `$unionWith`.
+  if (cached || inTransaction(context)) return { graph: await (cached ?? loadGraph(context)), mayHaveOwnRoles: true };
+  const $unionWith = { coll: roles.name, pipeline: [{ $match: { _id: OWN_ROLE_IDS } }, { $limit: 1 }] };
+  const rows = await roles.aggregate<RoleRow>(context, [{ $match: SHARED_ROLES }, { $unionWith }]);
+  const shared = rows.filter(({ _id }) => !isOwnRole(_id));
+  return { graph: toGraph(shared), mayHaveOwnRoles: shared.length < rows.length };
+}
+
 /** Every shared role, as a check may see them. */
-export function graphForChecks(context: Context): Promise<RoleGraph> {
+function graphForChecks(context: Context): Promise<RoleGraph> {
   return cachedGraph(context) ?? loadGraph(context);
 }
 

@@ -86,7 +86,7 @@ describe('sharing through groups and folders', () => {
     const few = await costs([doc]);
     const folders = await Folder.insertMany(Array.from({ length: 30 }, () => ({ parent: root._id })));
     expect(await costs(await Doc.insertMany(folders.map(({ _id }: any) => ({ folder: _id }))))).to.eql(few);
-    expect(few).to.eql([8, 8, 14]);
+    expect(few).to.eql([8, 8, 12]);
   });
 
   it('reads no more grants for a check when she and her group have hundreds of shares', async () => {
