@@ -10,6 +10,7 @@ import type { Actor } from '../core/actor';
 import { config } from '../core/config';
 import type { AnyDocument, AnyQuery } from '../core/mongoose/any-types';
 import { hasWriteHooks } from '../core/mongoose/internals/hooks';
+import { castConditions } from '../core/mongoose/internals/queries';
 import type { Around } from '../core/mongoose/internals/stepping-in';
 import { type Command, commandOf } from '../core/narrowing/commands';
 import { withClause } from '../core/narrowing/filters';
@@ -19,7 +20,6 @@ import { isWrite, writesOneDocument } from '../core/narrowing/written-paths';
 import { shared } from '../core/shared-state';
 import { sizes } from '../core/sizes';
 import { assertWithin } from '../core/validation/limits';
-import type { Filter } from '../core/values';
 import { refusalOf } from '../policies/refusals';
 import { clausesAdded, isDelete, judgeAction } from './writes';
 
@@ -33,15 +33,10 @@ export const noteDocument: Around<AnyDocument> = (document, _args, build) => {
 };
 
 /** The command with its filter cast. `undefined` if that fails, as the query itself then will. */
-function castCommandOf(query: AnyQuery, filter: Filter): Command | undefined {
-  try {
-    return {
-      ...commandOf(query),
-      filter: query.clone().cast(query.model, query.model.find(filter).getFilter()) as Filter,
-    };
-  } catch {
-    return undefined;
-  }
+function castCommandOf(query: AnyQuery, document: AnyDocument | undefined): Command | undefined {
+  const copy = query.clone();
+  if (document) copy.setQuery({ _id: document._id });
+  return castConditions(copy) ? commandOf(copy) : undefined;
 }
 
 /** Whether anything that the application has written would run for this write, and could tell which records it is for. */
@@ -56,7 +51,7 @@ function isWorthJudging(query: AnyQuery): boolean {
 export async function judgeBeforeHooks(query: AnyQuery, actors: readonly Actor[]): Promise<void> {
   if (!isWorthJudging(query)) return;
   const document = documents.get(query);
-  const command = castCommandOf(query, document ? { _id: document._id } : query.getFilter());
+  const command = castCommandOf(query, document);
   if (!command) return;
   const { model, options } = command;
   const context = { connection: model.db, session: options.session ?? undefined };

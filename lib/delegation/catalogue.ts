@@ -5,19 +5,10 @@ import { named } from '../activity/rows';
 import { fieldError } from '../core/errors';
 import { deleteWithUses } from '../roles/catalogue/common';
 import { createPermission, updatePermission } from '../roles/catalogue/permissions';
-import { changeRole, createRole, findRole } from '../roles/catalogue/roles';
+import { changeRole, createRole } from '../roles/catalogue/roles';
 import { comparableName } from '../roles/names';
 import { loadGraph, resolveRoles, type RoleGraph, rolesContaining } from '../roles/resolution/inheritance';
-import {
-  granting,
-  type GrantKind,
-  grants,
-  isOwnRole,
-  newRole,
-  type PermissionRow,
-  permissions,
-  unexpired,
-} from '../roles/rows';
+import { granting, type GrantKind, grants, newRole, type PermissionRow, permissions, unexpired } from '../roles/rows';
 import { causeOf, type Changer, judge, type SignedInUser } from './changer';
 import { assertNoObjection, type Objection } from './objections';
 
@@ -27,7 +18,6 @@ async function rolesFor({ context, authority }: Changer): Promise<RoleGraph> {
 }
 
 export async function findItem(changer: Changer, kind: GrantKind, id: string): Promise<PermissionRow | undefined> {
-  if (kind === 'role' && isOwnRole(id)) return findRole(changer.context, id);
   return kind === 'role' ? (await rolesFor(changer)).get(id) : permissions.findOne(changer.context, { _id: id });
 }
 

@@ -56,13 +56,16 @@ async function judgeChange(granter: Granter, call: GrantCall, change: GrantChang
   const { context, holder, graph } = call;
   const { kind, id, place, end } = change;
   granter.assertWithinLimits(place);
+  const isHers = holder.key === granter.user.key;
   const present = granter.grantOf(holder, change);
   const endsSooner = present !== undefined && timeOf(end) < endOfGrant(present);
-  if (endsSooner && (await isRestricting(context, graph, change)))
-    assertNoObjection('This restricts you, so you cannot end it yourself.');
+  if ((endsSooner || (isHers && end === 'now')) && (await isRestricting(context, graph, change))) {
+    if (present) assertNoObjection('This restricts you, so you cannot end it yourself.');
+    // Or she could lift a ban that is given at this moment.
+    return [];
+  }
 
   // She may give up what she holds. That must not bring back a grant which someone takes from her at this moment.
-  const isHers = holder.key === granter.user.key;
   if (isHers && end === 'now') return [change];
   if (isHers && endsSooner) return [{ ...change, formerEnd: present.expires_at }];
   if (isHers && present && timeOf(end) === endOfGrant(present)) return [];

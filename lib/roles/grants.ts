@@ -147,7 +147,9 @@ export async function planTaking(who: unknown, kind: GrantKind, what: unknown, o
 
 export function takingOf(row: GrantRow): GrantChange {
   const kind = row.role === null ? 'permission' : 'role';
-  return { kind, id: row[kind] ?? '', place: placeOfGrant(row), end: 'now' };
+  // An expired grant is taken with no question asked, so it has to be left alone if it is renewed meanwhile.
+  const formerEnd = endOfGrant(row) <= Date.now() ? row.expires_at : undefined;
+  return { kind, id: row[kind] ?? '', place: placeOfGrant(row), end: 'now', formerEnd };
 }
 
 /** The grants with `keepOne` come first. If a race makes one of them the last, nothing else has been taken yet. */
@@ -246,7 +248,7 @@ export async function changeGrant(call: GrantCall, change: GrantChange): Promise
   const { kind, id, end } = change;
   const filter = filterOfChange(holder, change);
   const isKept = kind === 'role' && keptRolesIn(graph, id).length > 0;
-  if (end !== null && (isKept || change.formerEnd !== undefined)) {
+  if (end !== null && (isKept || (end !== 'now' && change.formerEnd !== undefined))) {
     const hasChanged = await endKeepingOne({ context, filter, end, cause });
     if (hasChanged && end !== 'now') await assertStillExists(call, change);
     return hasChanged;

@@ -77,6 +77,13 @@ describe('a hook that cascades under asSystem', () => {
     expect([deletedCount, namesOf(await rowsOf(Reply))]).to.eql([1, ['public', 'secret']]);
   });
 
+  it('leaves sanitizeFilter at work', async () => {
+    const [Note] = await notesWith((schema) => schema.pre('deleteMany', () => undefined));
+    const filter = { _id: { $ne: null }, isPublic: null };
+    const deleting = actAs(company.ada, () => Note.deleteMany(filter).setOptions({ sanitizeFilter: true }));
+    expect([await deleting.catch(({ name }) => name), await Note.countDocuments()]).to.eql(['CastError', 3]);
+  });
+
   it('costs nothing on a model that has no hook', async () => {
     const [Note, hers] = await notesWith((schema) => schema.set('timestamps', true));
     const sent = await commandsDuring(company.connection, () =>

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import mongoose, { Schema } from 'mongoose';
-import { hasRoles, migrate, Permission, withPlugins } from 'mongoose-ties';
+import { hasRoles, migrate, Permission, Role, withPlugins } from 'mongoose-ties';
 import { freePort } from '../../support/programs';
 import { defer, freshDatabaseUri } from '../support';
 import { ties, tiesOnTerminal } from './run';
@@ -29,6 +29,31 @@ describe('the mongoose-ties command', function () {
     }
     expect(wrong).to.include({ code: 2, stdout: '' });
     expect(wrong.stderr).to.match(/^There is no command "mongodb:\/\/ada:\*\*\*@127.0.0.1\/app"\.\n.*--help/);
+  });
+
+  it("lists a place's own roles, heeds places and keepOne, and tells of a place without a holder", async () => {
+    const { connection, User, run } = await openDatabase();
+    const [ada, household] = await User.create([{}, {}]);
+    await Role.using(connection).define({ head: { places: ['User'], keepOne: true } });
+    const { id } = await Role.create({ name: 'Cook', in: household });
+    await ada.addRole('head', { in: household });
+    const here = ['--in', `User:${household.id}`, ...MODELS];
+    const [own, shared, everywhere, last, given] = await Promise.all([
+      run('roles', ...here),
+      run('roles'),
+      run('grant', 'head', 'User', ada.id, ...MODELS),
+      run('revoke', 'head', 'User', ada.id, ...here),
+      run('grant', id, 'User', ada.id, ...here),
+    ]);
+    expect(own.stdout).to.equal(`${id} (Cook)\n`);
+    expect(shared.stdout).to.include('head, keeps one holder\n  places: User\n').and.not.include('Cook');
+    expect([everywhere.code, last.code, given.code]).to.eql([1, 1, 0]);
+    expect(everywhere.stderr + last.stderr).to.match(/model User.*last holder/s);
+    const report = await run('doctor', ...MODELS);
+    expect(report.stdout)
+      .to.include(`no holder: head in User:${ada.id}\n`)
+      .and.include('grant --in')
+      .and.not.include(household.id);
   });
 
   it("finds models on a connection of the module's own, and works on the named database all the same", async () => {

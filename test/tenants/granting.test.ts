@@ -128,6 +128,19 @@ describe('giving and taking roles as an actor', () => {
       }
     });
 
+    it('does not lift a ban that is given at that moment', async () => {
+      const { mia, acme } = t;
+      for (let round = 0; round < 8; round++) {
+        await mia.addRole('banned', { in: acme, expiresAt: inDays(-1) });
+        const lift = () =>
+          round % 2 === 0 ? mia.removeRole('banned', { in: acme }) : mia.removeGrants({ within: acme });
+        const lifting = actAs(mia, lift).catch(() => undefined);
+        for (let step = 0; step < round / 2; step++) await mia.heldGrants();
+        await Promise.all([mia.addRole('banned', { in: acme }), lifting]);
+        expect(await mia.hasRole('banned', { in: acme })).to.equal(true);
+      }
+    });
+
     it('keeps what restricts her: a ban, a role with such a permission, and a banned team', async () => {
       const { adam, acme, crew } = t;
       await adam.addRole(['banned', 'quiet'], { in: acme });

@@ -165,7 +165,11 @@ describe("a place's own roles", () => {
       .and.not.include(role.id);
     const page = await visitor.change(`/places/Org/${acme.id}`, { user: bob.id, role: role.id });
     expect(page.text).to.match(/Bob\s+Support.*Roles of this place Support view_issues/);
-    expect((await visitor.get(`/${bob.id}`)).text).to.include('Support');
+    const his = await visitor.get(`/${bob.id}`);
+    expect([his.text.includes('Support'), his.html.includes('/roles/own')]).to.eql([true, false]);
+    const address = `/roles/${encodeURIComponent(role.id)}`;
+    expect((await visitor.post(address, { name: 'Renamed' })).status).to.equal(404);
+    expect((await visitor.post(`${address}/delete`)).status).to.equal(404);
     expect((await visitor.get('/roles')).text).not.to.include('Support');
     expect((await visitor.post(`/places/Org/${zenith.id}`, { user: bob.id, role: role.id })).errorAt('role')).to.match(
       /belongs/,

@@ -14,6 +14,7 @@ import {
   endOfGrant,
   type GrantKind,
   grants,
+  isOwnRole,
   type PermissionRow,
   placeOfGrant,
 } from '../../roles/rows';
@@ -30,6 +31,8 @@ interface ListedGrant extends PermissionRow {
   scope: Identity | null;
   expiresAt: Date | null;
   isExpired: boolean;
+  /** A place's own role has no page in the catalogue. */
+  isOwnRole: boolean;
   through: readonly Identity[];
 }
 
@@ -61,6 +64,7 @@ function listed(graph: RoleGraph, rows: readonly Grant[], all: readonly Permissi
       scope: placeOfGrant(row),
       expiresAt: row.expires_at,
       isExpired,
+      isOwnRole: kind === 'role' && isOwnRole(_id),
       through: row.through ?? [],
     };
   });

@@ -65,7 +65,10 @@ async function findToTake(
 ): Promise<{ item: PermissionRow; row?: GrantRow }> {
   assertNoObjection(visit.authority.objectionToChangeGrantsOf(user));
   if (id === '') throw fieldError(kind, `Choose a ${kind}.`);
-  const item = (await findItem(visit, kind, id)) ?? { _id: id, name: id };
+  const item = (await (kind === 'role' && isOwnRole(id) ? findRole(visit.context, id) : findItem(visit, kind, id))) ?? {
+    _id: id,
+    name: id,
+  };
   // Compare the place's id as text. Its model may no longer exist, and then the id cannot be cast.
   const rows = await grants.find(visit.context, {
     ...typeAndId('holder', user),

@@ -55,3 +55,11 @@ export function addFirstTransform(query: AnyQuery, look: (result: unknown) => vo
     return result;
   });
 }
+
+/** Sanitises and casts a query's filter in place, as running it would. Tells whether that has worked. */
+export function castConditions(query: AnyQuery): boolean {
+  const { _castConditions: cast } = query as unknown as { _castConditions?: () => void };
+  if (!cast) throw unsupported('a query no longer has "_castConditions"');
+  cast.call(query);
+  return !query.error();
+}
