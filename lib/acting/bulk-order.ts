@@ -36,6 +36,11 @@ export function couldChain(writes: readonly Command[]): boolean {
   return overlapping(unique(writes.flatMap(pathsWrittenBy)), read).length > 0;
 }
 
+async function draftsMatchedBy(context: Context, drafts: readonly Ref[], steps: readonly Step[]): Promise<Ref[]> {
+  if (drafts.length === 0 || !steps[0]) return [];
+  return storedAmong(withDrafts(context, drafts), steps[0].model, drafts, { $or: steps.map(({ filter }) => filter) });
+}
+
 /** What the operations so far will have done. */
 class Earlier {
   readonly #context: Context;
@@ -45,8 +50,12 @@ class Earlier {
   readonly #written = new Set<string>();
   readonly #deletes: Filter[] = [];
 
-  constructor(context: Context) {
+  /** The inserted records that the filter of any operation matches. Mostly there is none. */
+  readonly #matched: ReadonlySet<Ref>;
+
+  constructor(context: Context, matched: readonly Ref[]) {
     this.#context = context;
+    this.#matched = new Set(matched);
   }
 
   addInsert(draft: Ref): void {
@@ -85,11 +94,9 @@ class Earlier {
     return changed.length > 0 && (await firstMatch(this.#context, narrowed(step, matchByIds(changed)))) !== undefined;
   }
 
-  async #matchesInserted({ model, filter }: Step): Promise<boolean> {
-    const drafts = [...this.#inserted.values()];
-    return (
-      drafts.length > 0 && (await storedAmong(withDrafts(this.#context, drafts), model, drafts, filter)).length > 0
-    );
+  async #matchesInserted(step: Step): Promise<boolean> {
+    const drafts = [...this.#matched].filter(({ key }) => this.#inserted.has(key));
+    return (await draftsMatchedBy(this.#context, drafts, [step])).length > 0;
   }
 
   /** Whether it writes only its first match, that may be deleted before, and there is a second. */
@@ -105,7 +112,9 @@ class Earlier {
 export async function assertIndependent(context: Context, steps: readonly (Step | Ref)[]): Promise<void> {
   const writes = steps.filter((step): step is Step => !(step instanceof Ref));
   const readByPolicy = unique(writes.flatMap((step) => pathsInFilter({ $and: clausesAdded(step, step.judged) })));
-  const earlier = new Earlier(context);
+  const drafts = steps.filter((step) => step instanceof Ref);
+  const unnamed = writes.filter((step) => !namedBy(step));
+  const earlier = new Earlier(context, await draftsMatchedBy(context, drafts, unnamed));
   for (const step of steps) {
     if (step instanceof Ref) earlier.addInsert(step);
     else if (await earlier.affects(step)) {
