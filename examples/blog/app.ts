@@ -6,6 +6,7 @@ import {
   attachAccess,
   attachFlags,
   attachOwnership,
+  configure,
   enforcePolicies,
   errorHandler,
   flagRouter,
@@ -17,6 +18,9 @@ import { explainMistakes } from '../support/errors';
 import { defineModels, type Models, ROLES } from './models';
 import { routes } from './routes';
 import { signIn } from './sign-in';
+
+// A query for posts outside a request now fails, unless it is in asSystem().
+configure({ requireActor: true });
 
 export interface Blog extends Models {
   app: Express;

@@ -17,8 +17,7 @@ import {
   withPlugins,
 } from 'mongoose-ties';
 
-// With requireActor, a query for posts outside a request or asSystem() fails.
-configure({ strict: true, requireActor: true });
+configure({ strict: true });
 
 export const ROLES = {
   writer: { name: 'Writer', permissions: ['create_posts'] },
