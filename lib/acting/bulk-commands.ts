@@ -14,7 +14,7 @@ import { type AnyDocument, type AnyModel, isDocument } from '../core/mongoose/an
 import { plainCopyOf } from '../core/mongoose/contents';
 import { contentOf, rowToInsert } from '../core/mongoose/internals/documents';
 import { baseModelOf, discriminatorKeyOf, modelOfRow, storedTypeOf } from '../core/mongoose/models';
-import type { Command } from '../core/narrowing/commands';
+import { type Command, contextOfCommand } from '../core/narrowing/commands';
 import { opaque, withClause } from '../core/narrowing/filters';
 import { toFilter } from '../core/narrowing/verdicts';
 import { storedId } from '../core/subjects/ids';
@@ -158,7 +158,7 @@ export async function judgedInsertMany(
   options: Options,
   send: () => Promise<unknown>,
 ): Promise<unknown> {
-  const context = { connection: model.db, session: options.session ?? undefined };
+  const context = contextOfCommand({ model, options });
   const batch = currentBatch();
   const documentsOf = documentsIn(batch, model);
   const inserts = rows.map((row) =>
@@ -239,7 +239,7 @@ export async function judgedBulkWrite(
   send: (operations: Dictionary[]) => Promise<unknown>,
 ): Promise<unknown> {
   const actors = actorsFor(`Writing to ${model.modelName}`);
-  const context = { connection: model.db, session: options.session ?? undefined };
+  const context = contextOfCommand({ model, options });
   const ofBulkSave = Reflect.get(options, BULK_SAVE) as Batch | undefined;
   const batch = ofBulkSave ?? currentBatch();
   const operations = given.map(readOperation);

@@ -120,7 +120,7 @@ function start(query: AnyQuery, isCursor: boolean): Running | undefined {
 }
 
 /** Whether a read's result says anything about any record. */
-export function holdsAnything(result: unknown): boolean {
+function holdsAnything(result: unknown): boolean {
   return isList(result) ? result.length > 0 : Boolean(result);
 }
 

@@ -6,7 +6,7 @@ import { batches } from '../core/batches';
 import { config } from '../core/config';
 import { errorsAt, hasCode, refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
-import type { Command } from '../core/narrowing/commands';
+import { type Command, contextOfCommand } from '../core/narrowing/commands';
 import { withClause } from '../core/narrowing/filters';
 import { rowsMatching } from '../core/narrowing/matches';
 import { subjectsNamedBy } from '../core/narrowing/named-records';
@@ -89,7 +89,7 @@ export class Reach {
     this.ownAccess = (origin.helpers ?? []).flatMap(({ access }) =>
       access && isActor(actor, access.user) ? access : [],
     );
-    const context = { connection: model.db, session: options.session ?? undefined };
+    const context = contextOfCommand(command);
     this.judge = new Judge({ ...askerFor(context, actor), facts: this.ownAccess.at(-1)?.facts });
   }
 

@@ -8,7 +8,7 @@ import { WRITE_OPERATIONS } from '../core/mongoose/any-types';
 import type { Commands } from '../core/mongoose/internals/interception';
 import { unlock } from '../core/mongoose/internals/write-locks';
 import { discriminatorKeyOf, storedTypeOf } from '../core/mongoose/models';
-import type { Command, CommandOptions } from '../core/narrowing/commands';
+import { type Command, type CommandOptions, contextOfCommand } from '../core/narrowing/commands';
 import { opaque, withClause } from '../core/narrowing/filters';
 import { rowsMatching, writesOutside } from '../core/narrowing/matches';
 import { fittedTo } from '../core/narrowing/narrow';
@@ -188,7 +188,7 @@ async function sendWrite(run: Run & WriteOrigin, command: Command, send: Send): 
   run.onCommand();
   const { model, operation, options } = command;
   const { actors } = run.scope;
-  const context = { connection: model.db, session: options.session ?? undefined };
+  const context = contextOfCommand(command);
   const returnsRow = operation.startsWith('findOneAnd');
   const masking = new Masking(
     returnsRow ? actors.map((actor) => new Reach(actor, command, run)) : [],

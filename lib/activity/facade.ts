@@ -7,7 +7,7 @@ import { boundConnection } from '../core/mongoose/models';
 import { matchAll, toFilter } from '../core/narrowing/verdicts';
 import type { PermissionRecord } from '../core/record-types';
 import type { Id } from '../core/subjects/ids';
-import { readSubject } from '../core/subjects/read-subjects';
+import { readSubjectOption } from '../core/subjects/read-subjects';
 import type { Identity, Ref, Subject } from '../core/subjects/refs';
 import { checkOptions, withoutUndefined } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
@@ -99,10 +99,7 @@ function activityOn(connection: () => Connection): ActivityFacade {
         about: anything,
         by: anything,
       });
-      // One that is present but empty is refused, or a place that failed to load would show the log of all.
-      const subjects = FILTERS.map((name) =>
-        name in checked ? readSubject(checked[name], `option "${name}"`) : undefined,
-      );
+      const subjects = FILTERS.map((name) => readSubjectOption(checked, name));
       const filter = filterFor(subjects);
       return new Listing({
         context: () => contextOf(subjects, checked, subjects.some(Boolean) ? undefined : connection()),

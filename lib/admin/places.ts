@@ -9,9 +9,9 @@ import type { Ref } from '../core/subjects/refs';
 import { subjectInRow } from '../core/subjects/row-fields';
 import { describeValue } from '../core/values';
 import { objectionToTake } from '../delegation/grants';
-import { fitsPlace } from '../roles/places';
+import { rolesFitting } from '../roles/places';
 import { ownRolesAround, withOwnRoles } from '../roles/resolution/own-roles';
-import { BUILT_IN, type GrantKind, type PermissionRow, placedIn, type RoleRow } from '../roles/rows';
+import { type GrantKind, type PermissionRow, placedIn, type RoleRow } from '../roles/rows';
 import { loadPermissions } from './catalogue/edit';
 import { type ListedHolder, listGrants } from './catalogue/holders';
 import { type Label, labeller, loadLabels } from './labels';
@@ -95,9 +95,7 @@ export async function placeDetails(
       authority.objectionToChangeGrantsOf(subjectInRow('holder', row)) ?? objectionToTake(visit, kind, item, place);
     return { ...holder, kind, item, canTake: holder.isUser && !objection };
   });
-  const shared = byName(authority.graph.values()).filter(
-    ({ _id }) => !BUILT_IN.has(_id) && fitsPlace(authority.graph, _id, place),
-  );
+  const shared = byName(rolesFitting(authority.graph, place));
   const ownRoles = await ownRolesAround(context, place);
   const grantable = [...shared, ...ownRoles].filter((role) => !objectionToTake(visit, 'role', role, place));
   return { place: (await labeller(visit, [place]))(place), members: { ...slice, items }, grantable, ownRoles };

@@ -6,7 +6,7 @@ import type { RecordQuery } from '../core/listings/record-queries';
 import { boundConnection } from '../core/mongoose/models';
 import type { ByName, PermissionName, RoleName } from '../core/names';
 import type { GrantRecord, PermissionRecord } from '../core/record-types';
-import { readSubject, readUser } from '../core/subjects/read-subjects';
+import { readSubject, readSubjectOption, readUser } from '../core/subjects/read-subjects';
 import type { MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { checkOptions } from '../core/validation/check-options';
 import { anObject, anything } from '../core/validation/expectations';
@@ -120,7 +120,7 @@ function rolesOn(connection: () => Connection): RoleFacade {
     },
     async all(options) {
       const checked = checkOptions('Role.all()', options, { ...SESSION_OPTIONS, in: anything });
-      const place = 'in' in checked ? readSubject(checked.in, 'option "in"') : undefined;
+      const place = readSubjectOption(checked, 'in');
       const context = contextOf([place], checked, place ? undefined : connection());
       return recordsOf(context, place ? await ownRolesOf(context, [place]) : (await loadGraph(context)).values());
     },

@@ -18,13 +18,13 @@ import { askerFor } from '../policies/saving/actors-saves';
 import type { GrantCause } from '../roles/causes';
 import type { GrantChange } from '../roles/grants';
 import { isStillThere } from '../roles/keep-one';
-import { fitsPlace } from '../roles/places';
+import { rolesFitting } from '../roles/places';
 import type { EffectiveGrants } from '../roles/resolution/effective-grants';
 import type { Grant } from '../roles/resolution/groups';
 import { loadGraph } from '../roles/resolution/inheritance';
 import { loadEffectiveGrants } from '../roles/resolution/load-grants';
 import { ownRolesAround } from '../roles/resolution/own-roles';
-import { BUILT_IN, placeOfGrant, placeOfRole, type RoleRow } from '../roles/rows';
+import { placeOfGrant, placeOfRole, type RoleRow } from '../roles/rows';
 import { loadAuthority } from './authority';
 import { opens, type Section, type SignedInUser } from './changer';
 import type { Objection } from './objections';
@@ -44,10 +44,10 @@ export class Granter {
     [this.context, this.user, this.#judge, this.#held] = [judge.context, user, judge, held];
   }
 
-  /** Throws a 401 for a guest, and a 403 for a user whom the application's hooks hide, such as a deactivated one. */
-  static async load(asker: Asker): Promise<Granter> {
+  /** `undefined` for a guest, and for a user whom the application's hooks hide, such as a deactivated one. */
+  static async load(asker: Asker): Promise<Granter | undefined> {
     const { context, user } = asker;
-    if (!user || !(await isStillThere(context, user))) throw refusal(user, { action: GRANT });
+    if (!user || !(await isStillThere(context, user))) return undefined;
     // Not those that an actor keeps for a second: what she hands out would outlast that.
     const held = await (await loadEffectiveGrants(context, user)).including(context);
     return new Granter(new Judge(asker), user, held);
@@ -174,7 +174,11 @@ export function asGranters<Result>(
   const actors = actorsFor(what);
   return asLibrary(async () => {
     const granters: Granter[] = [];
-    for (const actor of actors) granters.push(await Granter.load(askerFor(context, actor)));
+    for (const actor of actors) {
+      const granter = await Granter.load(askerFor(context, actor));
+      if (!granter) throw refusal(actor.user, { action: GRANT });
+      granters.push(granter);
+    }
     return work(granters);
   });
 }
@@ -187,12 +191,10 @@ export function causeFor(granters: readonly Granter[], named: GrantCause): Grant
 
 /** The roles that a user may give in a place, for some time at least. */
 export async function grantableRoles(asker: Asker, place: Ref): Promise<RoleRow[]> {
-  const { context, user } = asker;
-  if (!user || !(await isStillThere(context, user))) return [];
+  const { context } = asker;
   const granter = await Granter.load(asker);
-  if (!granter.isWithinLimits(place)) return [];
-  const graph = await loadGraph(context);
-  const shared = [...graph.values()].filter(({ _id }) => !BUILT_IN.has(_id) && fitsPlace(graph, _id, place));
+  if (!granter?.isWithinLimits(place)) return [];
+  const shared = rolesFitting(await loadGraph(context), place);
   const [grantable, soon]: [RoleRow[], Date] = [[], new Date()];
   for (const role of [...shared, ...(await ownRolesAround(context, place))])
     if ((await granter.objectionToGrant(role, place, soon)) === undefined) grantable.push(role);

@@ -8,7 +8,7 @@ import { loadRolesWithParents } from '../roles/resolution/inheritance';
 import { type GrantKind, type PermissionRow, placeOfRole, type RoleRow } from '../roles/rows';
 import { authorityIn, causeOf, type Changer, judge, type SignedInUser } from './changer';
 import { endAdministrator, endsAdministrator } from './last-administrator';
-import type { Objection } from './objections';
+import { firstObjection, type Objection } from './objections';
 
 /** A role to give to someone. */
 export interface RoleToGive {
@@ -32,10 +32,9 @@ export interface GrantToTake {
 /** Few hold a place's own role. So whoever holds all its permissions in that place counts as holding it. */
 function objectionToOwnRole(user: SignedInUser, item: PermissionRow, until: Date | null): Objection {
   const authority = authorityIn(user, placeOfRole(item));
-  const objections = (item as RoleRow).permissions.map((_id) =>
+  return firstObjection((item as RoleRow).permissions, (_id) =>
     authority.objectionToHandOut('permission', { _id, name: _id }, until),
   );
-  return objections.find((objection) => objection !== undefined);
 }
 
 /** A user may take away only what she holds herself, and end a membership only in a group that she is in. */

@@ -3,10 +3,10 @@
 import { assertNoActor } from '../core/actor';
 import { type Context, contextOf } from '../core/db/context';
 import { refusal } from '../core/errors';
-import { readSubject } from '../core/subjects/read-subjects';
+import { readSubject, readSubjectOption } from '../core/subjects/read-subjects';
 import type { Identity, Ref, Subject } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
-import { isAmong, readWithin, thoseWithin } from '../core/subjects/within';
+import { isAmong, thoseWithin } from '../core/subjects/within';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import { unique } from '../core/values';
@@ -86,7 +86,11 @@ async function judgeLeaving(granter: Granter, { holder, graph, rows }: Leaving, 
 
 export async function removeGrantsOf(who: unknown, options?: RemoveGrantsOptions): Promise<number> {
   const checked = checkOptions('removeGrants()', options, { ...CAUSE_OPTIONS, within: anything });
-  const [holder, within, cause] = [readSubject(who, 'holder'), readWithin(checked), readGrantCause(checked)];
+  const [holder, within, cause] = [
+    readSubject(who, 'holder'),
+    readSubjectOption(checked, 'within'),
+    readGrantCause(checked),
+  ];
   if (!within) assertNoActor('removeGrants() without "within"');
   const context = contextOf([holder, within, cause.by], checked);
   return asGranters(WHAT, context, async (granters) => {

@@ -9,3 +9,7 @@ export type Objection = string | undefined;
 export function assertNoObjection(objection: Objection): void {
   if (objection !== undefined) throw new TiesError('FORBIDDEN', objection);
 }
+
+export function firstObjection<Item>(items: readonly Item[], objectionTo: (item: Item) => Objection): Objection {
+  return items.map(objectionTo).find((objection) => objection !== undefined);
+}

@@ -6,7 +6,7 @@ import { changeRole } from '../roles/catalogue/roles';
 import { type GrantKind, type PermissionRow, ROLE_LIST, type RoleRow } from '../roles/rows';
 import type { Authority } from './authority';
 import { type Changer, judge } from './changer';
-import type { Objection } from './objections';
+import { firstObjection, type Objection } from './objections';
 
 /** The permissions, or with `kind: 'role'` the parents, to add to one role and to remove from it. */
 export interface RoleEdit {
@@ -14,10 +14,6 @@ export interface RoleEdit {
   kind: GrantKind;
   add: PermissionRow[];
   remove: PermissionRow[];
-}
-
-function firstObjection(rows: readonly PermissionRow[], objectionTo: (row: PermissionRow) => Objection): Objection {
-  return rows.map(objectionTo).find((objection) => objection !== undefined);
 }
 
 function objectionToEditPermissions(authority: Authority, { role, add, remove }: RoleEdit): Objection {

@@ -7,11 +7,11 @@ import { invalidInput } from '../core/errors';
 import { announce, hasListener } from '../core/events';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { discriminatorFilterOf, resolveModel, storedTypeOf } from '../core/mongoose/models';
-import { readSubject, readSubjectList } from '../core/subjects/read-subjects';
+import { readSubject, readSubjectList, readSubjectOption } from '../core/subjects/read-subjects';
 import { distinctSubjects, type Identity, Ref, type Subject, subjectKey } from '../core/subjects/refs';
 import { matchSubjects, subjectInRow, type TypeAndId, typeAndId } from '../core/subjects/row-fields';
 import { storedAmong } from '../core/subjects/stored-documents';
-import { readWithin, thoseWithin } from '../core/subjects/within';
+import { thoseWithin } from '../core/subjects/within';
 import { checkOptions } from '../core/validation/check-options';
 import { anything } from '../core/validation/expectations';
 import type { Filter } from '../core/values';
@@ -114,7 +114,7 @@ async function ofModel(context: Context, things: Identity[], model: AnyModel | u
 export async function transferAll(from: unknown, to: unknown, options?: TransferAllOptions): Promise<number> {
   const [giver, owner] = [readSubject(from, 'current owner'), readSubject(to, 'new owner')];
   const checked = checkOptions('transferAll()', options, { ...CHANGE_OPTIONS, model: anything, within: anything });
-  const within = readWithin(checked);
+  const within = readSubjectOption(checked, 'within');
   const call = readChangeCall([giver, owner, within], checked);
   const { context } = call;
   if ('model' in checked && checked.model == null) {

@@ -5,7 +5,7 @@ import { mongo } from 'mongoose';
 import { type Context, contextOf, SESSION_OPTIONS, type SessionOptions } from '../core/db/context';
 import { fieldError } from '../core/errors';
 import { announce } from '../core/events';
-import { readSubject } from '../core/subjects/read-subjects';
+import { readSubject, readSubjectOption } from '../core/subjects/read-subjects';
 import type { Identity, MaybeUser, Ref, Subject } from '../core/subjects/refs';
 import { typeAndId } from '../core/subjects/row-fields';
 import { checkOptions, withoutUndefined } from '../core/validation/check-options';
@@ -82,13 +82,9 @@ const PLACE_OPTIONS: Expectations<PlaceOptions> = { ...CAUSE_OPTIONS, in: anythi
 
 const GRANT_OPTIONS: Expectations<GrantOptions> = { ...PLACE_OPTIONS, expiresAt: anything };
 
-/**
- * Reads the holder and the place. An `in` that is present but null is refused: otherwise a team that failed to load
- * would make the grant global.
- */
 function readCall(who: unknown, options: PlaceOptions): Omit<GrantCall, 'graph'> & { place: Ref | null } {
   const holder = readSubject(who, 'holder');
-  const place = 'in' in options ? readSubject(options.in, 'option "in"') : null;
+  const place = readSubjectOption(options, 'in') ?? null;
   const cause = readGrantCause(options);
   return { context: contextOf([holder, place, cause.by], options), holder, place, cause };
 }

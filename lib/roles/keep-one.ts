@@ -30,7 +30,7 @@ export async function isStillThere(context: Context, { type, id }: Identity): Pr
 }
 
 /** The grants that give a role in exactly one place. */
-export function grantsGiving(graph: RoleGraph, role: string, place: Identity | null): Filter {
+function grantsGiving(graph: RoleGraph, role: string, place: Identity | null): Filter {
   return { ...granting('role', { $in: rolesGiving(graph, 'role', [role]) }), ...placedIn(place) };
 }
 

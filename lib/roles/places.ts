@@ -5,7 +5,7 @@ import { fieldError, type TiesError } from '../core/errors';
 import type { Identity } from '../core/subjects/refs';
 import { isAmong, placesAround } from '../core/subjects/within';
 import { resolveGrants, type RoleGraph } from './resolution/inheritance';
-import { placeOfRole } from './rows';
+import { BUILT_IN, placeOfRole, type RoleRow } from './rows';
 
 /** The models in which a role can be given, by itself and by all that it inherits. `undefined` for anywhere. */
 export function modelsFor(graph: RoleGraph, role: string): string[] | undefined {
@@ -17,8 +17,13 @@ export function modelsFor(graph: RoleGraph, role: string): string[] | undefined 
 }
 
 /** Whether a role's `places` allow a place, or with `null` everywhere. */
-export function fitsPlace(graph: RoleGraph, role: string, place: Identity | null): boolean {
+function fitsPlace(graph: RoleGraph, role: string, place: Identity | null): boolean {
   return modelsFor(graph, role)?.some((type) => type === place?.type) ?? true;
+}
+
+/** Those of the shared roles that can be given in a place. */
+export function rolesFitting(graph: RoleGraph, place: Identity): RoleRow[] {
+  return [...graph.values()].filter(({ _id }) => !BUILT_IN.has(_id) && fitsPlace(graph, _id, place));
 }
 
 /** The error for a role that cannot be held in a place, if it cannot. */

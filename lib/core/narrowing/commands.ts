@@ -1,4 +1,5 @@
 import type { mongo } from 'mongoose';
+import type { Context } from '../db/context';
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
 import { operationOf } from '../mongoose/internals/queries';
 import type { Dictionary, Filter } from '../values';
@@ -27,4 +28,15 @@ export function commandOf(query: AnyQuery): Command {
     update: query.getUpdate(),
     options: { ...query.getOptions(), projection: query.projection() as Dictionary } as CommandOptions,
   };
+}
+
+/** The connection and the session that a command is sent in. */
+export function contextOfCommand({
+  model,
+  options,
+}: {
+  model: AnyModel;
+  options: Pick<CommandOptions, 'session'>;
+}): Context {
+  return { connection: model.db, session: options.session ?? undefined };
 }

@@ -63,3 +63,11 @@ export function readUsers(values: unknown, part: string): Ref[] {
     part,
   );
 }
+
+/**
+ * Reads an option such as `in`, if it is there. One that is present but empty is refused: otherwise a place that failed
+ * to load would mean everywhere.
+ */
+export function readSubjectOption(options: object, name: string): Ref | undefined {
+  return name in options ? readSubject(Reflect.get(options, name), `option "${name}"`) : undefined;
+}

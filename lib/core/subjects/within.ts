@@ -9,8 +9,7 @@ import { childrenOf, discriminatorKeyOf, findModel, modelOfRow } from '../mongoo
 import { SchemaSetting } from '../mongoose/schema-settings';
 import { isInsideList, isListPath, pathsToRead, referenceOf, referredIn } from '../narrowing/references';
 import { describeValue, groupBy, unique } from '../values';
-import { readSubject } from './read-subjects';
-import { distinctSubjects, type Identity, type Ref, subjectKey } from './refs';
+import { distinctSubjects, type Identity, subjectKey } from './refs';
 import { storedRows } from './stored-documents';
 
 export const WITHIN = new SchemaSetting<string>('within');
@@ -100,9 +99,4 @@ export async function thoseWithin<Item>(
 ): Promise<Item[]> {
   const around = await loadPlacesAround(context, items.map(subjectOf), config().limits.ids);
   return items.filter((item) => isAmong(place, around(subjectOf(item))));
-}
-
-/** Reads the option `within`. One that is present but empty is refused, or a place that failed to load would be all. */
-export function readWithin(options: { within?: unknown }): Ref | undefined {
-  return 'within' in options ? readSubject(options.within, 'option "within"') : undefined;
 }

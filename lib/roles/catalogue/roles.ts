@@ -1,6 +1,6 @@
 import type { Context } from '../../core/db/context';
 import type { PermissionName, RoleName } from '../../core/names';
-import { readSubject } from '../../core/subjects/read-subjects';
+import { readSubjectOption } from '../../core/subjects/read-subjects';
 import type { Ref, Subject } from '../../core/subjects/refs';
 import { checkOptions } from '../../core/validation/check-options';
 import { anything } from '../../core/validation/expectations';
@@ -72,9 +72,8 @@ export async function findRole(context: Context, role: unknown): Promise<RoleRow
 export function readNewRole(fields: RoleFields): { row: RoleRow; place?: Ref } {
   const checked = checkOptions('Role.create()', fields, { ...ROLE_FIELDS, in: anything });
   const permissions = readIdList('permissions', checked.permissions ?? []);
-  // An `in` that is present but empty is refused, or a place that failed to load would make a role for all.
-  if ('in' in checked) {
-    const place = readSubject(checked.in, 'option "in"');
+  const place = readSubjectOption(checked, 'in');
+  if (place) {
     assertFitsOwnRole(checked, ['id']);
     return { row: newOwnRole(place, readName('name', checked.name).trim(), permissions), place };
   }
