@@ -1,7 +1,7 @@
 import type { Connection } from 'mongoose';
 import { config } from '../core/config';
 import { type Context, withoutSession } from '../core/db/context';
-import { databaseOf } from '../core/db/driver';
+import { databaseOf, FROM_PRIMARY } from '../core/db/driver';
 import { migrate, missingIndexes } from '../core/db/indexes';
 import { baseModelsOf } from '../core/mongoose/models';
 import { isCollated } from '../core/narrowing/collation';
@@ -73,7 +73,7 @@ class Examination {
   async collations(): Promise<void> {
     const ours: string[] = Object.values(config().collections);
     const database = await databaseOf(this.#context.connection);
-    for await (const { name, options } of database.listCollections({}, { nameOnly: false })) {
+    for await (const { name, options } of database.listCollections({}, { ...FROM_PRIMARY, nameOnly: false })) {
       if (ours.includes(name) && isCollated(options?.collation)) await this.#found('wrong_collation', name, 1);
     }
   }

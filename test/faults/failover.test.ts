@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { mongo } from 'mongoose';
+import { mongo, Types } from 'mongoose';
 import { can, Owner, permitted, ref, Role } from 'mongoose-ties';
 import { defineModels, ROLES } from '../../examples/blog/models';
 import type { Database } from '../../support/database-types';
 import type { Member } from '../../support/member';
-import { defer } from '../support';
+import { configureForTest, defer } from '../support';
 import { audit } from './audit';
 import { mixedCalls } from './calls';
 import { prepareWorld, race, startCrew } from './crew';
@@ -87,6 +87,20 @@ describe('a replica set of three', function () {
     await eventually(async () => {
       expect(await connection.collection('ties_grants').countDocuments(), 'the stale grant').to.equal(1);
     });
+  });
+
+  it('finds its new indexes, though the connection reads from a secondary that has not seen them', async () => {
+    const [, ...secondaries] = await settledMembers();
+    await setReplication(secondaries, 'stopped');
+    defer(() => setReplication(secondaries, 'running'));
+    configureForTest({ writeConcern: { w: 1 } });
+    const connection = await connect(database.uri('indexes') + CARELESS, { autoIndex: false, autoCreate: false });
+    const { User, Post } = defineModels(connection);
+    const [user, post] = [ref(User, new Types.ObjectId()), ref(Post, new Types.ObjectId())];
+
+    await Owner.give(user, post);
+
+    expect(await Owner.check(user, post)).to.equal(true);
   });
 
   it('leaves no trace in history of a transfer that was rolled back while others read it', async () => {

@@ -38,6 +38,9 @@ export async function databaseOf(connection: Connection): Promise<mongo.Db> {
   return opened;
 }
 
+/** A secondary may still show a revoked grant, or lack an index or a collection that has just been made. */
+export const FROM_PRIMARY = { readPreference: 'primary' } as const;
+
 /**
  * A driver collection, which no hook, global plugin or Mongoose setting affects. The read and write concerns are set on
  * the collection, because a transaction refuses them on a single command.
@@ -47,7 +50,9 @@ export async function collectionOf(connection: Connection, name: string): Promis
   const { writeConcern } = config();
   let known = handles.get(database);
   if (known?.writeConcern !== writeConcern) handles.set(database, (known = { writeConcern, byName: new Map() }));
-  const handle = known.byName.get(name) ?? database.collection(name, { writeConcern, readConcern: { level: 'local' } });
+  const handle =
+    known.byName.get(name) ??
+    database.collection(name, { ...FROM_PRIMARY, writeConcern, readConcern: { level: 'local' } });
   known.byName.set(name, handle);
   return handle;
 }
@@ -66,11 +71,11 @@ export function snapshotOptions({ session }: Pick<Context, 'session'>): Pick<mon
 }
 
 /**
- * Options for a read. It goes to the primary, since a secondary may still show a revoked grant. The batch size is large
- * because the server's default of 101 rows would turn one query into two round trips.
+ * Options for a read. The batch size is large because the server's default of 101 rows would turn one query into two
+ * round trips.
  */
 export function readOptions({
   session,
 }: Context): Pick<mongo.FindOptions, 'session' | 'readPreference' | 'batchSize' | 'readConcern'> {
-  return { session, readPreference: 'primary', batchSize: 1_000_000, ...snapshotOptions({ session }) };
+  return { session, ...FROM_PRIMARY, batchSize: 1_000_000, ...snapshotOptions({ session }) };
 }

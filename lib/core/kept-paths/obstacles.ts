@@ -2,6 +2,7 @@
 // series, and in most cases for a path of the shard key. Such a model is warned of at start-up.
 
 import type { Connection, mongo } from 'mongoose';
+import { FROM_PRIMARY } from '../db/driver';
 import type { AnyModel } from '../mongoose/any-types';
 import { baseModelOf } from '../mongoose/models';
 import { describeValue } from '../values';
@@ -53,7 +54,7 @@ export async function warnOfStoredObstacles(
   const namespaceOf = ({ collection }: AnyModel): string => `${database.databaseName}.${collection.name}`;
   // With these two options, it needs no right to list collections.
   const series = await database
-    .listCollections({ type: 'timeseries' }, { nameOnly: true, authorizedCollections: true })
+    .listCollections({ type: 'timeseries' }, { ...FROM_PRIMARY, nameOnly: true, authorizedCollections: true })
     .toArray()
     .catch(() => []);
   const sharded = isSharded
@@ -61,7 +62,7 @@ export async function warnOfStoredObstacles(
         .getClient()
         .db('config')
         .collection<{ _id: string; key: object }>('collections')
-        .find({ _id: { $in: models.map(namespaceOf) } })
+        .find({ _id: { $in: models.map(namespaceOf) } }, FROM_PRIMARY)
         .toArray()
         .catch(() => [])
     : [];
