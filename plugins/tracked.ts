@@ -10,7 +10,7 @@ import {
 import { lockIfIntercepted } from '../lib/core/mongoose/internals/write-locks';
 import { TRACKED } from '../lib/core/mongoose/schema-settings';
 import { wrapMethod } from '../lib/core/mongoose/wrap-method';
-import { applyNarrowings, FILTERED_OPERATIONS, reapplyNarrowings } from '../lib/core/narrowing/narrow';
+import { applyNarrowings, FILTERED_OPERATIONS, reapplyNarrowings, reapplyToCursor } from '../lib/core/narrowing/narrow';
 import {
   DOCUMENT_OPERATIONS,
   guardLeanRows,
@@ -61,7 +61,7 @@ export const tracked: Plugin<TrackedOptions> = definePlugin({
   compile(model) {
     assertHooksCanBeUnskippable();
     checkWithinOf(model);
-    addLastHook(model, FILTERED_OPERATIONS, reapplyNarrowings);
+    addLastHook(model, FILTERED_OPERATIONS, reapplyNarrowings, reapplyToCursor);
     addLastHook(model, DOCUMENT_OPERATIONS, guardLeanRows);
     addLastHook(model, WRITE_OPERATIONS, lockIfIntercepted);
     wrapMethod(model, model, 'bulkWrite', (self, args, inner) =>

@@ -6,6 +6,7 @@ import { config } from '../core/config';
 import type { Context } from '../core/db/context';
 import type { Command } from '../core/narrowing/commands';
 import { pathsInFilter } from '../core/narrowing/filters';
+import { narrowed } from '../core/narrowing/fitting';
 import { firstMatch, rowsMatching } from '../core/narrowing/matches';
 import { subjectsNamedBy } from '../core/narrowing/named-records';
 import { matchByIds } from '../core/narrowing/verdicts';
@@ -17,7 +18,6 @@ import { type Filter, groupBy, overlapping, unique } from '../core/values';
 import { judgingModelOf } from '../policies/policy';
 import { judgingTreeOf } from '../policies/saving/results';
 import { changesSentBy } from './outcomes';
-import { narrowed } from './reach';
 import { clausesAdded, isDelete, type JudgedWrite } from './writes';
 
 /** One operation, with its own filter. */

@@ -7,23 +7,22 @@ import { config } from '../core/config';
 import { errorsAt, hasCode, refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { type Command, contextOfCommand } from '../core/narrowing/commands';
-import { withClause } from '../core/narrowing/filters';
+import { fittedTo } from '../core/narrowing/fitting';
 import { rowsMatching } from '../core/narrowing/matches';
 import { subjectsNamedBy } from '../core/narrowing/named-records';
-import { type AppliedHelper, fittedTo, type Purpose } from '../core/narrowing/narrow';
+import type { AppliedHelper, Purpose } from '../core/narrowing/narrow';
 import { matchAll, type Verdict } from '../core/narrowing/verdicts';
 import { sizes } from '../core/sizes';
 import type { LoadOptions } from '../core/subjects/load-documents';
 import { Ref, refOfRow } from '../core/subjects/refs';
 import { storedAmong } from '../core/subjects/stored-documents';
 import { type Dictionary, type Filter, toList } from '../core/values';
-import { decidedByGrants, evaluateRule } from '../policies/evaluate';
+import { decidedByGrants } from '../policies/evaluate';
 import { loadHiddenPaths } from '../policies/fields/hidden-paths';
 import { couldMeet } from '../policies/fields/permitted-fields';
 import { protectedFromView, reachedBy } from '../policies/fields/protected-paths';
-import { Judge } from '../policies/judge';
+import { Judge, type Named } from '../policies/judge';
 import { kindOf } from '../policies/kinds/table';
-import { evaluateOnRecords } from '../policies/parents/via';
 import { ruleFor } from '../policies/policy';
 import type { Question } from '../policies/question';
 import type { Rule } from '../policies/rules';
@@ -39,6 +38,8 @@ export interface Origin {
   loading?: LoadOptions;
   /** Whether it is one of many, or a `populate`. It then judges only its own matches, however many others she has. */
   matchesFew?: boolean;
+  /** The only records that its verdicts have to be right for. */
+  candidates?: readonly Ref[];
 }
 
 /** Some paths, and the records on which the actor may view them. */
@@ -64,6 +65,11 @@ function looksUpAllOfHers(question: Question, rule: Rule): boolean {
   });
 }
 
+/** The filter of such a command matches nothing yet, so it cannot be asked for candidates. */
+export function hasDeferredHelper({ helpers = [] }: Origin): boolean {
+  return helpers.some(({ isDeferred }) => isDeferred);
+}
+
 /** For this option, the driver adds a `$out` stage after all have been judged. A count is a pipeline too. */
 export function assertWritesNoCollection(options: object): void {
   if ((options as Dictionary).out != null) throw cannotJudge('The option "out"');
@@ -78,13 +84,14 @@ export class Reach {
   readonly #command: Command;
   readonly #origin: Origin;
   /** The records that the command's own filter matches, once they have been read. */
-  #candidates: Ref[] | undefined;
+  #candidates: readonly Ref[] | undefined;
 
   constructor(actor: Actor, command: Command, origin: Origin = {}) {
     const { model, operation, options } = command;
     if ((options as Dictionary).explain != null) throw cannotJudge(`explain() of ${model.modelName}.${operation}()`);
     assertWritesNoCollection(options);
     [this.#actor, this.#command, this.#origin] = [actor, command, origin];
+    this.#candidates = origin.candidates;
     this.coverage = coverageFor(command);
     this.ownAccess = (origin.helpers ?? []).flatMap(({ access }) =>
       access && isActor(actor, access.user) ? access : [],
@@ -93,18 +100,20 @@ export class Reach {
     this.judge = new Judge({ ...askerFor(context, actor), facts: this.ownAccess.at(-1)?.facts });
   }
 
-  /** A question about just those records and parents that the command can match, as far as they are known. */
-  async questionAbout(model: AnyModel, ...rules: Rule[]): Promise<Question> {
+  /** The records and parents that the command can match, as far as they are known. */
+  #namedOf(model: AnyModel): Named {
     const namedAt: Question['namedAt'] = (path) => subjectsNamedBy({ ...this.#command, model }, path, sizes.mostNamed);
-    return {
-      ...(await this.judge.questionAbout(model, ...rules)),
-      records: this.#candidates ?? namedAt('_id'),
-      namedAt,
-    };
+    return { records: this.#candidates ?? namedAt('_id'), namedAt };
+  }
+
+  /** A question about just those. */
+  async questionAbout(model: AnyModel, ...rules: Rule[]): Promise<Question> {
+    return { ...(await this.judge.questionAbout(model, ...rules)), ...this.#namedOf(model) };
   }
 
   /** Reads the records that the command matches, and tells whether they were few enough. */
   async #readCandidates(most: number): Promise<boolean> {
+    if (hasDeferredHelper(this.#origin)) return false;
     const { options, model } = this.#command;
     const unsorted = { ...this.#command, options: { ...options, sort: undefined } };
     const rows = await rowsMatching(this.judge.context, unsorted, most + 1, []);
@@ -117,14 +126,14 @@ export class Reach {
    * view. So does any other command, if all of hers are too many to list.
    */
   async verdictOf({ model }: Coverage, rule: Rule): Promise<Verdict> {
-    const question = await this.questionAbout(model, rule);
+    const named = this.#namedOf(model);
     const evaluate = async (): Promise<Verdict> => {
-      const records = this.#candidates ?? question.records;
-      return this.#candidates?.length !== 0 && evaluateRule({ ...question, records }, rule, evaluateOnRecords);
+      const records = this.#candidates ?? named.records;
+      return this.#candidates?.length !== 0 && this.judge.verdictForList(rule, model, { ...named, records });
     };
-    if (question.records) return evaluate();
+    if (named.records) return evaluate();
     const { ids } = config().limits;
-    if (this.#origin.matchesFew && looksUpAllOfHers(question, rule))
+    if (this.#origin.matchesFew && looksUpAllOfHers(await this.questionAbout(model, rule), rule))
       await this.#readCandidates(Math.min(sizes.idsPerQuery, ids));
     return evaluate().catch(async (error: unknown) => {
       if (!hasCode(error, 'LIMIT_EXCEEDED') || this.#candidates || !(await this.#readCandidates(ids))) throw error;
@@ -143,9 +152,19 @@ export class Reach {
     return this.#overAll((coverage) => this.verdictOf(coverage, ruleFor(coverage.model, 'view')));
   }
 
+  get #isChosenByAnAction(): boolean {
+    return this.ownAccess.length > 0 || (this.#origin.loading?.isJudgedByCaller?.(this.#actor) ?? false);
+  }
+
+  /** Whether {@link readable} was so long last time that a page is better looked for among candidates. */
+  expectsLongList(): boolean {
+    if (this.#isChosenByAnAction) return false;
+    return this.coverage.some(({ model }) => this.judge.expectsLongList('view', model, this.#namedOf(model)));
+  }
+
   /** The records that a read may give: those that she may view, unless something else has chosen them by an action. */
   async readable(): Promise<Verdict> {
-    if (this.ownAccess.length > 0 || this.#origin.loading?.isJudgedByCaller?.(this.#actor)) return true;
+    if (this.#isChosenByAnAction) return true;
     return this.#overAll(async (coverage) => {
       const view = ruleFor(coverage.model, 'view');
       return this.judge.isWithinLimits('view', coverage.model) && this.verdictOf(coverage, view);
@@ -217,9 +236,4 @@ export class Reach {
     }
     return hidden;
   }
-}
-
-/** Adds a verdict to a command's filter. */
-export function narrowed(command: Command, verdict: Verdict): Command {
-  return verdict === true ? command : { ...command, filter: withClause(command.filter, fittedTo(command, verdict)) };
 }

@@ -3,12 +3,14 @@
 import type { mongo } from 'mongoose';
 import { inScope, type Scope } from '../core/actor';
 import type { AnyModel } from '../core/mongoose/any-types';
+import { findPage, type FindRows, isPage, type VerdictAmong } from '../core/narrowing/candidates';
 import type { Command, CommandOptions } from '../core/narrowing/commands';
+import { narrowed } from '../core/narrowing/fitting';
 import { matchAll, type Verdict } from '../core/narrowing/verdicts';
 import type { Dictionary, Filter } from '../core/values';
 import { LazyCursor } from './lazy-cursor';
 import { Masking } from './masking';
-import { narrowed, type Origin, Reach } from './reach';
+import { hasDeferredHelper, type Origin, Reach } from './reach';
 
 /** One run of a query under an actor. */
 export interface Run extends Origin {
@@ -27,19 +29,42 @@ export type Sender = Pick<mongo.Collection, 'findOne' | 'countDocuments' | 'esti
   ) => mongo.FindCursor<Dictionary> | Promise<mongo.FindCursor<Dictionary>>;
 };
 
+function reachesOf(run: Run, command: Command): Reach[] {
+  return run.scope.actors.map((actor) => new Reach(actor, command, run));
+}
+
 /** @param alsoRead Paths that it reads besides those of its filter and options. */
-async function judgeRead(
-  run: Run,
-  given: Command,
-  alsoRead: readonly string[] = [],
-): Promise<Command & { masking: Masking }> {
-  run.onCommand();
-  const reaches = run.scope.actors.map((actor) => new Reach(actor, given, run));
+async function verdictOfRead(reaches: readonly Reach[], alsoRead: readonly string[] = []): Promise<Verdict> {
   const verdicts: Verdict[] = [];
   for (const reach of reaches)
     verdicts.push(await reach.ableToRead([...reach.pathsRead(), ...alsoRead]), await reach.readable());
+  return matchAll(verdicts);
+}
+
+async function judgeRead(
+  run: Run,
+  given: Command,
+  alsoRead?: readonly string[],
+): Promise<Command & { masking: Masking }> {
+  run.onCommand();
+  const reaches = reachesOf(run, given);
+  const verdict = await verdictOfRead(reaches, alsoRead);
   const masking = new Masking(reaches, given, run.onMasked);
-  return { ...narrowed(given, matchAll(verdicts)), options: masking.options, masking };
+  return { ...narrowed(given, verdict), options: masking.options, masking };
+}
+
+/** A sorted page, which may be found among candidates if the actor's verdict is long. */
+async function judgedPage(run: Run, find: Sender['find'], given: Command): Promise<Dictionary[]> {
+  run.onCommand();
+  const reaches = reachesOf(run, given);
+  const masking = new Masking(reaches, given, run.onMasked);
+  const findRows: FindRows = async (...args) => (await find(...args)).toArray();
+  const verdictAmong: VerdictAmong = (candidates) =>
+    verdictOfRead(candidates ? reachesOf({ ...run, candidates }, given) : reaches);
+  const isLong = reaches.some((reach) => reach.expectsLongList());
+  const rows = await findPage({ ...given, options: masking.options }, findRows, verdictAmong, isLong);
+  await masking.apply(rows);
+  return rows;
 }
 
 export function judgedFind(run: Run, find: Sender['find'], own: Filter, given: CommandOptions): LazyCursor {
@@ -59,7 +84,11 @@ export function judgedReads(run: Run, inner: Sender): Dictionary {
     alsoRead?: string[],
   ): ReturnType<typeof judgeRead> => judgeRead(run, { model: run.model, operation, filter, options }, alsoRead);
   return {
-    find: (filter: Filter, options: CommandOptions) => judgedFind(run, inner.find.bind(inner), filter, options),
+    find(filter: Filter, options: CommandOptions) {
+      const [command, find] = [{ model: run.model, operation: 'find', filter, options }, inner.find.bind(inner)];
+      if (!isPage(command) || hasDeferredHelper(run)) return judgedFind(run, find, filter, options);
+      return { toArray: () => inScope(run.scope, () => judgedPage(run, find, command)) };
+    },
     async findOne(own: Filter, given: CommandOptions) {
       const { filter, options, masking } = await judge('findOne', own, given);
       const row = await inner.findOne(filter, options);

@@ -11,7 +11,7 @@ import { discriminatorKeyOf, storedTypeOf } from '../core/mongoose/models';
 import { type Command, type CommandOptions, contextOfCommand } from '../core/narrowing/commands';
 import { opaque, withClause } from '../core/narrowing/filters';
 import { rowsMatching, writesOutside } from '../core/narrowing/matches';
-import { fittedTo } from '../core/narrowing/narrow';
+import { fittedTo, narrowed } from '../core/narrowing/fitting';
 import { matchAll, matchByIds, matchNone, matchOneOf, toFilter, type Verdict } from '../core/narrowing/verdicts';
 import { writesOneDocument } from '../core/narrowing/written-paths';
 import { type Ref, refOfRow } from '../core/subjects/refs';
@@ -26,7 +26,7 @@ import type { Change } from '../policies/saving/update-expression';
 import { type Coverage, coverageOf, within } from './coverage';
 import { Masking } from './masking';
 import { changesSentBy, judgeOutcome } from './outcomes';
-import { narrowed, type Origin, Reach } from './reach';
+import { type Origin, Reach } from './reach';
 import type { Run } from './reads';
 
 /** A write that may be sent. */

@@ -13,6 +13,8 @@ export const sizes = {
    * Up to this many grants are simply all loaded. Holders with more are crowded, and asked about one place at a time.
    */
   fewGrants: 100,
+  /** The most rows that one query reads ahead, on the strength of hints. */
+  mostAhead: 1000,
   /** How many texts one regular expression matches exactly. A longer list becomes a tree of them. */
   textsPerPattern: 100,
 };

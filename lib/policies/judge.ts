@@ -10,6 +10,8 @@ import { type GrantsLoader, sharedGrantsLoader } from '../roles/resolution/load-
 import type { Facts } from './callbacks';
 import { firstNotAmong, meetsRule, recordsMeeting } from './decide';
 import { evaluateRule } from './evaluate';
+import { withHeadStart } from './head-start';
+import { type Inquiry, wasLong } from './list-hints';
 import { checkNegations } from './negated-ids';
 import { evaluateOnRecords } from './parents/via';
 import { judgingModelOf, ruleFor } from './policy';
@@ -102,10 +104,27 @@ export class Judge {
     return { context, user, effectiveGrants, request: this.#request, model: judging };
   }
 
+  #inquiryAbout(model: AnyModel, rule: Rule, named?: Named): Inquiry {
+    const { context, user } = this;
+    return { context, user, model: judgingModelOf(model), rule, records: named?.records, namedAt: named?.namedAt };
+  }
+
+  /** Has one rule's question answered, and reads ahead for it while her grants load. */
+  #answer<Answer>(inquiry: Inquiry, answer: (question: Question) => Promise<Answer>): Promise<Answer> {
+    return withHeadStart(inquiry, () => this.questionAbout(inquiry.model, inquiry.rule), answer);
+  }
+
+  #recordsMeeting(model: AnyModel, rule: Rule, records: readonly Ref[]): Promise<readonly Ref[]> {
+    const inquiry = this.#inquiryAbout(model, rule, { records });
+    return this.#answer(inquiry, (question) => recordsMeeting(question, rule, records));
+  }
+
   async allows(action: unknown, target: Ref | AnyModel): Promise<boolean> {
     const model = modelOf(target);
     const rule = this.ruleFor(model, action);
-    return this.isWithinLimits(action, model) && meetsRule(await this.questionAbout(model, rule), rule, target);
+    if (!this.isWithinLimits(action, model)) return false;
+    if (isModel(target)) return meetsRule(await this.questionAbout(model, rule), rule, target);
+    return (await this.#recordsMeeting(model, rule, [target])).length > 0;
   }
 
   /** Throws a 401 or a 403. */
@@ -118,18 +137,17 @@ export class Judge {
   async assertAllowsAll(action: string, model: AnyModel, records: readonly Ref[]): Promise<void> {
     const rule = this.ruleFor(model, action);
     if (!this.isWithinLimits(action, model)) throw refusalOf(this.user, action, model);
-    const question = await this.questionAbout(model, rule);
-    const refused = firstNotAmong(records, await recordsMeeting(question, rule, records));
-    if (!refused) return;
-    const paths = this.context.unsaved ? await pathsInTheWay(question, rule, refused) : [];
-    throw refusalOf(this.user, action, model, paths);
+    await this.#answer(this.#inquiryAbout(model, rule, { records }), async (question) => {
+      const refused = firstNotAmong(records, await recordsMeeting(question, rule, records));
+      if (!refused) return;
+      const paths = this.context.unsaved ? await pathsInTheWay(question, rule, refused) : [];
+      throw refusalOf(this.user, action, model, paths);
+    });
   }
 
   async allowedAmong(action: unknown, model: AnyModel, records: readonly Ref[]): Promise<readonly Ref[]> {
     const rule = ruleFor(model, action);
-    return this.isWithinLimits(action, model)
-      ? recordsMeeting(await this.questionAbout(model, rule), rule, records)
-      : [];
+    return this.isWithinLimits(action, model) ? this.#recordsMeeting(model, rule, records) : [];
   }
 
   /** As {@link verdictForList}, for an action's rule. */
@@ -140,7 +158,15 @@ export class Judge {
 
   /** @param named If given, only those are looked up. */
   async verdictForList(rule: Rule, model: AnyModel, named?: Named): Promise<Verdict> {
-    const question = await this.questionAbout(model, rule);
-    return evaluateRule({ ...question, records: named?.records, namedAt: named?.namedAt }, rule, evaluateOnRecords);
+    const inquiry = this.#inquiryAbout(model, rule, named);
+    const { records, namedAt } = inquiry;
+    return this.#answer(inquiry, (question) =>
+      evaluateRule({ ...question, records, namedAt }, rule, evaluateOnRecords),
+    );
+  }
+
+  /** Whether an action's verdict was so long last time that a page is better looked for among candidates. */
+  expectsLongList(action: unknown, model: AnyModel, named?: Named): boolean {
+    return wasLong(this.#inquiryAbout(model, ruleFor(model, action), named));
   }
 }

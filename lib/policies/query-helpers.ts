@@ -74,6 +74,10 @@ export function narrowByPolicy(
       update?.fields.readAgain(commandOf(running));
       if (update && !checked.reassign) checkReassigning(running, update.tyingPaths);
     },
+    expectsLong(context, model, running) {
+      readMirrorFromPrimary(running.query);
+      return new Judge({ context, user }).expectsLongList(action, model, running);
+    },
     purpose: () => ({ access: { user, action: action as string, facts: checked.context, reassign: checked.reassign } }),
   });
 }

@@ -3,6 +3,7 @@ import { defaultConnection } from '../config';
 import { isDocument } from '../mongoose/any-types';
 import { ambientSession } from '../mongoose/internals/connections';
 import { assertSameDatabase } from '../mongoose/models';
+import type { ReadAhead } from '../reading-ahead/read-ahead';
 import type { Ref } from '../subjects/refs';
 import { checkOptions } from '../validation/check-options';
 import { aSession, type Expectations } from '../validation/expectations';
@@ -22,6 +23,8 @@ export interface Context {
   readonly session: ClientSession | undefined;
   /** Documents that the reads in `stored-documents.ts` see as they would be after their save. */
   readonly unsaved?: Unsaved;
+  /** What this one check or list has read early. Those same reads look there first. */
+  readonly ahead?: ReadAhead;
 }
 
 /** Gives an aggregation expression for a document after its update, with at least these paths. */

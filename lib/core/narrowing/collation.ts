@@ -3,6 +3,7 @@ import { type Filter, isList, isObject, isPlainObject } from '../values';
 import type { Command } from './commands';
 import { matchExactly } from './exact-text';
 import { containsValue } from './filters';
+import { asIdList } from './id-lists';
 
 const isText = (value: unknown): value is string => typeof value === 'string';
 
@@ -20,7 +21,7 @@ export function isCollated(collation: unknown): boolean {
 export function matchIdsExactly(path: string, ids: readonly unknown[]): Filter {
   const plain = { [path]: { $in: ids } };
   const isAtRisk = ids.some((id) => isText(id) && !/^[\da-f]{24}$/.test(id));
-  return isAtRisk ? { ...plain, $and: [matchExactly(path, ids)] } : plain;
+  return asIdList(isAtRisk ? { ...plain, $and: [matchExactly(path, ids)] } : plain, path, ids);
 }
 
 function exactClause(path: string, operator: string, operand: unknown): Filter {

@@ -11,21 +11,21 @@ import type { ClientSession } from 'mongoose';
 import { type Context, contextOf, type SessionOptions } from '../db/context';
 import { hasCode, invalidInput, TiesError } from '../errors';
 import type { AnyModel, AnyQuery } from '../mongoose/any-types';
-import { unskippable } from '../mongoose/internals/hooks';
+import { hasFindHooks, unskippable } from '../mongoose/internals/hooks';
 import { addNote, notesOn, operationOf } from '../mongoose/internals/queries';
 import { assertOwnName } from '../mongoose/models';
 import { TRACKED } from '../mongoose/schema-settings';
 import { shared } from '../shared-state';
 import { sizes } from '../sizes';
 import type { Identity, Ref } from '../subjects/refs';
-import { type Dictionary, type Filter, isList, toList } from '../values';
-import { hasCollation, ignoringCollation } from './collation';
-import { type Command, commandOf } from './commands';
-import { castStrictly, containsKey, opaque } from './filters';
+import { type Dictionary, type Filter, toList } from '../values';
+import { isPage } from './candidates';
+import { commandOf } from './commands';
+import { resolveWhenSent } from './deferred';
+import { fittedTo } from './fitting';
 import { shortest, subjectsNamedBy } from './named-records';
 import { isPlaceholder, placeholder } from './placeholders';
-import { toFilter, type Verdict } from './verdicts';
-import { usesPositionalOperator, writesOneDocument } from './written-paths';
+import { matchAll, toFilter, type Verdict } from './verdicts';
 
 /**
  * Finds, when the query runs, which documents it may touch. A filter must be returned already cast, because a cursor
@@ -43,7 +43,10 @@ export interface Running {
 
 /** What a helper notes on a query. Each has a key of its own, so that `merge()` joins the marks of two queries. */
 interface Mark {
-  resolve: (running: Running) => Promise<Verdict>;
+  lookup: Lookup;
+  contextFor: (query: AnyQuery) => Context;
+  /** Whether its verdict is likely to be long. A helper that has this may be deferred, as `deferred.ts` explains. */
+  expectsLong?: (...args: Parameters<Lookup>) => boolean;
   /** May throw to refuse the query. It is called before and after the application's hooks. */
   vet?: (query: AnyQuery, verdict: Verdict) => void;
   /** A function, since Mongoose would copy an object as it clones the query. */
@@ -59,7 +62,7 @@ export interface Purpose {
 }
 
 /** A helper of a running query, with the clause that it has added to the filter's `$and`. */
-export type AppliedHelper = Purpose & { clause: Filter };
+export type AppliedHelper = Purpose & { clause: Filter; isDeferred: boolean };
 
 export const FILTERED_OPERATIONS = [
   'find',
@@ -80,6 +83,8 @@ export const FILTERED_OPERATIONS = [
 /** The verdicts of a running query by mark, and what its filter named at each path that they rest on. */
 interface LookedUp {
   verdicts: Map<string, Verdict>;
+  /** The marks that have no verdict until the command is sent. */
+  deferred: Map<string, Mark>;
   named: Map<string, Identity[]>;
   helpers: AppliedHelper[];
 }
@@ -104,7 +109,7 @@ export function narrow(
   subjects: readonly (Ref | null)[],
   options: SessionOptions,
   lookup: Lookup,
-  more: Omit<Mark, 'resolve'> = {},
+  more: Omit<Mark, 'lookup' | 'contextFor'> = {},
 ): void {
   assertOwnName(query.model);
   if (!TRACKED.ofModel(query.model)) {
@@ -115,15 +120,12 @@ export function narrow(
   }
   contextOf(subjects, options, query.model.db);
   if (options.session !== undefined) query.session(options.session);
-  const resolve: Mark['resolve'] = (running) => {
-    const {
-      query: { model },
-    } = running;
-    const { session } = running.query.getOptions() as { session?: ClientSession | null };
-    return lookup(contextOf(subjects, { session }, model.db), model, running);
+  const contextFor: Mark['contextFor'] = (running) => {
+    const { session } = running.getOptions() as { session?: ClientSession | null };
+    return contextOf(subjects, { session }, running.model.db);
   };
   const key = randomUUID();
-  addNote(query, key, { resolve, ...more });
+  addNote(query, key, { lookup, contextFor, ...more });
   query.and([placeholder(unresolved(key))]);
 }
 
@@ -142,36 +144,6 @@ function assertNarrowable(query: AnyQuery): void {
   }
 }
 
-/**
- * Rewrites a filter to ignore a collation. Each path then has its own `$and` clause, so Mongoose no longer sees which
- * discriminator it belongs to. Cast here to throw, rather than let `strictQuery` drop the condition.
- */
-function withoutCollation(model: AnyModel, filter: Filter): Filter {
-  const exact = ignoringCollation(filter);
-  if (model.discriminators) castStrictly(model, exact);
-  return exact;
-}
-
-/**
- * A `mongos` routes a write to one document by the `_id` or the shard key in its filter. It no longer finds that value
- * beside a second condition on the same path, or beside one that matches nothing.
- */
-function couldMisroute(command: Command, filter: Filter): boolean {
-  if (!writesOneDocument(command)) return false;
-  const own = { ...command.filter, $and: toList(command.filter.$and ?? []).filter((clause) => !isPlaceholder(clause)) };
-  const isShared = (path: string): boolean => !path.startsWith('$') && containsKey(own, (key) => key === path);
-  return containsKey(filter, (key, value) => isShared(key) || (key === '$in' && isList(value) && value.length === 0));
-}
-
-/**
- * Makes a verdict a filter that the query's collation does not change, and that does not change what the query does.
- */
-export function fittedTo(command: Command, verdict: Verdict): Filter {
-  const filter = verdict === true ? { _id: { $exists: true } } : toFilter(verdict);
-  const exact = hasCollation(command) ? withoutCollation(command.model, filter) : filter;
-  return usesPositionalOperator(command) || couldMisroute(command, filter) ? opaque(exact) : exact;
-}
-
 /** What a lookup may rely on: the subjects that the query's filter or the verdicts so far name, up to `most`. */
 function runningOf(query: AnyQuery, { verdicts, named }: LookedUp, most: number): Running {
   const found = Array.from(verdicts.values(), toFilter);
@@ -184,47 +156,74 @@ function runningOf(query: AnyQuery, { verdicts, named }: LookedUp, most: number)
   return { query, records: namedAt('_id'), namedAt };
 }
 
+function resolve({ lookup, contextFor }: Mark, running: Running): Promise<Verdict> {
+  return lookup(contextFor(running.query), running.query.model, running);
+}
+
+/** The application's hooks may read a verdict, so where it has any, only one that is past a limit is deferred. */
+function isBetterDeferred({ expectsLong, contextFor }: Mark, running: Running): boolean {
+  const { query } = running;
+  return (expectsLong?.(contextFor(query), query.model, running) ?? false) && !hasFindHooks(query.model);
+}
+
 /**
  * Adds the verdict of each mark that has none. A lookup that passes a limit gets one more try after the others, if
  * the documents are named by then, however many they are.
  */
-async function lookUp(query: AnyQuery, marks: Record<string, Mark>, state: LookedUp): Promise<void> {
+async function lookUp(query: AnyQuery, marks: Record<string, Mark>, state: LookedUp, canDefer: boolean): Promise<void> {
+  if (!canDefer) state.deferred.clear();
   const retries: (() => Promise<unknown>)[] = [];
-  for (const [key, { resolve }] of Object.entries(marks)) {
-    if (state.verdicts.has(key)) continue;
+  for (const [key, mark] of Object.entries(marks)) {
+    if (state.verdicts.has(key) || state.deferred.has(key)) continue;
     const running = runningOf(query, state, sizes.mostNamed);
     try {
-      state.verdicts.set(key, await resolve(running));
+      if (canDefer && isBetterDeferred(mark, running)) state.deferred.set(key, mark);
+      else state.verdicts.set(key, await resolve(mark, running));
     } catch (error) {
       if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
       retries.push(async () => {
         const again = runningOf(query, state, Infinity);
-        if (again.records?.length === running.records?.length) throw error;
-        state.verdicts.set(key, await resolve(again));
+        if (again.records?.length !== running.records?.length) state.verdicts.set(key, await resolve(mark, again));
+        else if (canDefer && mark.expectsLong) state.deferred.set(key, mark);
+        else throw error;
       });
     }
   }
   for (const retry of retries) await retry();
 }
 
-async function fillPlaceholders(query: AnyQuery, isLastHook: boolean): Promise<void> {
+function resolveDeferredWhenSent(query: AnyQuery, state: LookedUp): void {
+  const running = runningOf(query, state, sizes.mostNamed);
+  const clauses = state.helpers.flatMap(({ clause, isDeferred }) => (isDeferred ? clause : []));
+  resolveWhenSent(query, clauses, async (candidates) => {
+    const records = candidates ?? running.records;
+    const verdicts: Verdict[] = [];
+    for (const mark of state.deferred.values()) verdicts.push(await resolve(mark, { ...running, records }));
+    return matchAll(verdicts);
+  });
+}
+
+async function fillPlaceholders(query: AnyQuery, hook: 'first' | 'last' | 'last of a cursor'): Promise<void> {
   const marks = notesOn(query) as Record<string, Mark> | undefined;
   if (!marks) return;
   assertNarrowable(query);
-  const earlier = isLastHook ? lookedUp.get(query) : undefined;
+  const earlier = hook === 'first' ? undefined : lookedUp.get(query);
   // Verdicts for some records no longer do if a hook has made the query name others.
   const isCurrent =
     earlier &&
     [...earlier.named].every(([path, subjects]) =>
       isDeepStrictEqual(subjectsNamedBy(commandOf(query), path, subjects.length), subjects),
     );
-  const state: LookedUp = isCurrent ? earlier : { verdicts: new Map(), named: new Map(), helpers: [] };
+  const state: LookedUp = isCurrent
+    ? earlier
+    : { verdicts: new Map(), deferred: new Map(), named: new Map(), helpers: [] };
   lookedUp.set(query, state);
-  await lookUp(query, marks, state);
+  await lookUp(query, marks, state, hook !== 'last of a cursor' && isPage(commandOf(query)));
   state.helpers = Object.entries(marks).map(([key, { vet, purpose }]) => {
     const verdict = state.verdicts.get(key) ?? false;
     vet?.(query, verdict);
-    return { ...purpose?.(), clause: placeholder(fittedTo(commandOf(query), verdict)) };
+    const clause = placeholder(fittedTo(commandOf(query), verdict));
+    return { ...purpose?.(), clause, isDeferred: state.deferred.has(key) };
   });
   const filled = state.helpers.map(({ clause }) => clause);
   // Replace the last placeholders, one for each mark. Any earlier one was copied from another query without its mark,
@@ -233,14 +232,20 @@ async function fillPlaceholders(query: AnyQuery, isLastHook: boolean): Promise<v
   const clauses = toList(filter.$and ?? []);
   const ours = clauses.flatMap((clause, index) => (isPlaceholder(clause) ? index : [])).slice(-filled.length);
   filter.$and = [...clauses.filter((_, index) => !ours.includes(index)), ...filled];
+  if (hook === 'last' && state.deferred.size > 0) resolveDeferredWhenSent(query, state);
 }
 
 /** The pre hook that turns a query's marks into conditions, which the application's later hooks can then read. */
 export const applyNarrowings = unskippable(function (this: AnyQuery): Promise<void> {
-  return fillPlaceholders(this, false);
+  return fillPlaceholders(this, 'first');
 });
 
 /** The last pre hook. Those in between may have replaced the filter, set a collation or an upsert, or added a mark. */
 export const reapplyNarrowings = unskippable(function (this: AnyQuery): Promise<void> {
-  return fillPlaceholders(this, true);
+  return fillPlaceholders(this, 'last');
+});
+
+/** The same for a cursor, which sends its command in a way of its own and so cannot have a verdict deferred. */
+export const reapplyToCursor = unskippable(function (this: AnyQuery): Promise<void> {
+  return fillPlaceholders(this, 'last of a cursor');
 });

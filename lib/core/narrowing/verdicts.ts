@@ -1,4 +1,5 @@
 import type { Filter } from '../values';
+import { asIdList } from './id-lists';
 
 /** What a rule comes to for one user: every document, none, or those that match a filter. */
 export type Verdict = boolean | Filter;
@@ -33,5 +34,5 @@ export function matchOneOf(path: string, values: readonly unknown[]): Verdict {
 
 export function matchByIds(documents: readonly { id: unknown }[]): Verdict {
   const ids = documents.map(({ id }) => id);
-  return matchOneOf('_id', ids);
+  return ids.length > 0 && asIdList({ _id: { $in: ids } }, '_id', ids);
 }

@@ -115,6 +115,12 @@ export function comparableId(id: Id): string {
   return typeof id === 'number' || id._bsontype === 'Long' ? `#${id.toString()}` : id.toString();
 }
 
+/** The reverse of {@link comparableId}. It gives `undefined` for a number that is written with an exponent. */
+export function idOfComparable(text: string): Id | undefined {
+  if (text.startsWith('"')) return text.slice(1);
+  return text.startsWith('#') ? asNumber(text.slice(1)) : (asObjectId(text) ?? asUuid(text));
+}
+
 export function isSameId(one: Id, other: Id): boolean {
   return comparableId(one) === comparableId(other);
 }

@@ -4,7 +4,7 @@ import { contentOf } from '../mongoose/internals/documents';
 import { assertModel, isModel, isNamesake, modelOfRow, storedTypeOf } from '../mongoose/models';
 import { shareInstances } from '../shared-state';
 import { describeValue, type Dictionary, isObject, toList } from '../values';
-import { castId, comparableId, type Id, storedId } from './ids';
+import { castId, comparableId, type Id, idOfComparable, storedId } from './ids';
 import { setTag, tagOf } from './tags';
 
 /**
@@ -108,6 +108,13 @@ export type Identity = Pick<Ref, 'type' | 'id'>;
 /** Text that stands for one subject in a Map or a Set. */
 export function subjectKey(subject: Identity): string {
   return subject instanceof Ref ? subject.key : `${subject.type}\0${comparableId(subject.id)}`;
+}
+
+/** The reverse of {@link subjectKey}. */
+export function subjectOfKey(key: string): Identity | undefined {
+  const end = key.indexOf('\0');
+  const id = idOfComparable(key.slice(end + 1));
+  return id === undefined ? undefined : { type: key.slice(0, end), id };
 }
 
 export function distinctSubjects<Item extends Identity>(subjects: readonly Item[]): Item[] {

@@ -6,6 +6,7 @@ import { driverCollectionOf, readOptions, snapshotOptions } from '../db/driver';
 import { reading } from '../db/retries';
 import { type AnyModel, isDocument } from '../mongoose/any-types';
 import { contentOf } from '../mongoose/internals/documents';
+import { listOfRecords } from '../reading-ahead/read-ahead';
 import { sizes } from '../sizes';
 import { assertWithin } from '../validation/limits';
 import { type Dictionary, type Filter, isList, isPlainObject, valueAt } from '../values';
@@ -34,7 +35,9 @@ export async function storedAmong<Item extends Identity>(
     const matching = new Set(await keysThatWouldMatch(context, model, pending, context.unsaved, filter));
     for (const subject of pending) if (matching.has(subjectKey(subject))) keys.add(comparableId(subject.id));
   }
-  for (const batch of batches(stored, sizes.idsPerQuery)) {
+  const known = await context.ahead?.matching(model, filter, stored);
+  for (const { id } of known ?? []) keys.add(comparableId(id));
+  for (const batch of batches(known ? [] : stored, sizes.idsPerQuery)) {
     const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
     const options = { ...readOptions(context), projection: { _id: 1 } };
     for (const row of await reading(context, () => collection.find(query, options).toArray())) {
@@ -101,7 +104,9 @@ export async function storedRows(
   const rows = context.unsaved
     ? await unsavedRows(context, model, pending, context.unsaved, paths)
     : new Map<string, Dictionary>();
-  for (const batch of batches(stored, sizes.idsPerQuery)) {
+  const known = await context.ahead?.documentsIn(model, [listOfRecords(stored)], paths);
+  for (const { record, row } of known ?? []) rows.set(record.key, row);
+  for (const batch of batches(known ? [] : stored, sizes.idsPerQuery)) {
     const filter: Filter = { _id: { $in: batch.map(({ id }) => id) } };
     for (const row of await reading(context, () => collection.find(filter, options).toArray())) {
       const subject = refOfRow(model, row);
@@ -111,11 +116,17 @@ export async function storedRows(
   return rows;
 }
 
-/** The stored documents that match a cast filter. Throws if there are more than `limits.ids`. */
-export async function storedMatching(context: Context, model: AnyModel, filter: Filter): Promise<Ref[]> {
+async function findMatching(context: Context, model: AnyModel, filter: Filter): Promise<(Ref | undefined)[]> {
   const collection = await driverCollectionOf(model);
   const options = { ...readOptions(context), projection: { _id: 1 }, limit: config().limits.ids + 1 };
   const rows = await reading(context, () => collection.find(filter, options).toArray());
-  assertWithin('ids', rows.length, `The list of ${model.modelName} ids that this filter needs`);
-  return rows.flatMap((row) => refOfRow(model, row) ?? []);
+  return rows.map((row) => refOfRow(model, row));
+}
+
+/** The stored documents that match a cast filter. Throws if there are more than `limits.ids`. */
+export async function storedMatching(context: Context, model: AnyModel, filter: Filter): Promise<Ref[]> {
+  const found = (await context.ahead?.matching(model, filter)) ?? (await findMatching(context, model, filter));
+  context.ahead?.noteFound(model, found.length);
+  assertWithin('ids', found.length, `The list of ${model.modelName} ids that this filter needs`);
+  return found.filter((record) => record !== undefined);
 }

@@ -44,17 +44,23 @@ function corrected(byMirror: Verdict, doubtful: readonly DoubtfulRow[], test: (r
   return matchAny([matchAll([byMirror, matchNone(idsOf(doubtful))]), idsOf(doubtful.filter(test))]);
 }
 
+/** The doubtful rows that concern some owners. A list may ask for them early, while it loads the user's grants. */
+export function doubtfulRowsOf(context: Context, model: AnyModel, owners: readonly Identity[]): Promise<DoubtfulRow[]> {
+  // Ids alone may find a row too many, of an owner of another model. Each row is judged by its own owner anyway.
+  const filters = Array.from(batches(owners, sizes.idsPerQuery), (batch) => {
+    const ids = { $in: batch.map(({ id }) => id) };
+    return { $or: [{ mirror: ids }, { mirror: null, owner_id: ids }] };
+  });
+  const read = (): Promise<DoubtfulRow[]> => doubtfulRows(context, model, filters);
+  return context.ahead?.once(JSON.stringify(['doubtful', storedTypeOf(model), owners.map(subjectKey)]), read) ?? read();
+}
+
 /** Matches the documents of a mirrored model that any of the owners has now. One query, however much they have. */
 export async function mirroredOwnedBy(
   context: Context,
   model: AnyModel,
   owners: readonly Identity[],
 ): Promise<Verdict> {
-  // Ids alone may find a row too many, of an owner of another model. Each row is judged by its own owner anyway.
-  const filters = Array.from(batches(owners, sizes.idsPerQuery), (batch) => {
-    const ids = { $in: batch.map(({ id }) => id) };
-    return { $or: [{ mirror: ids }, { mirror: null, owner_id: ids }] };
-  });
   const byMirror = [...groupBy(owners, ({ type }) => type)].map(([type, group]) => ({
     owner_type: type,
     ...matchIdsExactly(
@@ -65,7 +71,7 @@ export async function mirroredOwnedBy(
   }));
   const keys = new Set(owners.map(subjectKey));
   const isTheirs = (row: DoubtfulRow): boolean => row.is_current && keys.has(subjectKeyInRow('owner', row));
-  return corrected(matchAny(byMirror), await doubtfulRows(context, model, filters), isTheirs);
+  return corrected(matchAny(byMirror), await doubtfulRowsOf(context, model, owners), isTheirs);
 }
 
 /** Matches the documents of a mirrored model that have an owner now. */

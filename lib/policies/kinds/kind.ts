@@ -6,6 +6,7 @@
 //
 // A "leaf" is one use of a kind, with its arguments: `{ kind: 'author', path: 'writer' }`.
 
+import type { Context } from '../../core/db/context';
 import type { AnyModel, AnySchema } from '../../core/mongoose/any-types';
 import type { Verdict } from '../../core/narrowing/verdicts';
 import type { Identity, Ref } from '../../core/subjects/refs';
@@ -82,6 +83,11 @@ export interface RuleKind<Leaf> extends KindBasics<Leaf> {
 
   /** The answer where a whole model is checked. By default that of `withoutQuery`. */
   withoutRecord?(leaf: Leaf, question: Question, side: Side): Verdict | Promise<Verdict>;
+  /**
+   * Gives a read that `records` will need for a list, and that can start before the user's grants are known. It has to
+   * leave its result in `context.ahead`.
+   */
+  earlyRead?(leaf: Leaf, model: AnyModel, user: Ref): ((context: Context) => Promise<unknown>) | undefined;
   /** Set if `records` looks only at the user and her grants. It can then tell cheaply that no record would do. */
   looksOnlyAtUser?: true;
   /** The paths to blame in a form that this leaf refuses. By default its `tyingPaths`. */

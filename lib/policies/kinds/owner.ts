@@ -5,8 +5,9 @@ import { matchRecords } from '../../core/narrowing/named-records';
 import { type Identity, type Ref, subjectKey } from '../../core/subjects/refs';
 import { checkOptions } from '../../core/validation/check-options';
 import { aBoolean, aFunction } from '../../core/validation/expectations';
+import { doubtfulRowsOf } from '../../ownership/mirror/filter';
 import { ownedBy } from '../../ownership/owned-documents';
-import { OWNABLE } from '../../ownership/plugin-settings';
+import { MIRRORED, OWNABLE } from '../../ownership/plugin-settings';
 import { chainsOf, ownersOf } from '../../ownership/who-owns-what';
 import { appUser, detailsOf, readReturnedSubjects } from '../callbacks';
 import type { Question } from '../question';
@@ -74,6 +75,11 @@ export const ownerKind: RuleKind<OwnerLeaf> & { builder: typeof builder } = {
     if (owners.length === 0 || (named.length === 0 && side === 'fails')) return false;
     const owned = await ownedBy(context, model, owners, { chain: leaf.chain, records });
     return truthFrom(owned, matchRecords(records))[side];
+  },
+
+  earlyRead({ as, chain, groups }, model, user) {
+    const isHerOwnList = !as && !chain && !groups && MIRRORED.ofModel(model);
+    return isHerOwnList ? (context) => doubtfulRowsOf(context, model, [user]) : undefined;
   },
 
   async users(leaf, asked, search) {

@@ -2,6 +2,7 @@ import type { Context } from '../../core/db/context';
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { storedTypeOf } from '../../core/mongoose/models';
 import { pathsToRead, referredIn } from '../../core/narrowing/references';
+import { withReadAhead } from '../../core/reading-ahead/read-ahead';
 import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
 import { storedRows } from '../../core/subjects/stored-documents';
 import { assertWithin } from '../../core/validation/limits';
@@ -11,6 +12,7 @@ import type { Asked } from '../people/user-search';
 import { isMet, sidedLeavesOf } from '../tree';
 import type { Side } from '../truth';
 import { type Goal, goalsOfParents, isSameGoal, viasOf } from './goals';
+import { ParentsAhead } from './parents-ahead';
 
 /** One record, and the rule that it has to meet. A folder that is asked about two actions has two steps. */
 export interface Step {
@@ -24,11 +26,15 @@ export interface Step {
   parents: Map<Leaf, Partial<Record<Side, (Step | undefined)[]>>>;
 }
 
-/** Some records with their parents, grandparents and so on, read with one query for each level and model. */
+/**
+ * Some records with their parents, grandparents and so on. They are read with one query for each model, and one more
+ * for each level that no hint has foreseen.
+ */
 export class Ancestry {
   /** In the order in which they were found, so children come before their parents. */
   readonly steps: Step[] = [];
   readonly #byRecord = new Map<string, Step[]>();
+  #isStopped = false;
 
   /** Finds or adds the step of a record. Of the goals, it takes the one for that record's model. */
   stepFor(record: Identity | undefined, goals: readonly Goal[]): Step | undefined {
@@ -48,14 +54,30 @@ export class Ancestry {
    * Reads the records of the steps so far, and all those above them.
    * @param depth How many levels the first steps lie above the record that was asked about.
    */
-  async load(context: Context, depth: number): Promise<void> {
+  async load(given: Context, depth: number): Promise<void> {
+    const context = withReadAhead(given);
+    const ahead = new ParentsAhead(context, unique(this.steps.map(({ goal }) => goal)));
     for (let done = 0, level = depth; done < this.steps.length; level++) {
+      if (this.#isStopped) return;
       assertWithin('chainDepth', level, 'This chain of parents');
       assertWithin('ids', this.#byRecord.size, 'The list of parents to judge');
       const open = this.steps.slice(done);
       done = this.steps.length;
+      await ahead.read(open.map(({ record }) => record));
       for (const [model, steps] of groupBy(open, ({ goal }) => goal.model)) await this.#read(context, model, steps);
     }
+    ahead.remember(this.#parentsByRecord());
+  }
+
+  /** Has `load` end after the level that it is reading. Only for an ancestry that will not be judged. */
+  stop(): void {
+    this.#isStopped = true;
+  }
+
+  #parentsByRecord(): Map<string, Identity[]> {
+    const parentsOf = ({ parents }: Step): Identity[] =>
+      [...parents.values()].flatMap((bySide) => Object.values(bySide).flat()).flatMap((step) => step?.record ?? []);
+    return new Map(Array.from(this.#byRecord, ([key, steps]) => [key, distinctSubjects(steps.flatMap(parentsOf))]));
   }
 
   async #read(context: Context, model: AnyModel, steps: readonly Step[]): Promise<void> {

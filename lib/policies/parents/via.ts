@@ -1,6 +1,7 @@
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { refersOnlyTo, refersTo } from '../../core/narrowing/references';
 import { matchAll, matchAny, toFilter, type Verdict } from '../../core/narrowing/verdicts';
+import { withReadAhead } from '../../core/reading-ahead/read-ahead';
 import { withoutDraft } from '../../core/subjects/drafts';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { storedMatching } from '../../core/subjects/stored-documents';
@@ -112,7 +113,7 @@ export const evaluateOnRecords: EvaluateLeaf = async (question, leaf, side) => {
   if (leaf.kind !== 'via') return evaluateOwnLeaf(question, leaf, side);
   const goals = goalsOfParents(question.model, leaf, side);
   const known = await knownEndsOf(question, linkAt(question.model, leaf.path));
-  const above = { ...question, context: withoutDraft(question.context) };
+  const above = { ...question, context: withReadAhead(withoutDraft(question.context)) };
   const parents = await (known ? parentsMeeting(above, goals, known.among) : allParentsMeeting(above, goals));
   return matchChildren(question.model, leaf, side, parents);
 };

@@ -14,6 +14,7 @@ import { NEEDED_IDS } from '../../core/narrowing/distinct-ids';
 import { matchRecords } from '../../core/narrowing/named-records';
 import { isSet } from '../../core/narrowing/references';
 import { matchAll, matchAny, matchNone, type Verdict } from '../../core/narrowing/verdicts';
+import { withReadAhead } from '../../core/reading-ahead/read-ahead';
 import type { Id } from '../../core/subjects/ids';
 import { type Identity, type Ref, subjectKey } from '../../core/subjects/refs';
 import { subjectInRow } from '../../core/subjects/row-fields';
@@ -105,13 +106,14 @@ function restsOnFunction(rules: readonly string[]): TiesError {
  * @param among The only users in question, if they are known. The filter then matches no other.
  */
 export async function usersMeeting(
-  context: Context,
+  given: Context,
   users: AnyModel,
   goal: Goal,
   record: Ref,
   request: RequestFacts,
   among?: readonly Identity[],
 ): Promise<Verdict> {
+  const context = withReadAhead(given);
   await checkNegations(context, goal.model, goal.rule);
   const type = storedTypeOf(users);
   const ancestry = new Ancestry();

@@ -7,7 +7,7 @@ import { plainContentOf, plainCopyOf } from '../../core/mongoose/contents';
 import { ANY_KEY, isTimestamp } from '../../core/mongoose/schema-positions';
 import type { Command } from '../../core/narrowing/commands';
 import { firstMatch, writesOutside } from '../../core/narrowing/matches';
-import { fittedTo } from '../../core/narrowing/narrow';
+import { fittedTo } from '../../core/narrowing/fitting';
 import { matchAny } from '../../core/narrowing/verdicts';
 import {
   EVERYTHING,

@@ -11,6 +11,9 @@ import { makesMember, type RoleContents, type RoleGraph } from './inheritance';
 export type LoadedGrant = Pick<GrantRow, 'role' | 'permission' | 'scope_type' | 'scope_id' | 'expires_at'> &
   Partial<TypeAndId<'holder'>>;
 
+export const OWN_FIELDS = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
+export const GROUP_FIELDS = { ...OWN_FIELDS, holder_type: 1, holder_id: 1 };
+
 /** A grant as it counts for one user. It expires with the membership that it comes through, if that ends first. */
 export interface Grant extends LoadedGrant {
   /** The groups that lead to it, from her own to its holder. */
@@ -30,7 +33,7 @@ export function groupOf(graph: RoleGraph<RoleContents>, grant: LoadedGrant): Ide
   return place && endOfGrant(grant) > Date.now() && makesMember(graph, grant.role) ? place : undefined;
 }
 
-function holderKeyOf(user: Identity, grant: LoadedGrant): string {
+export function holderKeyOf(user: Identity, grant: LoadedGrant): string {
   return grant.holder_type === undefined ? subjectKey(user) : subjectKeyInRow('holder', grant as TypeAndId<'holder'>);
 }
 

@@ -2,6 +2,8 @@
 
 import type { Context } from '../../core/db/context';
 import { NEEDED_IDS, rowsNamingFew } from '../../core/narrowing/distinct-ids';
+import { Trail } from '../../core/reading-ahead/hints';
+import { LevelsAhead } from '../../core/reading-ahead/levels';
 import { distinctSubjects, type Identity, subjectKey } from '../../core/subjects/refs';
 import { branchesFor, subjectInRow, subjectKeyInRow, type TypeAndId } from '../../core/subjects/row-fields';
 import { assertWithin } from '../../core/validation/limits';
@@ -32,21 +34,26 @@ export function madeIn(ways: readonly Filter[], places: readonly Identity[]): Fi
 /** Gives some of the subjects that it was loaded for, with all their members at any depth, by subject key. */
 export type WithMembers = (subjects: readonly Identity[]) => Map<string, Identity>;
 
-/** Loads the members of these subjects, with one query for each level of groups. */
+const MEMBERS = new Trail('members');
+
+/** Loads the members of these subjects, with one query for each level of groups that was not read ahead. */
 export async function loadMembers(
   context: Context,
   graph: RoleGraph,
   subjects: readonly Identity[],
 ): Promise<WithMembers> {
   const ways = waysToHold('role', [], membershipRoles(graph));
+  const madeInAny = (groups: readonly Identity[]): Filter[] => ways.flatMap((way) => branchesFor('scope', groups, way));
+  const ahead = new LevelsAhead<MatchingGrant>(context, MEMBERS, 'scope', (groups, limit) =>
+    grants.find(context, { $or: madeInAny(groups), ...unexpired() }, { projection: HOLDER_FIELDS, limit }),
+  );
   const membersOf = new Map<string, Identity[]>();
+  let rowCount = 0;
   for (let level = distinctSubjects(subjects), depth = 1; level.length > 0 && ways.length > 0; depth++) {
     for (const group of level) membersOf.set(subjectKey(group), []);
     assertWithin('ids', membersOf.size, NEEDED_IDS);
-    const rows = await loadMatchingGrants(
-      context,
-      ways.flatMap((way) => branchesFor('scope', level, way)),
-    );
+    const rows = (await ahead.rowsOf(level)) ?? (await loadMatchingGrants(context, madeInAny(level)));
+    rowCount += rows.length;
     for (const row of rows)
       membersOf.get(subjectKeyInRow('scope', row as TypeAndId<'scope'>))?.push(subjectInRow('holder', row));
     level = distinctSubjects(rows.map((row) => subjectInRow('holder', row))).filter(
@@ -54,6 +61,7 @@ export async function loadMembers(
     );
     if (level.length > 0) assertWithin('chainDepth', depth, 'This chain of groups');
   }
+  ahead.remember(membersOf, rowCount);
   return following(membersOf);
 }
 

@@ -27,7 +27,8 @@ import {
   waysToHold,
 } from '../rows';
 import { EffectiveGrants, type Loaded } from './effective-grants';
-import { asHeldBy, groupOf, holdersFor, type LoadedGrant } from './groups';
+import { GrantsAhead } from './grants-ahead';
+import { asHeldBy, GROUP_FIELDS, groupOf, holderKeyOf, holdersFor, type LoadedGrant, OWN_FIELDS } from './groups';
 import { loadGraph, membershipRoles, type RoleContents, type RoleGraph } from './inheritance';
 import { grantsThatCount, withOwnRoles } from './own-roles';
 
@@ -49,15 +50,12 @@ function namingStages(): Dictionary[] {
   ];
 }
 
-const OWN_FIELDS = { _id: 0, role: 1, permission: 1, scope_type: 1, scope_id: 1, expires_at: 1 };
-const GROUP_FIELDS = { ...OWN_FIELDS, holder_type: 1, holder_id: 1 };
-
 interface FirstGrants {
-  /** Up to one more than `sizes.fewGrants`. */
+  /** All of them, or else more than `sizes.fewGrants`. */
   grants: LoadedGrant[];
   /** At least the roles that those reach. */
   graph: RoleGraph<RoleContents>;
-  permissionRows: PermissionRow[];
+  permissionRows?: PermissionRow[];
 }
 
 /** A session may see roles that the cache does not, or has to see them as they were. */
@@ -102,11 +100,7 @@ async function loadFirstGrants(
   const cached = withNames ? undefined : cachedGraph(context);
   // With no projection, which costs the server more than it saves for a few rows.
   if (cached)
-    return {
-      graph: await cached,
-      grants: await grants.find(context, filter, { limit: sizes.fewGrants + 1 }),
-      permissionRows: [],
-    };
+    return { graph: await cached, grants: await grants.find(context, filter, { limit: sizes.fewGrants + 1 }) };
 
   const startWith = { $concatArrays: [[baseRole], '$grants.role'] };
   type Row = { grants: LoadedGrant[]; roles: RoleContents[] } & Partial<
@@ -136,17 +130,25 @@ async function loadEssentials(
 }
 
 /**
- * Follows the user's memberships, with one query for each level of groups, and one more for a level that is crowded.
+ * Follows the user's memberships, with one query for each level of groups that was not read ahead, and one more for a
+ * level that is crowded.
  */
-async function loadWithGroups(context: Context, user: Ref, own: FirstGrants, withNames: boolean): Promise<Loaded> {
-  const seen = new Set([user.key]);
+async function loadWithGroups(
+  context: Context,
+  user: Ref,
+  own: FirstGrants,
+  ahead: GrantsAhead,
+  withNames: boolean,
+): Promise<Loaded> {
+  const seen = new Map<string, LoadedGrant[]>([[user.key, []]]);
+  const loadLevel = async (level: readonly Identity[]): Promise<FirstGrants> =>
+    (await ahead.load(level)) ?? loadFirstGrants(context, matchSubjects('holder', level), AUTHENTICATED, GROUP_FIELDS);
   let [loaded, crowded, graph]: [LoadedGrant[], Identity[], RoleGraph<RoleContents>] = [[], [], own.graph];
   let wholeGraph: RoleGraph | undefined;
 
   for (let level: Identity[] = [user], depth = 0; level.length > 0; depth++) {
     assertWithin('chainDepth', depth, 'This chain of groups');
-    const first =
-      depth === 0 ? own : await loadFirstGrants(context, matchSubjects('holder', level), AUTHENTICATED, GROUP_FIELDS);
+    const first = depth === 0 ? own : await loadLevel(level);
     let rows = first.grants;
     if (rows.length > sizes.fewGrants) {
       wholeGraph ??= await graphForChecks(context);
@@ -155,32 +157,37 @@ async function loadWithGroups(context: Context, user: Ref, own: FirstGrants, wit
     }
     graph = wholeGraph ?? (first.graph === graph ? graph : new Map([...graph, ...first.graph]));
     loaded = loaded.concat(rows);
+    for (const grant of rows) seen.get(holderKeyOf(user, grant))?.push(grant);
     const groups = rows.flatMap((grant) => groupOf(graph, grant) ?? []);
     level = distinctSubjects(groups).filter((group) => !seen.has(subjectKey(group)));
-    for (const group of level) seen.add(subjectKey(group));
+    for (const group of level) seen.set(subjectKey(group), []);
     assertWithin('ids', seen.size - 1, "The list of a user's groups");
   }
+
+  ahead.remember(seen, graph, crowded);
 
   const holders = holdersFor(user, graph, loaded);
   const permissionRows = withNames ? await permissions.find(context, {}) : [];
   return { user, grants: asHeldBy(user, holders, loaded), graph, permissionRows, holders, crowded };
 }
 
-/** Loads what a user holds. With a few grants and no group, that is one query. */
+/** Loads what a user holds. With a few grants and no group, that is one query. With hinted groups, it is two at once. */
 export async function loadEffectiveGrants(
   context: Context,
   user: Ref | null,
   withNames = false,
 ): Promise<EffectiveGrants> {
-  const own = await loadFirstGrants(
-    context,
-    typeAndId('holder', user ?? NOBODY),
-    baseRoleOf(user?.model),
-    OWN_FIELDS,
-    withNames,
-  );
+  const baseRole = baseRoleOf(user?.model);
+  const ahead = new GrantsAhead(context, baseRole, () => cachedGraph(context));
+  const hinted = user && !withNames ? await ahead.load([user]) : undefined;
+  const own: FirstGrants =
+    hinted ?? (await loadFirstGrants(context, typeAndId('holder', user ?? NOBODY), baseRole, OWN_FIELDS, withNames));
   const needsMore = own.grants.length > sizes.fewGrants || own.grants.some((grant) => groupOf(own.graph, grant));
-  const loaded = user && needsMore ? await loadWithGroups(context, user, own, withNames) : { user, ...own };
+  if (user && !needsMore) ahead.forget(user);
+  const loaded =
+    user && needsMore
+      ? await loadWithGroups(context, user, own, ahead, withNames)
+      : { user, permissionRows: [], ...own };
   if (!loaded.grants.some(({ role }) => isOwnRole(role))) return new EffectiveGrants(loaded);
   const graph = await withOwnRoles(
     context,

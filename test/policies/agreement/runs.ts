@@ -14,7 +14,14 @@ const RUNS = Number(process.env.RUNS ?? 7);
 
 const SIZES: Record<string, Partial<typeof sizes>> = {
   usual: {},
-  small: { batch: 2, idsPerQuery: 2, mostNamed: 2, fewGrants: 2, textsPerPattern: 1 } satisfies typeof sizes,
+  small: {
+    batch: 2,
+    idsPerQuery: 2,
+    mostNamed: 2,
+    fewGrants: 2,
+    mostAhead: 4,
+    textsPerPattern: 1,
+  } satisfies typeof sizes,
 };
 
 interface Property<Input> {

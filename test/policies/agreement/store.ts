@@ -66,7 +66,7 @@ export class StoredWorld {
       })),
     );
     await Promise.all([
-      this.connection.collection('ties_grants').insertMany([...filler, ...grants].map((one) => this.#grantRow(one))),
+      this.connection.collection('ties_grants').insertMany([...filler, ...grants].map((one) => this.grantRow(one))),
       ...Object.entries(owners).map(([name, owner]) => owner && Owner.give(this.ref(owner), this.ref(name))),
       ...flags.map(({ flagger, target }) => Flag.flag(this.ref(flagger), this.ref(target), 'follow')),
     ]);
@@ -187,7 +187,7 @@ export class StoredWorld {
   }
 
   /** Written as rows, so that one command stores them all, and some can have expired. */
-  #grantRow({ holder, id, place, ends }: Grant): object {
+  grantRow({ holder, id, place, ends }: Grant): object {
     return {
       holder_type: typeOf(holder),
       holder_id: this.idOf(holder),

@@ -49,10 +49,10 @@ export function addFirstHook(schema: AnySchema, operations: readonly string[], h
 }
 
 /** Adds a query hook after all those of a compiled model. Cursors read the model's hooks, and other queries a copy. */
-export function addLastHook(model: AnyModel, operations: readonly string[], hook: object): void {
+export function addLastHook(model: AnyModel, operations: readonly string[], hook: object, forCursors = hook): void {
   const { hooks } = model as unknown as { hooks: Hooks };
   const { _queryMiddleware: copy } = queryPrototypeOf(model) as { _queryMiddleware: Hooks };
-  if (operations.includes('find')) hooks.pre('find', { query: true, document: false }, hook);
+  if (operations.includes('find')) hooks.pre('find', { query: true, document: false }, forCursors);
   for (const operation of operations) copy.pre(operation, {}, hook);
 }
 
