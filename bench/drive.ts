@@ -4,10 +4,10 @@ import { type Connection, type mongo, Schema } from 'mongoose';
 import { hasPolicy, hasRoles, migrate, policy, Role, rule, withPlugins } from '../index';
 import { fill, grantRow, idOf, USER_FIELDS, userRow } from './sample-rows';
 
-const FOLDERS = 1000;
-const USERS = 1000;
+export const FOLDERS = 1000;
+export const USERS = 1000;
 const TEAMS = 100;
-const ROOTS = 10;
+export const ROOTS = 10;
 
 export const folderId = (index: number): mongo.ObjectId => idOf('d', index);
 export const docId = (index: number): mongo.ObjectId => idOf('e', index);
@@ -16,6 +16,14 @@ const teamId = (index: number): mongo.ObjectId => idOf('f', index);
 /** Ten roots, and three folders in each folder, which makes five levels. */
 const parentOf = (folder: number): number | undefined =>
   folder < ROOTS ? undefined : Math.floor((folder - ROOTS) / 3);
+
+export function rootOf(folder: number): number {
+  const parent = parentOf(folder);
+  return parent === undefined ? folder : rootOf(parent);
+}
+
+/** The root that a user's division may view. */
+export const rootOfUser = (user: number): number => (user % 70) % ROOTS;
 
 const inFolder = { type: Schema.Types.ObjectId, ref: 'Folder' };
 export const FOLDER_FIELDS = { parent: inFolder };
@@ -49,16 +57,16 @@ export function grantIn(
  * Each user is in one of 70 teams, which are in 20 departments, which are in 10 divisions. Each division may view one
  * root.
  */
-export async function storeDrive(connection: Connection, docs: number): Promise<void> {
+export async function storeDrive(connection: Connection, docs: number, folders = FOLDERS): Promise<void> {
   await fill(connection, 'users', USERS, userRow);
-  await fill(connection, 'folders', FOLDERS, (folder) => {
+  await fill(connection, 'folders', folders, (folder) => {
     const parent = parentOf(folder);
     return { _id: folderId(folder), parent: parent === undefined ? null : folderId(parent) };
   });
   await fill(connection, 'docs', docs, (doc) => ({
     _id: docId(doc),
     title: `Doc ${String((doc * 7919) % docs).padStart(7, '0')}`,
-    folder: folderId(doc % FOLDERS),
+    folder: folderId(doc % folders),
   }));
   await fill(connection, 'ties_grants', USERS, (user) =>
     grantIn(['User', idOf('a', user)], 'member', ['Team', teamId(30 + (user % 70))]),

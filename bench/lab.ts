@@ -1,3 +1,4 @@
+import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import http from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -23,6 +24,7 @@ export class Lab {
   readonly #database: Database;
   readonly #connections: Connection[] = [];
   readonly #servers: http.Server[] = [];
+  readonly #proxies: ChildProcess[] = [];
 
   private constructor(settings: Settings, database: Database) {
     this.settings = settings;
@@ -36,6 +38,24 @@ export class Lab {
   /** Each call opens another connection, so that one database can have models of one name with and without plugins. */
   async connect(databaseName = 'bench'): Promise<Connection> {
     const connection = await mongoose.createConnection(this.#database.uri(databaseName)).asPromise();
+    this.#connections.push(connection);
+    return connection;
+  }
+
+  /** Connects to the primary through a proxy that adds about a millisecond to each round trip. */
+  async connectWithDelay(databaseName = 'bench'): Promise<Connection> {
+    const direct = await this.connect(databaseName);
+    const { primary = `${direct.host}:${String(direct.port)}` } = (await direct
+      .getClient()
+      .db()
+      .command({ hello: 1 })) as { primary?: string };
+    const proxy = fork(require.resolve('./delay-proxy'), primary.split(/:(?=\d+$)/), { execArgv: [] });
+    this.#proxies.push(proxy);
+    const [port] = (await once(proxy, 'message')) as [number];
+    const uri = this.#database
+      .uri(databaseName)
+      .replace(/^[^/]+\/\/(?<user>[^/]*@)?[^/]+/, `mongodb://$<user>127.0.0.1:${String(port)}`);
+    const connection = await mongoose.createConnection(uri, { directConnection: true }).asPromise();
     this.#connections.push(connection);
     return connection;
   }
@@ -88,6 +108,7 @@ export class Lab {
   async close(): Promise<void> {
     for (const server of this.#servers) server.close().closeAllConnections();
     for (const connection of this.#connections) await connection.destroy();
+    for (const proxy of this.#proxies) proxy.kill();
     await this.#database.stop();
   }
 }

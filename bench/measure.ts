@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import type { mongo } from 'mongoose';
+import { type Traffic, trafficOf } from './traffic';
 
 /** One way to do the work. */
 export interface Contender<Output> {
@@ -7,12 +8,16 @@ export interface Contender<Output> {
   run: () => Output | PromiseLike<Output>;
   /** Runs before each turn, off the clock. */
   prepare?: () => void;
+  /** The call whose commands and waits are counted, if `run` makes another one each time. */
+  typical?: () => unknown;
 }
 
 export interface Comparison<Output> {
   title: string;
   /** The most that the first contender may take, as a multiple of the second's time. */
   target?: number;
+  /** The most waits that the first contender may have. */
+  mostWaits?: number;
   contenders: [Contender<Output>, Contender<Output>, ...Contender<Output>[]];
   /** The part of an output on which all must agree. All of it by default. */
   answer?: (output: Output) => unknown;
@@ -23,10 +28,9 @@ export interface Comparison<Output> {
 /** The lower quartile, the median and the upper quartile. */
 export type Spread = [number, number, number];
 
-export interface Timing {
+export interface Timing extends Traffic {
   name: string;
   milliseconds: number;
-  roundTrips: number;
   /** The first contender's time over this one's, round by round. */
   ratio: Spread;
 }
@@ -34,6 +38,7 @@ export interface Timing {
 export interface Result {
   title: string;
   target?: number;
+  mostWaits?: number;
   rounds: number;
   timings: [Timing, Timing, ...Timing[]];
 }
@@ -84,23 +89,12 @@ async function runRound<Output>(contenders: Contender<Output>[], milliseconds = 
   return lanes.map(({ calls, elapsed }) => elapsed / calls);
 }
 
-/**
- * Counts the sockets taken from the pools, one for each command, since command monitoring would slow every call.
- * The lesser of two calls leaves out a refresh of the registry.
- */
-async function roundTripsOf<Output>(contender: Contender<Output>, clients: mongo.MongoClient[]): Promise<number> {
-  let count = 0;
-  const tally = (): number => count++;
-  const countOnce = async (): Promise<number> => {
-    count = 0;
-    await contender.run();
-    return count;
-  };
-  contender.prepare?.();
-  for (const client of clients) client.on('connectionCheckedOut', tally);
-  const roundTrips = Math.min(await countOnce(), await countOnce());
-  for (const client of clients) client.off('connectionCheckedOut', tally);
-  return roundTrips;
+/** The lesser of two calls leaves out a refresh of the registry. */
+async function leastTrafficOf<Output>(contender: Contender<Output>, clients: mongo.MongoClient[]): Promise<Traffic> {
+  const { prepare, run, typical = run } = contender;
+  prepare?.();
+  const [one, other] = [await trafficOf(typical, clients), await trafficOf(typical, clients)];
+  return { commands: Math.min(one.commands, other.commands), waits: Math.min(one.waits, other.waits) };
 }
 
 async function assertAgreement<Output>({ title, contenders, answer, isPlausible }: Comparison<Output>): Promise<void> {
@@ -119,7 +113,7 @@ export async function measure<Output>(
   seconds: number,
   clients: mongo.MongoClient[],
 ): Promise<Result> {
-  const { title, target, contenders } = comparison;
+  const { title, target, mostWaits, contenders } = comparison;
   await assertAgreement(comparison);
   for (const contender of contenders) await runRound([contender], seconds * 1000 * WARM_UP_SHARE);
   const rounds: number[][] = [];
@@ -133,9 +127,9 @@ export async function measure<Output>(
     timings.push({
       name: contender.name,
       milliseconds: spreadOf(own)[1],
-      roundTrips: await roundTripsOf(contender, clients),
+      ...(await leastTrafficOf(contender, clients)),
       ratio: spreadOf(own.map((time, round) => (first[round] ?? NaN) / time)),
     });
   }
-  return { title, target, rounds: rounds.length, timings: timings as Result['timings'] };
+  return { title, target, mostWaits, rounds: rounds.length, timings: timings as Result['timings'] };
 }

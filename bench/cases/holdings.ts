@@ -49,7 +49,7 @@ async function openSite(lab: Lab, holdings: number, mirror: boolean) {
     times(FOLLOWED, (user) => ref(User, userId(user))),
     'follow',
   );
-  return { holdings, User, Post, star, reader, PlainPost: plainModels(await lab.connect(name)).Post };
+  return { name, holdings, User, Post, star, reader, PlainPost: plainModels(await lab.connect(name)).Post };
 }
 
 type Site = Awaited<ReturnType<typeof openSite>>;
@@ -65,6 +65,8 @@ const byAuthors: Page = ({ PlainPost }) =>
     .limit(PAGE)
     .lean();
 
+const accessiblePage: Page = ({ Post, star }) => Post.find().accessibleBy(star).sort('-_id').limit(PAGE).lean();
+
 const LISTS: { title: string; target: number; page: Page; rival: Page }[] = [
   {
     title: 'whereOwnedBy()',
@@ -75,7 +77,7 @@ const LISTS: { title: string; target: number; page: Page; rival: Page }[] = [
   {
     title: 'accessibleBy() under rule.owner()',
     target: 3.5,
-    page: ({ Post, star }) => Post.find().accessibleBy(star).sort('-_id').limit(PAGE).lean(),
+    page: accessiblePage,
     rival: byAuthor,
   },
   {
@@ -111,10 +113,26 @@ async function compareLists(lab: Lab, large: Site, small: Site): Promise<void> {
   }
 }
 
+async function compareWithDelay(lab: Lab, site: Site): Promise<void> {
+  const { User, Post } = modelsOn(await lab.connectWithDelay(site.name), true);
+  const PlainPost = plainModels(await lab.connectWithDelay(site.name)).Post;
+  const delayed = { ...site, User, Post, PlainPost, star: User.hydrate({ _id: site.star._id }) };
+  await lab.compare({
+    title: 'The first page under rule.owner(), mirrored, with the delay',
+    target: 2.8,
+    mostWaits: 2,
+    contenders: [atSize(delayed, accessiblePage), { name: 'an indexed owner field', run: () => byAuthor(delayed) }],
+    answer: (posts) => posts.map(({ _id }) => String(_id)),
+    isPlausible: (posts) => posts.length === PAGE,
+  });
+}
+
 export async function holdings(lab: Lab): Promise<void> {
   const { rows } = lab.settings;
   const small = await openSite(lab, rows / 10, true);
-  await compareLists(lab, await openSite(lab, rows, true), small);
+  const large = await openSite(lab, rows, true);
+  await compareLists(lab, large, small);
+  await compareWithDelay(lab, large);
 
   const [many, few] = [await openSite(lab, rows / 10, false), await openSite(lab, 100, false)];
   const findOne = async ({ Post, star }: Site): Promise<boolean> =>
