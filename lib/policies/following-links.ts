@@ -20,7 +20,10 @@ interface KnownEnds {
 }
 
 /** If the records are known, or a list's filter names what the link's path holds, returns what that path points to. */
-export async function knownEndsOf({ context, records, namedAt }: Question, link: Link): Promise<KnownEnds | undefined> {
+export async function knownEndsOf(
+  { context, records, namedAt }: Pick<Question, 'context' | 'records' | 'namedAt'>,
+  link: Link,
+): Promise<KnownEnds | undefined> {
   const [path] = link.writablePaths;
   const named = records || path === undefined ? undefined : namedAt?.(path);
   if (named) return { among: named, covered: async () => link.matching(context, named) };

@@ -2,39 +2,41 @@
 // record, its folder, the folders above. So those reads get a head start, and run while her grants load. The judging
 // itself is the same with or without: it finds rows in `context.ahead`, and queries for any that are not there.
 
-import type { Context } from '../core/db/context';
 import { hasCode } from '../core/errors';
 import { Hints } from '../core/reading-ahead/hints';
-import { withReadAhead } from '../core/reading-ahead/read-ahead';
-import { sizes } from '../core/sizes';
+import { type ContextWithAhead, withReadAhead } from '../core/reading-ahead/read-ahead';
 import { decidedByGrants } from './evaluate';
 import { kindOf } from './kinds/table';
-import { hintKeyOf, type Inquiry, isWholeList, noteLong, readListAhead, rememberList } from './list-hints';
-import { Ancestry } from './parents/ancestry';
-import { goalsOfParents, viasOf } from './parents/goals';
-import type { Question } from './question';
+import { hintKeyOf, isWholeList, noteLong, readListAhead, rememberList } from './list-hints';
+import { type Goal, viasOf } from './parents/goals';
+import { readWithAncestors } from './parents/parents-ahead';
+import { readAbove } from './parents/via';
+import type { Inquiry, Question } from './question';
 import { leavesOf } from './tree';
 
 /** Marks a user whose grants alone decided a rule, as an administrator's do. Reading ahead for her would be a waste. */
 const DECIDED_BY_GRANTS = new Hints<true>('decided');
 
-/** The reads of a list that its leaves can start early. */
-function earlyReadsOf({ user, model, rule, records }: Inquiry): ((context: Context) => Promise<unknown>)[] {
+type EarlyRead = (context: ContextWithAhead) => Promise<unknown>;
+
+/** The way up from the records, or from the parents that a list's filter names. */
+function readsUpwards(inquiry: Inquiry, goal: Goal): EarlyRead[] {
+  return [
+    (context) => readWithAncestors(context, inquiry.records ?? [], [goal]),
+    ...viasOf(goal).map(
+      ({ leaf, side }): EarlyRead =>
+        (context) =>
+          readAbove({ ...inquiry, context }, leaf, side),
+    ),
+  ];
+}
+
+/** What the other leaves can read early for a list. */
+function readsOfLeaves({ user, model, rule, records }: Inquiry): EarlyRead[] {
   if (!user || records) return [];
   return leavesOf(rule).flatMap((leaf) =>
     leaf.kind === 'via' ? [] : (kindOf(leaf).earlyRead?.(leaf, model, user) ?? []),
   );
-}
-
-/** The start of the way up: the records, or else the parents that a list's filter names. */
-function ancestryOf({ model, rule, records, namedAt }: Inquiry): Ancestry {
-  const ancestry = new Ancestry();
-  const goal = { model, rule, side: 'holds' } as const;
-  for (const { leaf, side } of records ? [] : viasOf(goal)) {
-    for (const parent of namedAt?.(leaf.path) ?? []) ancestry.stepFor(parent, goalsOfParents(model, leaf, side));
-  }
-  if (records && records.length <= sizes.mostAhead) for (const record of records) ancestry.stepFor(record, [goal]);
-  return ancestry;
 }
 
 /**
@@ -46,31 +48,27 @@ export async function withHeadStart<Answer>(
   ask: () => Promise<Question>,
   answer: (question: Question) => Promise<Answer>,
 ): Promise<Answer> {
-  const { rule, records } = inquiry;
-  const hasParents = leavesOf(rule).some(({ kind }) => kind === 'via');
-  const earlyReads = earlyReadsOf(inquiry);
-  // A session takes one command at a time. An unsaved record is not there to be read.
-  const canStartEarly = !inquiry.context.session && !inquiry.context.unsaved;
-  if (!canStartEarly || (!hasParents && earlyReads.length === 0)) return answer(await ask());
+  // A session takes one command at a time, and an unsaved record is not there to be read.
+  if (inquiry.context.session || inquiry.context.unsaved) return answer(await ask());
+  const { model, rule } = inquiry;
+  const goal: Goal = { model, rule, side: 'holds' };
+  const hasParents = viasOf(goal).length > 0;
+  const isList = hasParents && isWholeList(inquiry);
+  const reads = readsOfLeaves(inquiry);
+  if (isList) reads.push((context) => readListAhead(context, inquiry));
+  else if (hasParents) reads.push(...readsUpwards(inquiry, goal));
+  if (reads.length === 0) return answer(await ask());
 
   const context = withReadAhead(inquiry.context);
   const key = hintKeyOf(inquiry);
-  const isList = hasParents && isWholeList(inquiry);
-  const ancestry = hasParents ? ancestryOf(inquiry) : new Ancestry();
+  const wasDecided = DECIDED_BY_GRANTS.get(context.connection, key) ?? false;
   const asking = ask();
-  const reads = DECIDED_BY_GRANTS.get(context.connection, key)
-    ? []
-    : [
-        ancestry.load(context, records ? 0 : 1),
-        isList && readListAhead(context, inquiry),
-        ...earlyReads.map((read) => read(context)),
-      ];
-  // An error of these counts only if the answer needs the same read, and then meets it there.
-  const settled = Promise.allSettled(reads);
+  // An error of these counts only if the answer needs the same read, and then it meets the error there.
+  const settled = Promise.allSettled(wasDecided ? [] : reads.map(async (read) => read(context)));
   try {
     const question = await asking;
     const isDecided = decidedByGrants(question, rule, 'holds') || decidedByGrants(question, rule, 'fails');
-    DECIDED_BY_GRANTS.set(context.connection, key, isDecided || undefined);
+    if (isDecided !== wasDecided) DECIDED_BY_GRANTS.set(context.connection, key, isDecided || undefined);
     const result = await answer({ ...question, context });
     if (isList) await rememberList(context, inquiry);
     return result;
@@ -78,7 +76,7 @@ export async function withHeadStart<Answer>(
     if (isList && hasCode(error, 'LIMIT_EXCEEDED')) noteLong(inquiry, true);
     throw error;
   } finally {
-    ancestry.stop();
+    context.ahead.isOver = true;
     await settled;
   }
 }

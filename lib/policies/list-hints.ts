@@ -2,23 +2,18 @@
 // query reads the folders that were asked for, with their children. If they were most of all there are, no id list is
 // worth building, and a page is found among candidates instead (`core/narrowing/candidates.ts`).
 
-import type { Context } from '../core/db/context';
 import { driverCollectionOf } from '../core/db/driver';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { findModel, storedTypeOf } from '../core/mongoose/models';
+import type { Demand } from '../core/reading-ahead/demands';
 import { Hints } from '../core/reading-ahead/hints';
-import type { Demand, ReadAhead } from '../core/reading-ahead/read-ahead';
+import type { ContextWithAhead } from '../core/reading-ahead/read-ahead';
 import { shared } from '../core/shared-state';
 import { sizes } from '../core/sizes';
 import { kindOf } from './kinds/table';
-import type { Question } from './question';
+import type { Inquiry } from './question';
 import type { Rule } from './rules';
 import { leavesOf } from './tree';
-
-/** What is known of a question before the user's grants are. */
-export interface Inquiry extends Pick<Question, 'context' | 'user' | 'model' | 'records' | 'namedAt'> {
-  rule: Rule;
-}
 
 /** The ids that a list looked up at each path of one model, and all the paths that it tested. */
 interface Lookups {
@@ -56,7 +51,7 @@ export function noteLong(inquiry: Inquiry, isLong: boolean): void {
   LONG.set(inquiry.context.connection, hintKeyOf(inquiry), isLong || undefined);
 }
 
-export async function readListAhead(context: Context & { ahead: ReadAhead }, inquiry: Inquiry): Promise<void> {
+export async function readListAhead(context: ContextWithAhead, inquiry: Inquiry): Promise<void> {
   const reads = (LOOKUPS.get(context.connection, hintKeyOf(inquiry)) ?? []).map(async ({ type, paths, ids }) => {
     const model = findModel(inquiry.model.db, type);
     const lists = ids.map(([path, each]) => ({ path, ids: new Set(each) }));
@@ -72,8 +67,8 @@ async function isLargeShare(model: AnyModel, { found }: Demand): Promise<boolean
 }
 
 /** Notes what a whole list has just looked up. */
-export async function rememberList(context: Context & { ahead: ReadAhead }, inquiry: Inquiry): Promise<void> {
-  const demands = [...context.ahead.demands];
+export async function rememberList(context: ContextWithAhead, inquiry: Inquiry): Promise<void> {
+  const demands = [...context.ahead.demands.byModel];
   const lookups = demands
     .filter(([, { ids, found }]) => ids.size > 0 && found <= sizes.mostAhead)
     .map(([model, { paths, ids }]): Lookups => ({

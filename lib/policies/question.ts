@@ -4,6 +4,7 @@ import type { Running } from '../core/narrowing/narrow';
 import type { Identity, Ref } from '../core/subjects/refs';
 import type { EffectiveGrants } from '../roles/resolution/effective-grants';
 import type { Facts } from './callbacks';
+import type { Rule } from './rules';
 import type { Truth } from './truth';
 
 /** All that a rule is judged with: who asks, what she has been granted, and which records she asks about. */
@@ -17,6 +18,11 @@ export interface Question {
   records?: readonly Identity[];
   /** If a list's own filter is `{ folder: id }`, this gives that folder for the path `folder`. */
   namedAt?: Running['namedAt'];
+}
+
+/** What is known of a question before the user's grants are. */
+export interface Inquiry extends Pick<Question, 'context' | 'user' | 'model' | 'records' | 'namedAt'> {
+  rule: Rule;
 }
 
 /** The option `context` of one call, and the answers that rules have drawn from it so far. */

@@ -20,8 +20,8 @@ export interface IdTest {
   paths: string[];
   /** Each match is in one of these lists. A negation has none. */
   within: IdList[] | undefined;
-  /** @param idsAt Gives the ids that a row has at one of `paths`. */
-  passes: (idsAt: (path: string) => readonly string[]) => boolean;
+  /** @param row The ids that it has at each of `paths`. */
+  passes: (row: ReadonlyMap<string, readonly string[] | undefined>) => boolean;
 }
 
 const marked = shared('lists of ids', () => new WeakMap<Filter, { path: string; ids: readonly unknown[] }>());
@@ -34,8 +34,13 @@ export function asIdList(filter: Filter, path: string, ids: readonly unknown[]):
 
 /** Gives `undefined` unless every value is an id. */
 function comparableIds(values: readonly unknown[]): string[] | undefined {
-  const ids = values.map(asAnyId);
-  return ids.every((id) => id !== undefined) ? ids.map(comparableId) : undefined;
+  const ids: string[] = [];
+  for (const value of values) {
+    const id = asAnyId(value);
+    if (id === undefined) return undefined;
+    ids.push(comparableId(id));
+  }
+  return ids;
 }
 
 /** The ids that a stored row has at a path, or `undefined` if it has anything else there but `null`. */
@@ -52,7 +57,7 @@ function testOfList(path: string, values: readonly unknown[]): IdTest | undefine
   const comparable = values.length <= sizes.mostAhead && comparableIds(values);
   if (!comparable) return undefined;
   const ids = new Set(comparable);
-  return { paths: [path], within: [{ path, ids }], passes: (idsAt) => idsAt(path).some((id) => ids.has(id)) };
+  return { paths: [path], within: [{ path, ids }], passes: (row) => row.get(path)?.some((id) => ids.has(id)) ?? false };
 }
 
 /** A test for a filter that is made of lists of ids, joined by `$and`, `$or` and `$nor`. For any other, `undefined`. */
@@ -65,11 +70,11 @@ export function idTestOf(filter: Filter): IdTest | undefined {
   const parts = clauses.map((clause) => (isPlainObject(clause) ? idTestOf(clause) : undefined));
   if (!parts.every((part) => part !== undefined)) return undefined;
   const paths = unique(parts.flatMap((part) => part.paths));
-  const passesOne: IdTest['passes'] = (idsAt) => parts.some((part) => part.passes(idsAt));
+  const passesOne: IdTest['passes'] = (row) => parts.some((part) => part.passes(row));
   const bounds = parts.map((part) => part.within);
   switch (operator) {
     case '$and':
-      return { paths, within: bounds.find(Boolean), passes: (idsAt) => parts.every((part) => part.passes(idsAt)) };
+      return { paths, within: bounds.find(Boolean), passes: (row) => parts.every((part) => part.passes(row)) };
     case '$or':
       return {
         paths,
@@ -77,7 +82,7 @@ export function idTestOf(filter: Filter): IdTest | undefined {
         passes: passesOne,
       };
     case '$nor':
-      return { paths, within: undefined, passes: (idsAt) => !passesOne(idsAt) };
+      return { paths, within: undefined, passes: (row) => !passesOne(row) };
     default:
       return undefined;
   }

@@ -50,8 +50,9 @@ function assertSingle(model: AnyModel, refPath: string): void {
 
 /** The model that a path refers to, or the path that names it on each record. */
 export function referenceOf(model: AnyModel, path: string): { ref?: string; refPath?: string } {
-  const options: Dictionary = { ...pathOf(model, path).options, ...valueTypeOf(model, path).options };
-  const { ref, refPath } = options;
+  const [ofList, ofValue] = [pathOf(model, path).options, valueTypeOf(model, path).options];
+  const option = (name: string): unknown => (Object.hasOwn(ofValue, name) ? ofValue : ofList)[name];
+  const [ref, refPath] = [option('ref'), option('refPath')];
   if (typeof refPath === 'string') {
     assertSingle(model, refPath);
     return { refPath };
@@ -88,7 +89,13 @@ export function asStored(model: AnyModel, path: string, values: readonly unknown
   }
 }
 
+/** Whether a cast has nothing to change. It would take longer than all else in a list through many folders. */
+function areStoredAsTheyAre(type: SchemaType, values: readonly unknown[]): boolean {
+  return type.instance === 'ObjectId' && !hasSetters(type) && values.every((value) => value instanceof mongo.ObjectId);
+}
+
 export function holdsOneOf(model: AnyModel, path: string, values: readonly unknown[]): Verdict {
+  if (areStoredAsTheyAre(pathOf(model, path), values)) return values.length > 0 && matchIdsExactly(path, values);
   const stored = asStored(model, path, values);
   if (stored.length === 0) return false;
   // What one cast left as it was, a second would too.

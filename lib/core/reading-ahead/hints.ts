@@ -39,7 +39,7 @@ export class Hints<Value> {
   }
 
   #keyOf({ host, port, name }: Connection, about: string): string {
-    return [this.#kind, host, port, name, about].join('\n');
+    return `${this.#kind}\n${host}:${String(port)}/${name}\n${about}`;
   }
 
   get(connection: Connection, about: string): Value | undefined {
@@ -69,16 +69,17 @@ export class Trail {
     this.#next.set(connection, from, isWorthKeeping ? next.map(subjectKey) : undefined);
   }
 
-  /** The subjects, those that they led to last time, those that these led to, and so on up to `sizes.mostAhead`. */
-  follow(connection: Connection, subjects: readonly Identity[]): Identity[] {
-    const found = new Map(subjects.map((subject) => [subjectKey(subject), subject]));
+  /**
+   * Adds to some subjects those that they led to last time, those that these led to, and so on up to `sizes.mostAhead`.
+   * @param found By subject key.
+   */
+  follow(connection: Connection, found: Map<string, Identity>): void {
     for (const from of found.keys()) {
       for (const key of this.#next.get(connection, from) ?? []) {
-        if (found.size >= sizes.mostAhead) return [...found.values()];
+        if (found.size >= sizes.mostAhead) return;
         const subject = found.get(key) ?? subjectOfKey(key);
         if (subject) found.set(key, subject);
       }
     }
-    return [...found.values()];
   }
 }

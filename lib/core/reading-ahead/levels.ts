@@ -22,6 +22,7 @@ export class LevelsAhead<Row extends object> {
   readonly #covered = new Set<string>();
   readonly #rows: { key: string; row: Row }[] = [];
   #hasFoundTooMany = false;
+  #queries = 0;
 
   /** @param part The part of a row that names a level's subject, such as `holder`. */
   constructor(context: Context, trail: Trail, part: string, read: ReadRows<Row>) {
@@ -30,24 +31,31 @@ export class LevelsAhead<Row extends object> {
 
   /** All the rows of a level, or `undefined` if the hints are of no help and the caller has to query. */
   async rowsOf(level: readonly Identity[]): Promise<Row[] | undefined> {
-    const isMissing = (subject: Identity): boolean => !this.#covered.has(subjectKey(subject));
-    const missing = level.filter(isMissing);
-    if (missing.length > 0) {
-      if (this.#hasFoundTooMany) return undefined;
-      const wanted = this.#trail.follow(this.#context.connection, missing).filter(isMissing);
-      if (wanted.length === missing.length || !(await this.#readAllOf(wanted))) return undefined;
-    }
-    const keys = new Set(level.map(subjectKey));
-    return this.#rows.filter(({ key }) => keys.has(key)).map(({ row }) => row);
+    const byKey = new Map(level.map((subject) => [subjectKey(subject), subject]));
+    const missing = [...byKey].filter(([key]) => !this.#covered.has(key));
+    if (missing.length > 0 && !(await this.#readFrom(new Map(missing)))) return undefined;
+    return this.#rows.filter(({ key }) => byKey.has(key)).map(({ row }) => row);
   }
 
-  async #readAllOf(subjects: readonly Identity[]): Promise<boolean> {
-    const rows = await this.#read(subjects, this.#most + 1);
+  /** Reads the rows of some subjects and of all that hints lead to, if they lead anywhere. Tells whether it has. */
+  async #readFrom(wanted: Map<string, Identity>): Promise<boolean> {
+    this.#queries++;
+    if (this.#hasFoundTooMany) return false;
+    const { size } = wanted;
+    this.#trail.follow(this.#context.connection, wanted);
+    for (const key of this.#covered) wanted.delete(key);
+    if (wanted.size === size) return false;
+    const rows = await this.#read([...wanted.values()], this.#most + 1);
     this.#hasFoundTooMany = rows.length > this.#most;
     if (this.#hasFoundTooMany) return false;
-    for (const subject of subjects) this.#covered.add(subjectKey(subject));
+    for (const key of wanted.keys()) this.#covered.add(key);
     for (const row of rows) this.#rows.push({ key: subjectKeyInRow(this.#part, row as TypeAndId<string>), row });
     return true;
+  }
+
+  /** Whether the hints named exactly the subjects of a walk that has met so many. There is then nothing to note. */
+  wasRightAbout(subjectCount: number): boolean {
+    return this.#queries === 1 && this.#covered.size === subjectCount;
   }
 
   /**

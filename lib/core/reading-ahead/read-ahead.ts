@@ -5,41 +5,30 @@ import type { AnyModel } from '../mongoose/any-types';
 import { storedTypeOf } from '../mongoose/models';
 import { type IdList, idsInRow, idTestOf } from '../narrowing/id-lists';
 import { sizes } from '../sizes';
-import { comparableId, idOfComparable } from '../subjects/ids';
+import { comparableId, type Id, idOfComparable } from '../subjects/ids';
 import { type Identity, type Ref, refOfRow } from '../subjects/refs';
 import { type Dictionary, type Filter, unique } from '../values';
+import { Demands } from './demands';
 
-/** One of the application's documents, with the ids at each path that was read. */
+/** One of the application's documents, as it was read. */
 export interface Fetched {
   record: Ref;
   row: Dictionary;
+  /** The ids at each path that was read, or `undefined` where it holds something else. */
   ids: Map<string, string[] | undefined>;
 }
 
 /** One `find`. */
 interface Read {
   paths: readonly string[];
-  /** Whether it has given all that it was asked for. */
-  isWhole: Promise<boolean>;
+  /** Gives `undefined` if there were too many, or if one could not be put on its shelf. */
+  documents: Promise<Fetched[] | undefined>;
 }
 
-/** The documents of one model that have one id at one path, such as the folders whose parent is `travel`. */
+/** The documents of one model that have one id at one path, such as the folders whose parent is Travel. */
 interface Shelf {
   read: Read;
   documents: Fetched[];
-}
-
-/** What a list has asked of one model, so that a hint can ask the same next time. */
-export interface Demand {
-  paths: Set<string>;
-  /** By path. */
-  ids: Map<string, Set<string>>;
-  /** How many documents were found in all, here or by a query. */
-  found: number;
-}
-
-function shelfKey(type: string, path: string, id: string): string {
-  return `${type}\0${path}\0${id}`;
 }
 
 export function listOfRecords(records: readonly Identity[]): IdList {
@@ -51,49 +40,69 @@ export function listOfRecords(records: readonly Identity[]): IdList {
  * query unless all that they want is here. It lives no longer than that one call, so nothing in it is older.
  */
 export class ReadAhead {
-  readonly demands = new Map<AnyModel, Demand>();
+  readonly demands = new Demands();
+  /** Set once the call has its answer, so that a walk which it did not need goes no further. */
+  isOver = false;
   readonly #context: Context;
-  readonly #shelves = new Map<string, Shelf>();
+  /** By type and path, and then by id. */
+  readonly #shelves = new Map<string, Map<string, Shelf>>();
   readonly #others = new Map<string, Promise<unknown>>();
 
   constructor(context: Context) {
     this.#context = context;
   }
 
+  #shelvesAt(type: string, path: string): Map<string, Shelf> {
+    const key = `${type}\0${path}`;
+    let shelves = this.#shelves.get(key);
+    if (!shelves) this.#shelves.set(key, (shelves = new Map<string, Shelf>()));
+    return shelves;
+  }
+
   /** Whether a record has been asked for by its id. It may still be on its way. */
   has({ type, id }: Identity): boolean {
-    return this.#shelves.has(shelfKey(type, '_id', comparableId(id)));
+    return this.#shelvesAt(type, '_id').has(comparableId(id));
   }
 
   /** Reads, in one query, some paths of the documents that are in any of the lists and have not been asked for yet. */
-  async read(model: AnyModel, lists: readonly IdList[], wanted: readonly string[]): Promise<void> {
-    const type = storedTypeOf(model);
-    const shelves = new Map<string, Fetched[]>();
-    const branches = lists.flatMap(({ path, ids }) => {
-      const $in = [...ids].flatMap((id) =>
-        this.#shelves.has(shelfKey(type, path, id)) ? [] : (idOfComparable(id) ?? []),
-      );
-      for (const id of $in) shelves.set(shelfKey(type, path, comparableId(id)), []);
-      return $in.length > 0 ? [{ [path]: { $in } }] : [];
-    });
+  async read(model: AnyModel, lists: readonly IdList[], wanted: readonly string[]): Promise<Fetched[]> {
+    const paths = unique(['_id', ...lists.map(({ path }) => path), ...wanted]);
+    const read: Read = { paths, documents: Promise.resolve(undefined) };
+    const asked = lists.map(({ path }) => ({ path, shelves: this.#shelvesAt(storedTypeOf(model), path) }));
+    const branches: Filter[] = [];
+    for (const { path, ids } of lists) {
+      const [shelves, $in] = [this.#shelvesAt(storedTypeOf(model), path), [] as Id[]];
+      for (const key of ids) {
+        const id = shelves.has(key) ? undefined : idOfComparable(key);
+        if (id === undefined) continue;
+        shelves.set(key, { read, documents: [] });
+        $in.push(id);
+      }
+      if ($in.length > 0) branches.push({ [path]: { $in } });
+    }
     const [first, second] = branches;
-    if (!first) return;
-    const listed = lists.map(({ path }) => path);
-    const paths = unique(['_id', ...listed, ...wanted]);
+    if (!first) return [];
 
-    const shelve = (row: Dictionary): boolean => {
+    const shelve = (row: Dictionary): Fetched | undefined => {
       const record = refOfRow(model, row);
-      const ids = new Map(paths.map((path) => [path, idsInRow(row, path)]));
-      if (!record || listed.some((path) => !ids.get(path))) return false;
-      const document = { record, row, ids };
-      for (const path of listed)
-        for (const id of ids.get(path) ?? []) shelves.get(shelfKey(type, path, id))?.push(document);
-      return true;
+      if (!record) return undefined;
+      const document: Fetched = { record, row, ids: new Map() };
+      for (const path of paths) document.ids.set(path, idsInRow(row, path));
+      for (const { path, shelves } of asked) {
+        const ids = document.ids.get(path);
+        if (!ids) return undefined;
+        for (const id of ids) {
+          const shelf = shelves.get(id);
+          if (shelf?.read === read) shelf.documents.push(document);
+        }
+      }
+      return document;
     };
-    const rows = this.#find(model, second ? { $or: branches } : first, paths);
-    const read = { paths, isWhole: rows.then((all) => all.length <= sizes.mostAhead && all.every(shelve)) };
-    for (const [key, documents] of shelves) this.#shelves.set(key, { read, documents });
-    await read.isWhole;
+    read.documents = this.#find(model, second ? { $or: branches } : first, paths).then((rows) => {
+      const documents = rows.length > sizes.mostAhead ? undefined : rows.map(shelve);
+      return documents?.every((document) => document !== undefined) ? documents : undefined;
+    });
+    return (await read.documents) ?? [];
   }
 
   async #find(model: AnyModel, filter: Filter, paths: readonly string[]): Promise<Dictionary[]> {
@@ -109,19 +118,22 @@ export class ReadAhead {
     lists: readonly IdList[],
     paths: readonly string[],
   ): Promise<Fetched[] | undefined> {
-    const type = storedTypeOf(model);
-    const shelves: Shelf[] = [];
+    const [wanted, reads] = [[] as Shelf[], new Set<Read>()];
     for (const { path, ids } of lists) {
+      const shelves = this.#shelvesAt(storedTypeOf(model), path);
       for (const id of ids) {
-        const shelf = this.#shelves.get(shelfKey(type, path, id));
+        const shelf = shelves.get(id);
         if (!shelf) return undefined;
-        shelves.push(shelf);
+        wanted.push(shelf);
+        reads.add(shelf.read);
       }
     }
-    for (const read of unique(shelves.map((shelf) => shelf.read))) {
-      if (!paths.every((path) => read.paths.includes(path)) || !(await read.isWhole)) return undefined;
+    for (const read of reads) {
+      if (!paths.every((path) => read.paths.includes(path)) || !(await read.documents)) return undefined;
     }
-    return unique(shelves.flatMap(({ documents }) => documents));
+    const byKey = new Map<string, Fetched>();
+    for (const { documents } of wanted) for (const document of documents) byKey.set(document.record.key, document);
+    return [...byKey.values()];
   }
 
   /**
@@ -133,29 +145,13 @@ export class ReadAhead {
     const test = idTestOf(filter);
     const lists = among ? [listOfRecords(among)] : test?.within;
     if (!test || !lists) return undefined;
-    if (!among) this.#noteDemand(model, lists, test.paths);
+    if (!among) this.demands.noteAsked(model, lists, test.paths);
     const documents = await this.documentsIn(model, lists, test.paths);
     if (!documents?.every(({ ids }) => test.paths.every((path) => ids.get(path)))) return undefined;
-    return documents.filter(({ ids }) => test.passes((path) => ids.get(path) ?? [])).map(({ record }) => record);
+    return documents.filter(({ ids }) => test.passes(ids)).map(({ record }) => record);
   }
 
-  #demandOn(model: AnyModel): Demand {
-    const demand = this.demands.get(model) ?? { paths: new Set(), ids: new Map(), found: 0 };
-    this.demands.set(model, demand);
-    return demand;
-  }
-
-  #noteDemand(model: AnyModel, lists: readonly IdList[], paths: readonly string[]): void {
-    const demand = this.#demandOn(model);
-    for (const path of paths) demand.paths.add(path);
-    for (const { path, ids } of lists) demand.ids.set(path, new Set([...(demand.ids.get(path) ?? []), ...ids]));
-  }
-
-  noteFound(model: AnyModel, count: number): void {
-    this.#demandOn(model).found += count;
-  }
-
-  /** For any other read that can start early: it is sent once, and all who ask by this key get its result. */
+  /** For any other read that can start early: it is made once, and all who ask by this key get its result. */
   once<Result>(key: string, read: () => Promise<Result>): Promise<Result> {
     const result = (this.#others.get(key) as Promise<Result> | undefined) ?? read();
     this.#others.set(key, result);
@@ -163,7 +159,9 @@ export class ReadAhead {
   }
 }
 
+export type ContextWithAhead = Context & { readonly ahead: ReadAhead };
+
 /** A context for one check or one list. Do not keep it longer, and do not write with it. */
-export function withReadAhead(context: Context): Context & { ahead: ReadAhead } {
-  return { ...context, ahead: context.ahead ?? new ReadAhead(context) };
+export function withReadAhead(context: Context): ContextWithAhead {
+  return context.ahead ? (context as ContextWithAhead) : { ...context, ahead: new ReadAhead(context) };
 }

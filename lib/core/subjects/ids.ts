@@ -112,10 +112,12 @@ export function castId(model: AnyModel, value: unknown): Id {
 /** An id as text, for comparing. Two ids give the same text exactly when MongoDB treats them as equal. */
 export function comparableId(id: Id): string {
   if (typeof id === 'string') return `"${id}`;
-  return typeof id === 'number' || id._bsontype === 'Long' ? `#${id.toString()}` : id.toString();
+  // JavaScript prints a large integer with its last digits as zeros, which would name another number.
+  if (typeof id === 'number') return `#${String(Number.isInteger(id) && !Number.isSafeInteger(id) ? BigInt(id) : id)}`;
+  return id._bsontype === 'Long' ? `#${id.toString()}` : id.toString();
 }
 
-/** The reverse of {@link comparableId}. It gives `undefined` for a number that is written with an exponent. */
+/** The reverse of {@link comparableId}. It gives `undefined` for a number that is very large or very small. */
 export function idOfComparable(text: string): Id | undefined {
   if (text.startsWith('"')) return text.slice(1);
   return text.startsWith('#') ? asNumber(text.slice(1)) : (asObjectId(text) ?? asUuid(text));

@@ -95,18 +95,20 @@ export async function storedRows(
   subjects: readonly Identity[],
   paths: readonly string[],
 ): Promise<Map<string, Dictionary>> {
-  const collection = await driverCollectionOf(model);
-  const options = {
-    ...readOptions(context),
-    projection: Object.fromEntries(['_id', ...paths].map((path) => [path, 1])),
-  };
   const [pending, stored] = splitOffUnsaved(context, subjects);
   const rows = context.unsaved
     ? await unsavedRows(context, model, pending, context.unsaved, paths)
     : new Map<string, Dictionary>();
   const known = await context.ahead?.documentsIn(model, [listOfRecords(stored)], paths);
   for (const { record, row } of known ?? []) rows.set(record.key, row);
-  for (const batch of batches(known ? [] : stored, sizes.idsPerQuery)) {
+  if (known) return rows;
+
+  const collection = await driverCollectionOf(model);
+  const options = {
+    ...readOptions(context),
+    projection: Object.fromEntries(['_id', ...paths].map((path) => [path, 1])),
+  };
+  for (const batch of batches(stored, sizes.idsPerQuery)) {
     const filter: Filter = { _id: { $in: batch.map(({ id }) => id) } };
     for (const row of await reading(context, () => collection.find(filter, options).toArray())) {
       const subject = refOfRow(model, row);
@@ -126,7 +128,7 @@ async function findMatching(context: Context, model: AnyModel, filter: Filter): 
 /** The stored documents that match a cast filter. Throws if there are more than `limits.ids`. */
 export async function storedMatching(context: Context, model: AnyModel, filter: Filter): Promise<Ref[]> {
   const found = (await context.ahead?.matching(model, filter)) ?? (await findMatching(context, model, filter));
-  context.ahead?.noteFound(model, found.length);
+  context.ahead?.demands.noteFound(model, found.length);
   assertWithin('ids', found.length, `The list of ${model.modelName} ids that this filter needs`);
   return found.filter((record) => record !== undefined);
 }

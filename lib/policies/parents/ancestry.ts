@@ -12,7 +12,7 @@ import type { Asked } from '../people/user-search';
 import { isMet, sidedLeavesOf } from '../tree';
 import type { Side } from '../truth';
 import { type Goal, goalsOfParents, isSameGoal, viasOf } from './goals';
-import { ParentsAhead } from './parents-ahead';
+import { readWithAncestors } from './parents-ahead';
 
 /** One record, and the rule that it has to meet. A folder that is asked about two actions has two steps. */
 export interface Step {
@@ -34,7 +34,6 @@ export class Ancestry {
   /** In the order in which they were found, so children come before their parents. */
   readonly steps: Step[] = [];
   readonly #byRecord = new Map<string, Step[]>();
-  #isStopped = false;
 
   /** Finds or adds the step of a record. Of the goals, it takes the one for that record's model. */
   stepFor(record: Identity | undefined, goals: readonly Goal[]): Step | undefined {
@@ -56,28 +55,19 @@ export class Ancestry {
    */
   async load(given: Context, depth: number): Promise<void> {
     const context = withReadAhead(given);
-    const ahead = new ParentsAhead(context, unique(this.steps.map(({ goal }) => goal)));
     for (let done = 0, level = depth; done < this.steps.length; level++) {
-      if (this.#isStopped) return;
+      if (context.ahead.isOver) throw new Error('These ancestors are no longer needed.');
       assertWithin('chainDepth', level, 'This chain of parents');
       assertWithin('ids', this.#byRecord.size, 'The list of parents to judge');
       const open = this.steps.slice(done);
       done = this.steps.length;
-      await ahead.read(open.map(({ record }) => record));
+      await readWithAncestors(
+        context,
+        open.map(({ record }) => record),
+        unique(open.map(({ goal }) => goal)),
+      );
       for (const [model, steps] of groupBy(open, ({ goal }) => goal.model)) await this.#read(context, model, steps);
     }
-    ahead.remember(this.#parentsByRecord());
-  }
-
-  /** Has `load` end after the level that it is reading. Only for an ancestry that will not be judged. */
-  stop(): void {
-    this.#isStopped = true;
-  }
-
-  #parentsByRecord(): Map<string, Identity[]> {
-    const parentsOf = ({ parents }: Step): Identity[] =>
-      [...parents.values()].flatMap((bySide) => Object.values(bySide).flat()).flatMap((step) => step?.record ?? []);
-    return new Map(Array.from(this.#byRecord, ([key, steps]) => [key, distinctSubjects(steps.flatMap(parentsOf))]));
   }
 
   async #read(context: Context, model: AnyModel, steps: readonly Step[]): Promise<void> {

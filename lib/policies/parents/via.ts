@@ -10,10 +10,10 @@ import { type EvaluateLeaf, evaluateOwnLeaf, evaluateRule } from '../evaluate';
 import { knownEndsOf } from '../following-links';
 import type { LeafOf } from '../kinds/table';
 import { linkAt } from '../links';
-import type { Question } from '../question';
+import type { Inquiry, Question } from '../question';
 import { keysMatching, withoutSchemaCollation } from '../stored-records';
 import type { Side } from '../truth';
-import { Ancestry, ByLeaf } from './ancestry';
+import { Ancestry, ByLeaf, type Step } from './ancestry';
 import { type Goal, goalsOfParents, isSameGoal, viasOf, withGoalsAbove } from './goals';
 
 /** A `via` holds for a record if it holds for one of its parents, and fails only if it fails for all of them. */
@@ -26,16 +26,37 @@ function about(question: Question, model: AnyModel, records?: readonly Identity[
   return { ...question, model, records, namedAt: undefined };
 }
 
-/** For a check: which of some parents meet their rule. It reads them and their ancestors, and no other record. */
-async function parentsMeeting(
-  question: Question,
-  goals: readonly Goal[],
-  parents: readonly Identity[],
-): Promise<Identity[]> {
-  const ancestry = new Ancestry();
-  const steps = parents.flatMap((parent) => ancestry.stepFor(parent, goals) ?? []);
-  await ancestry.load(question.context, 1);
+/** The parents that one `via` leads to, with all their ancestors. */
+interface Above {
+  parents: Step[];
+  ancestry: Ancestry;
+}
 
+/**
+ * Reads what lies above the records that are asked about, or above the parents that a list's filter names. If there are
+ * neither, it gives `undefined`. This does not depend on the user, so it may have been started before.
+ */
+export function readAbove(
+  asked: Omit<Inquiry, 'user' | 'rule'>,
+  leaf: LeafOf<'via'>,
+  side: Side,
+): Promise<Above | undefined> {
+  const { context, model, records } = asked;
+  const read = async (): Promise<Above | undefined> => {
+    const goals = goalsOfParents(model, leaf, side);
+    const known = await knownEndsOf(asked, linkAt(model, leaf.path));
+    if (!known) return undefined;
+    const ancestry = new Ancestry();
+    const parents = known.among.flatMap((parent) => ancestry.stepFor(parent, goals) ?? []);
+    await ancestry.load(withoutDraft(context), 1);
+    return { parents, ancestry };
+  };
+  const key = JSON.stringify([model.modelName, leaf.path, leaf.action, side, records?.map(subjectKey)]);
+  return context.ahead?.once(key, read) ?? read();
+}
+
+/** For a check: which of some parents meet their rule. It judges them and their ancestors, and no other record. */
+async function parentsMeeting(question: Question, { parents, ancestry }: Above): Promise<Identity[]> {
   const meeting = new ByLeaf<Set<string>>();
   for (const { model, leaf, side, records } of ancestry.leavesToJudge()) {
     if (records.length === 0) continue;
@@ -45,7 +66,7 @@ async function parentsMeeting(
   const met = ancestry.settle(
     ({ goal, record }, leaf, side) => meeting.get(goal.model, leaf, side)?.has(subjectKey(record)) ?? false,
   );
-  return steps.filter((step) => step.isStored && met.has(step)).map(({ record }) => record);
+  return parents.filter((step) => step.isStored && met.has(step)).map(({ record }) => record);
 }
 
 /** The records found so far that meet one rule. */
@@ -111,9 +132,11 @@ async function allParentsMeeting(question: Question, wanted: readonly Goal[]): P
 /** The records for which any leaf holds, or fails. For a `via`, it first finds the parents that do. */
 export const evaluateOnRecords: EvaluateLeaf = async (question, leaf, side) => {
   if (leaf.kind !== 'via') return evaluateOwnLeaf(question, leaf, side);
-  const goals = goalsOfParents(question.model, leaf, side);
-  const known = await knownEndsOf(question, linkAt(question.model, leaf.path));
-  const above = { ...question, context: withReadAhead(withoutDraft(question.context)) };
-  const parents = await (known ? parentsMeeting(above, goals, known.among) : allParentsMeeting(above, goals));
+  const context = withReadAhead(question.context);
+  const above = await readAbove({ ...question, context }, leaf, side);
+  const ofParents = { ...question, context: withoutDraft(context) };
+  const parents = await (above
+    ? parentsMeeting(ofParents, above)
+    : allParentsMeeting(ofParents, goalsOfParents(question.model, leaf, side)));
   return matchChildren(question.model, leaf, side, parents);
 };

@@ -30,6 +30,7 @@ export class GrantsAhead {
   readonly #levels: LevelsAhead<LoadedGrant>;
   /** Every role that was asked for, with `undefined` for one that has no row. */
   readonly #roles = new Map<string, RoleContents | undefined>();
+  readonly #neededRoles = new Set<string>();
 
   /** @param cachedRoles Gives every shared role, if `roleCacheMs` applies. No role is read then. */
   constructor(context: Context, baseRole: string, cachedRoles: () => Promise<RoleGraph> | undefined) {
@@ -61,6 +62,7 @@ export class GrantsAhead {
     const cached = await this.#cachedRoles();
     if (cached) return { grants: rows, graph: cached };
     const reached = withInherited(this.#roles, [this.#baseRole, ...rows.map(({ role }) => role)]);
+    for (const id of reached) this.#neededRoles.add(id);
     if (!reached.every((id) => this.#roles.has(id))) return undefined;
     return { grants: rows, graph: toGraph(reached.flatMap((id) => this.#roles.get(id) ?? [])) };
   }
@@ -75,6 +77,9 @@ export class GrantsAhead {
     graph: RoleGraph<RoleContents>,
     crowded: readonly Identity[],
   ): void {
+    const wereRolesRight =
+      this.#roles.size === this.#neededRoles.size && [...this.#neededRoles].every((id) => this.#roles.has(id));
+    if (wereRolesRight && crowded.length === 0 && this.#levels.wasRightAbout(byHolder.size)) return;
     const skipped = new Set(crowded.map(subjectKey));
     const groupsOf = new Map<string, Identity[]>();
     let rowCount = 0;

@@ -61,7 +61,7 @@ export async function loadMembers(
     );
     if (level.length > 0) assertWithin('chainDepth', depth, 'This chain of groups');
   }
-  ahead.remember(membersOf, rowCount);
+  if (!ahead.wasRightAbout(membersOf.size)) ahead.remember(membersOf, rowCount);
   return following(membersOf);
 }
 

@@ -265,6 +265,12 @@ describe('reading ahead', () => {
     });
   });
 
+  it('finds a record whose id is a number too large for JavaScript to print exactly', async () => {
+    const Thing = modelWith(rule.via('folder', 'view'), { _id: Number });
+    const things = await Thing.create([2 ** 60, 1e30, 0.5].map((_id) => ({ _id, folder: drive.plans._id })));
+    for (const thing of things) expect(await can(drive.ada, 'view', thing), thing.id).to.equal(true);
+  });
+
   it('fails with the error of a read that it needs, and not of one that it does not', async () => {
     const { connection, ada, bob, doc } = drive;
     await bob.addRole('administrator');
@@ -310,7 +316,11 @@ describe('reading ahead', () => {
     const subjects = Array.from({ length: 30 }, () => ({ type: 'Team', id: new Types.ObjectId() }));
     const tenants = Array.from({ length: 1000 }, (_, index) => drive.connection.useDb(`tenant_${index}`));
     for (const tenant of tenants) for (let user = 0; user < 20; user++) trail.note(tenant, `User\0#${user}`, subjects);
-    const groupsIn = (tenant: Connection) => trail.follow(tenant, [{ type: 'User', id: 0 }]).length - 1;
+    const groupsIn = (tenant: Connection) => {
+      const found = new Map([['User\0#0', { type: 'User', id: 0 }]]);
+      trail.follow(tenant, found);
+      return found.size - 1;
+    };
 
     expect(allHints.calculatedSize).to.be.within(15_000_000, 16_000_000);
     expect([tenants[0]!, tenants[999]!, drive.connection].map(groupsIn)).to.eql([0, 30, 0]);
