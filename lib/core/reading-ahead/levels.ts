@@ -1,32 +1,34 @@
 import { config } from '../config';
 import type { Context } from '../db/context';
+import { runAll } from '../db/steps';
 import { sizes } from '../sizes';
 import { type Identity, subjectKey } from '../subjects/refs';
-import { subjectKeyInRow, type TypeAndId } from '../subjects/row-fields';
 import type { Trail } from './hints';
+import { type KeyedRead, type KeyedRow, readTogether } from './together';
 
-/** Reads the rows of some subjects, up to a limit. */
-type ReadRows<Row> = (subjects: readonly Identity[], limit: number) => Promise<Row[]>;
+/** How the rows of a walk are read. A row's key is that of the subject whose row it is. */
+interface Walk<Row> extends KeyedRead<Identity, Row> {
+  trail: Trail;
+  /** Reads whatever else will be needed for those subjects. */
+  alongside?: (keys: readonly string[]) => Promise<void>;
+}
 
 /**
  * Serves one walk through rows of the library's, such as from a user up through her groups. Asked for one level, it
  * reads in the same query all the levels that came after it last time.
  */
-export class LevelsAhead<Row extends object> {
+export class LevelsAhead<Row> {
   readonly #context: Context;
-  readonly #trail: Trail;
-  readonly #part: string;
-  readonly #read: ReadRows<Row>;
+  readonly #walk: Walk<Row>;
   readonly #most = Math.min(sizes.mostAhead, config().limits.ids);
   /** The keys of the subjects whose rows are all here. */
   readonly #covered = new Set<string>();
-  readonly #rows: { key: string; row: Row }[] = [];
+  readonly #rows: KeyedRow<Row>[] = [];
   #hasFoundTooMany = false;
   #queries = 0;
 
-  /** @param part The part of a row that names a level's subject, such as `holder`. */
-  constructor(context: Context, trail: Trail, part: string, read: ReadRows<Row>) {
-    [this.#context, this.#trail, this.#part, this.#read] = [context, trail, part, read];
+  constructor(context: Context, walk: Walk<Row>) {
+    [this.#context, this.#walk] = [context, walk];
   }
 
   /** All the rows of a level, or `undefined` if the hints are of no help and the caller has to query. */
@@ -42,14 +44,17 @@ export class LevelsAhead<Row extends object> {
     this.#queries++;
     if (this.#hasFoundTooMany) return false;
     const { size } = wanted;
-    this.#trail.follow(this.#context.connection, wanted);
+    this.#walk.trail.follow(this.#context.connection, wanted);
     for (const key of this.#covered) wanted.delete(key);
     if (wanted.size === size) return false;
-    const rows = await this.#read([...wanted.values()], this.#most + 1);
-    this.#hasFoundTooMany = rows.length > this.#most;
-    if (this.#hasFoundTooMany) return false;
+    const [rows] = await runAll(this.#context, [
+      () => readTogether(this.#context, this.#walk, wanted, this.#most),
+      async () => this.#walk.alongside?.([...wanted.keys()]),
+    ]);
+    this.#hasFoundTooMany = !rows;
+    if (!rows) return false;
     for (const key of wanted.keys()) this.#covered.add(key);
-    for (const row of rows) this.#rows.push({ key: subjectKeyInRow(this.#part, row as TypeAndId<string>), row });
+    this.#rows.push(...rows);
     return true;
   }
 
@@ -67,7 +72,7 @@ export class LevelsAhead<Row extends object> {
     let left = this.#most;
     for (const [key, next] of nextOf) {
       if (left-- === 0) return;
-      this.#trail.note(this.#context.connection, key, fits ? next : []);
+      this.#walk.trail.note(this.#context.connection, key, fits ? next : []);
     }
   }
 }

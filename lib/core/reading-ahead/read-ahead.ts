@@ -9,6 +9,7 @@ import { comparableId, type Id, idOfComparable } from '../subjects/ids';
 import { type Identity, type Ref, refOfRow } from '../subjects/refs';
 import { type Dictionary, type Filter, unique } from '../values';
 import { Demands } from './demands';
+import { type KeyedRead, readTogether } from './together';
 
 /** One of the application's documents, as it was read. */
 export interface Fetched {
@@ -29,6 +30,38 @@ interface Read {
 interface Shelf {
   read: Read;
   documents: Fetched[];
+}
+
+/** Some ids to look up at one path, by their comparable form. */
+interface Asked {
+  path: string;
+  ids: ReadonlyMap<string, Id>;
+}
+
+/** Some paths of all the documents that have one of the ids, or `undefined` if they are too many to read ahead. */
+async function findAsked(
+  context: Context,
+  model: AnyModel,
+  asked: readonly Asked[],
+  paths: readonly string[],
+): Promise<Dictionary[] | undefined> {
+  const find = async (filter: Filter, limit: number): Promise<Dictionary[]> => {
+    const collection = await driverCollectionOf(model);
+    const options = { ...readOptions(context), projection: Object.fromEntries(paths.map((path) => [path, 1])), limit };
+    return reading(context, () => collection.find(filter, options).toArray());
+  };
+  const [first, second] = asked;
+  if (first?.path !== '_id' || second) {
+    const $or = asked.map(({ path, ids }) => ({ [path]: { $in: [...ids.values()] } }));
+    const rows = await find({ $or }, sizes.mostAhead + 1);
+    return rows.length > sizes.mostAhead ? undefined : rows;
+  }
+  const byId: KeyedRead<Id, Dictionary> = {
+    name: JSON.stringify([model.collection.name, paths]),
+    find: ($in, limit) => find({ _id: { $in } }, limit),
+    keyOf: (row) => idsInRow(row, '_id')?.[0],
+  };
+  return (await readTogether(context, byId, first.ids, first.ids.size))?.map(({ row }) => row);
 }
 
 export function listOfRecords(records: readonly Identity[]): IdList {
@@ -68,48 +101,36 @@ export class ReadAhead {
   async read(model: AnyModel, lists: readonly IdList[], wanted: readonly string[]): Promise<Fetched[]> {
     const paths = unique(['_id', ...lists.map(({ path }) => path), ...wanted]);
     const read: Read = { paths, documents: Promise.resolve(undefined) };
-    const asked = lists.map(({ path }) => ({ path, shelves: this.#shelvesAt(storedTypeOf(model), path) }));
-    const branches: Filter[] = [];
-    for (const { path, ids } of lists) {
-      const [shelves, $in] = [this.#shelvesAt(storedTypeOf(model), path), [] as Id[]];
-      for (const key of ids) {
+    const asked: (Asked & { shelves: Map<string, Shelf> })[] = [];
+    for (const list of lists) {
+      const [shelves, ids] = [this.#shelvesAt(storedTypeOf(model), list.path), new Map<string, Id>()];
+      for (const key of list.ids) {
         const id = shelves.has(key) ? undefined : idOfComparable(key);
         if (id === undefined) continue;
         shelves.set(key, { read, documents: [] });
-        $in.push(id);
+        ids.set(key, id);
       }
-      if ($in.length > 0) branches.push({ [path]: { $in } });
+      if (ids.size > 0) asked.push({ path: list.path, ids, shelves });
     }
-    const [first, second] = branches;
-    if (!first) return [];
+    if (asked.length === 0) return [];
 
     const shelve = (row: Dictionary): Fetched | undefined => {
       const record = refOfRow(model, row);
       if (!record) return undefined;
       const document: Fetched = { record, row, ids: new Map() };
       for (const path of paths) document.ids.set(path, idsInRow(row, path));
-      for (const { path, shelves } of asked) {
-        const ids = document.ids.get(path);
-        if (!ids) return undefined;
-        for (const id of ids) {
-          const shelf = shelves.get(id);
-          if (shelf?.read === read) shelf.documents.push(document);
-        }
+      for (const { path, ids, shelves } of asked) {
+        const own = document.ids.get(path);
+        if (!own) return undefined;
+        for (const id of own) if (ids.has(id)) shelves.get(id)?.documents.push(document);
       }
       return document;
     };
-    read.documents = this.#find(model, second ? { $or: branches } : first, paths).then((rows) => {
-      const documents = rows.length > sizes.mostAhead ? undefined : rows.map(shelve);
+    read.documents = findAsked(this.#context, model, asked, paths).then((rows) => {
+      const documents = rows?.map(shelve);
       return documents?.every((document) => document !== undefined) ? documents : undefined;
     });
     return (await read.documents) ?? [];
-  }
-
-  async #find(model: AnyModel, filter: Filter, paths: readonly string[]): Promise<Dictionary[]> {
-    const collection = await driverCollectionOf(model);
-    const projection = Object.fromEntries(paths.map((path) => [path, 1]));
-    const options = { ...readOptions(this.#context), projection, limit: sizes.mostAhead + 1 };
-    return reading(this.#context, () => collection.find(filter, options).toArray());
   }
 
   /** The documents in any of the lists, if all of them were read with these paths. */

@@ -2,12 +2,11 @@
 // two plain `find`s read the same rows side by side.
 
 import type { Context } from '../../core/db/context';
-import { runAll } from '../../core/db/steps';
 import { Hints, Trail } from '../../core/reading-ahead/hints';
 import { LevelsAhead } from '../../core/reading-ahead/levels';
+import { type KeyedRead, readTogether } from '../../core/reading-ahead/together';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
-import { matchSubjects } from '../../core/subjects/row-fields';
-import { unique } from '../../core/values';
+import { matchSubjects, subjectKeyInRow, type TypeAndId } from '../../core/subjects/row-fields';
 import { grants, roles, toGraph } from '../rows';
 import { GROUP_FIELDS, groupOf, type LoadedGrant } from './groups';
 import type { RoleContents, RoleGraph } from './inheritance';
@@ -35,22 +34,31 @@ export class GrantsAhead {
   /** @param cachedRoles Gives every shared role, if `roleCacheMs` applies. No role is read then. */
   constructor(context: Context, baseRole: string, cachedRoles: () => Promise<RoleGraph> | undefined) {
     [this.#context, this.#baseRole, this.#cachedRoles] = [context, baseRole, cachedRoles];
-    this.#levels = new LevelsAhead(context, GROUPS, 'holder', async (holders, limit) => {
-      const [rows] = await runAll(context, [
-        () => grants.find<LoadedGrant>(context, matchSubjects('holder', holders), { projection: GROUP_FIELDS, limit }),
-        () => this.#readRolesOf(holders),
-      ]);
-      return rows;
+    this.#levels = new LevelsAhead<LoadedGrant>(context, {
+      name: 'grants by holder',
+      trail: GROUPS,
+      find: (holders, limit) =>
+        grants.find(context, matchSubjects('holder', holders), { projection: GROUP_FIELDS, limit }),
+      keyOf: (grant) => subjectKeyInRow('holder', grant as TypeAndId<'holder'>),
+      alongside: (holders) => this.#readRolesOf(holders),
     });
   }
 
-  async #readRolesOf(holders: readonly Identity[]): Promise<void> {
+  async #readRolesOf(holderKeys: readonly string[]): Promise<void> {
     if (await this.#cachedRoles()) return;
-    const hinted = holders.flatMap((holder) => ROLES.get(this.#context.connection, subjectKey(holder)) ?? []);
-    const ids = unique([this.#baseRole, ...hinted]).filter((id) => !this.#roles.has(id));
-    const rows = ids.length === 0 ? [] : await roles.find(this.#context, { _id: { $in: ids } });
-    for (const id of ids) this.#roles.set(id, undefined);
-    for (const row of rows) this.#roles.set(row._id, row);
+    const context = this.#context;
+    const hinted = holderKeys.flatMap((key) => ROLES.get(context.connection, key) ?? []);
+    const wanted = new Map([this.#baseRole, ...hinted].filter((id) => !this.#roles.has(id)).map((id) => [id, id]));
+    if (wanted.size === 0) return;
+    const byId: KeyedRead<string, RoleContents> = {
+      name: 'roles by id',
+      find: ($in) => roles.find(context, { _id: { $in } }),
+      keyOf: ({ _id }) => _id,
+    };
+    const rows = await readTogether(context, byId, wanted, wanted.size);
+    if (!rows) return;
+    for (const id of wanted.keys()) this.#roles.set(id, undefined);
+    for (const { key, row } of rows) this.#roles.set(key, row);
   }
 
   /** All the grants of one level of holders, with the roles that they reach. `undefined` if any of that is not here. */

@@ -44,9 +44,13 @@ export async function loadMembers(
 ): Promise<WithMembers> {
   const ways = waysToHold('role', [], membershipRoles(graph));
   const madeInAny = (groups: readonly Identity[]): Filter[] => ways.flatMap((way) => branchesFor('scope', groups, way));
-  const ahead = new LevelsAhead<MatchingGrant>(context, MEMBERS, 'scope', (groups, limit) =>
-    grants.find(context, { $or: madeInAny(groups), ...unexpired() }, { projection: HOLDER_FIELDS, limit }),
-  );
+  const ahead = new LevelsAhead<MatchingGrant>(context, {
+    name: `members by ${JSON.stringify(ways)}`,
+    trail: MEMBERS,
+    find: (groups, limit) =>
+      grants.find(context, { $or: madeInAny(groups), ...unexpired() }, { projection: HOLDER_FIELDS, limit }),
+    keyOf: (row) => subjectKeyInRow('scope', row as TypeAndId<'scope'>),
+  });
   const membersOf = new Map<string, Identity[]>();
   let rowCount = 0;
   for (let level = distinctSubjects(subjects), depth = 1; level.length > 0 && ways.length > 0; depth++) {

@@ -78,6 +78,34 @@ describe('reading ahead', () => {
       expect(first).to.eql(['aggregate ties_grants', 'find docs', 'find folders']);
     });
 
+    it('shares its finds with the checks that start in the same turn, each with its own answer', async () => {
+      const { ada, bob, doc, Doc, Team } = drive;
+      await bob.addRole('member', { in: await Team.create({}) });
+      const hidden = await Doc.create({});
+      const checks = () =>
+        Promise.all([ada, bob].flatMap((user) => [doc, hidden].map((each) => user.can('read', each))));
+      expect(await wavesWithHints(async () => expect(await checks()).to.eql([true, false, false, false]))).to.eql([
+        ['find docs', 'find folders', 'find ties_grants', 'find ties_roles'],
+      ]);
+    });
+
+    it('does not join a find that was sent before it began', async () => {
+      const { connection, ada, doc, engineering } = drive;
+      await ada.can('read', doc);
+      const slow = {
+        failCommands: ['find'],
+        namespace: `${connection.name}.folders`,
+        blockConnection: true,
+        blockTimeMS: 500,
+      };
+      await failCommand(connection, slow, async () => {
+        const earlier = ada.can('read', doc);
+        await connection.collection('ties_grants').deleteOne({ holder_id: engineering._id });
+        expect(await ada.can('read', doc)).to.equal(false);
+        await earlier;
+      });
+    });
+
     it("uses what a teammate's check has learnt", async () => {
       const { ada, bob, backend, doc } = drive;
       await bob.addRole('member', { in: backend });
