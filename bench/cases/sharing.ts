@@ -1,4 +1,3 @@
-/* eslint-disable @typescript-eslint/explicit-function-return-type -- Mongoose infers the models' types from their schemas */
 import assert from 'node:assert/strict';
 import type { Connection } from 'mongoose';
 import { allHints } from '../../lib/core/reading-ahead/hints';

@@ -6,7 +6,7 @@ import mongoose from 'mongoose';
 import { isObject } from './values';
 
 /** Raise the number when a shared value changes its shape, so that copies of two such releases keep apart. */
-const KEY = Symbol.for('mongoose-ties:state:1');
+const KEY = Symbol.for('mongoose-ties:state:2');
 
 /** The one value of this name for all copies of the library. The first copy to ask makes it. */
 export function shared<Value>(name: string, make: () => Value): Value {

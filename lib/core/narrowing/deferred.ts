@@ -5,11 +5,14 @@
 import type { mongo } from 'mongoose';
 import type { AnyQuery } from '../mongoose/any-types';
 import { wrapCommands } from '../mongoose/internals/interception';
-import { type Filter, toList } from '../values';
+import { type Dictionary, type Filter, toList } from '../values';
 import { findPage, type FindRows, type VerdictAmong } from './candidates';
 import type { CommandOptions } from './commands';
 
-type Find = (filter: Filter, options: CommandOptions) => mongo.FindCursor | Promise<mongo.FindCursor>;
+type Find = (
+  filter: Filter,
+  options: CommandOptions,
+) => mongo.FindCursor<Dictionary> | Promise<mongo.FindCursor<Dictionary>>;
 
 /**
  * Has a running `find` replace some clauses of its `$and` with a verdict, as it is sent. They are known as the very

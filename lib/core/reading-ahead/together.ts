@@ -2,7 +2,7 @@
 // their keys. Such reads wait for the end of the turn, and go as one query. Nobody joins a query that has been sent, so
 // each check still reads what was written before it began.
 
-import { setImmediate } from 'node:timers/promises';
+import timers from 'node:timers/promises';
 import type { Connection } from 'mongoose';
 import type { Context } from '../db/context';
 import { shared } from '../shared-state';
@@ -28,6 +28,9 @@ interface Batch<Item, Row> {
   rows?: Promise<KeyedRow<Row>[] | undefined>;
 }
 
+/** Taken now, so that a check does not hang in an application's test that fakes the timers. */
+const endOfTurn = timers.setImmediate;
+
 const waiting = shared('reads waiting to be sent', () => new WeakMap<Connection, Map<string, unknown>>());
 
 async function send<Item, Row>(
@@ -44,7 +47,7 @@ function openBatch<Item, Row>(connection: Connection, read: KeyedRead<Item, Row>
   if (open && open.wanted.size < sizes.mostAhead) return open;
   const batch: Batch<Item, Row> = { wanted: new Map(), most: 0 };
   waiting.set(connection, batches.set(read.name, batch));
-  batch.rows = setImmediate().then(() => {
+  batch.rows = endOfTurn().then(() => {
     if (batches.get(read.name) === batch) batches.delete(read.name);
     return send(read, batch);
   });

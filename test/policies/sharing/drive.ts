@@ -24,8 +24,8 @@ export const here = rule.permission('view_docs', { scopePath: '_id' });
 export const inFolder = { type: Schema.Types.ObjectId, ref: 'Folder' };
 
 /** Ada is in Backend, which is in Engineering, which may view Root. The document is in Plans, which is in Root. */
-export async function openDrive(docRules: Record<string, Rule> = {}): Promise<Drive> {
-  const connection = await openConnection();
+export async function openDrive(docRules: Record<string, Rule> = {}, given?: Connection): Promise<Drive> {
+  const connection = given ?? (await openConnection());
   const view = rule.anyOf(rule.owner({ groups: true }), here, rule.via('folder', 'view'));
   const folder = new Schema({ name: String, parent: inFolder }).plugin(
     hasPolicy,

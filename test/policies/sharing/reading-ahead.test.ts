@@ -1,8 +1,9 @@
+import { mock } from 'node:test';
 import { expect } from 'chai';
 import { type Connection, Schema, Types } from 'mongoose';
 import { actAs, can, hasPolicy, isOwnable, permitted, policy, ref, Role, rule } from 'mongoose-ties';
 import { allHints, Trail } from '../../../lib/core/reading-ahead/hints';
-import { commandsDuring, configureForTest, failCommand, replicaSet } from '../../support';
+import { commandsDuring, configureForTest, defer, failCommand, replicaSet } from '../../support';
 import { namesOf, nextName, ObjectId } from '../fixtures';
 import { crowd, type Drive, here, inFolder, openDrive } from './drive';
 
@@ -312,6 +313,12 @@ describe('reading ahead', () => {
       expect(await bob.can('read', doc)).to.equal(true);
       expect(await ada.can('read', doc).catch((error: any) => error.code)).to.equal(8);
     });
+  });
+
+  it("answers while an application's test fakes the timers", async () => {
+    mock.timers.enable({ apis: ['setImmediate'] });
+    defer(() => mock.timers.reset());
+    expect(await drive.ada.can('read', drive.doc)).to.equal(true);
   });
 
   it('sends one command at a time in a session', async () => {
