@@ -11,12 +11,39 @@ import { namesOf } from '../fixtures';
 import { canReach, Oracle } from './oracle';
 import { allEnded, inEveryWorld, times } from './runs';
 import type { StoredWorld } from './store';
-import { ACTIONS, type Leaf, oneOf } from './trees';
-import { askers, RECORDS, TEAMS, typeOf, TYPES, USERS, type World } from './worlds';
+import { ACTIONS, type Leaf, oneOf, type Tree } from './trees';
+import { askers, RECORDS, TEAMS, typeOf, TYPES, USERS, type World, worlds } from './worlds';
 
 const ALL_RECORDS = [...RECORDS.Folder, ...RECORDS.Doc];
 
-const questions = fc.record({ asker: askers, action: oneOf('view', ...ACTIONS), name: oneOf(...ALL_RECORDS) });
+const SHARED: Tree = { kind: 'permission', id: 'read', at: '_id' };
+const inParent = (at: 'parent' | 'also'): Tree => ({ kind: 'via', at, action: 'view' });
+
+/** Few random rules lead through folders by ids alone, which is where hints do most. So `view` is always such a rule. */
+const drives = fc
+  .tuple(
+    worlds,
+    oneOf<Tree[][]>([], [inParent('also')], [{ kind: 'author', at: 'author_id' }]),
+    times(3, oneOf(...RECORDS.Folder)),
+  )
+  .map(([world, more, places]): World => {
+    const view: Tree = { kind: 'anyOf', parts: [SHARED, inParent('parent'), ...more] };
+    const policies = Object.entries(world.policies).map(([type, own]) => [
+      type,
+      { ...own, rules: { ...own.rules, view } },
+    ]);
+    const shares = TEAMS.map((holder, at) => ({ holder, id: 'reader', place: places[at], ends: 'never' as const }));
+    const others = world.grants.filter(
+      ({ holder, id, place }) => place && !(id === 'reader' && TEAMS.includes(holder)),
+    );
+    return { ...world, policies: Object.fromEntries(policies), grants: [...others, ...shares] };
+  });
+
+const questions = fc.record({
+  asker: askers,
+  action: oneOf('view', 'view', 'view', ...ACTIONS),
+  name: oneOf(...ALL_RECORDS),
+});
 const changes = fc.record({
   revoked: times(4, fc.nat()),
   moves: times(3, fc.record({ name: oneOf(...ALL_RECORDS), parent: oneOf(...RECORDS.Folder) })),
@@ -118,6 +145,7 @@ async function change(stored: StoredWorld, { revoked, moves, joins }: Drawn<type
 
 inEveryWorld('no hint changes an answer', {
   seed: 11,
+  worlds: drives,
   inputs: fc.record({ asked: times(5, questions), changes }),
   outcomes: ['hints are swapped', 'a list claims to be long', 'another process changes an answer'],
   async test(stored, { asked, changes: drawn }, note) {

@@ -7,7 +7,7 @@ import { Role } from 'mongoose-ties';
 import { sizes } from '../../../lib/core/sizes';
 import { defer, openConnection } from '../../support';
 import { type Hook, StoredWorld } from './store';
-import { ROLES, worlds } from './worlds';
+import { ROLES, type World, worlds as usualWorlds } from './worlds';
 
 const SEED = Number(process.env.SEED ?? 24);
 const RUNS = Number(process.env.RUNS ?? 7);
@@ -27,6 +27,8 @@ const SIZES: Record<string, Partial<typeof sizes>> = {
 interface Property<Input> {
   /** Gives the property worlds of its own. */
   seed: number;
+  /** In place of the usual ones. */
+  worlds?: fc.Arbitrary<World>;
   /** What is drawn beside each world, such as who asks. */
   inputs: fc.Arbitrary<Input>;
   /** Each has to be noted at least once, or the property would hold for want of cases. */
@@ -39,7 +41,10 @@ interface Property<Input> {
 export const settingsFor = (seed: number) => ({ seed: SEED * 1000 + seed, numRuns: RUNS, unbiased: true });
 
 /** Declares a property twice: with the library's sizes of batches as they are, and with each shrunk to a few. */
-export function inEveryWorld<Input>(title: string, { seed, inputs, outcomes, hookFor, test }: Property<Input>): void {
+export function inEveryWorld<Input>(
+  title: string,
+  { seed, worlds = usualWorlds, inputs, outcomes, hookFor, test }: Property<Input>,
+): void {
   describe(title, function () {
     this.timeout(process.env.SHRINK ? 0 : RUNS * 40_000);
     let connection: Connection;
