@@ -6,11 +6,11 @@ import { config } from '../config';
 import { hasCode } from '../errors';
 import { sizes } from '../sizes';
 import { type Ref, refOfRow } from '../subjects/refs';
-import { type Dictionary, type Filter, isObject } from '../values';
+import { type Dictionary, type Filter, groupBy, isObject } from '../values';
 import type { Command, CommandOptions } from './commands';
 import { narrowed } from './fitting';
 import { matchRecords } from './named-records';
-import { matchAll, type Verdict } from './verdicts';
+import { matchAll, matchAny, type Verdict } from './verdicts';
 
 /** Sends a `find` as the query would have, and gives all its rows. */
 export type FindRows = (filter: Filter, options: CommandOptions) => Promise<Dictionary[]>;
@@ -31,45 +31,91 @@ export function isPage({ operation, options }: Command): boolean {
   return operation === 'find' && isSorted && isLimited && !NOT_A_PAGE.some((name) => (options as Dictionary)[name]);
 }
 
-/** The first documents in the command's order, or `undefined` if one has an id that cannot be judged. */
-async function firstRecords(command: Command, find: FindRows, count: number): Promise<Ref[] | undefined> {
-  const options = { ...command.options, projection: { _id: 1 }, skip: 0, limit: count, batchSize: count };
-  const records = (await find(command.filter, options)).map((row) => refOfRow(command.model, row));
-  return records.every((record) => record !== undefined) ? records : undefined;
-}
+/** The search for one page. A candidate is judged once, however often it is read. */
+class Candidates {
+  readonly #command: Command;
+  readonly #find: FindRows;
+  readonly #verdictAmong: VerdictAmong;
+  /** By subject key: the verdict that a candidate has passed, or `false`. */
+  readonly #judged = new Map<string, Verdict>();
+  #atOnce = sizes.mostAhead;
 
-/** Finds a page among at most so many candidates. It gives `undefined` if too few of them are allowed. */
-async function pageAmongCandidates(
-  command: Command,
-  find: FindRows,
-  verdictAmong: VerdictAmong,
-  most: number,
-): Promise<Dictionary[] | undefined> {
-  const { skip = 0, limit = 0 } = command.options;
-  const needed = skip + limit;
-  // Each round reads at least half as many again, so there are few.
-  for (let count = Math.min(needed * 2, most); isPage(command) && needed <= most;) {
-    const candidates = await firstRecords(command, find, count);
-    if (!candidates) break;
-    // Asked even for none. Otherwise its refusal of a search by a hidden field would tell whether anything matches.
-    const verdict = await verdictAmong(candidates);
-    if (candidates.length === 0) return [];
-    const allowedOf = (records: readonly Ref[]): Filter =>
-      narrowed(command, matchAll([matchRecords(records), verdict])).filter;
-    const passing = await firstRecords({ ...command, filter: allowedOf(candidates) }, find, count);
-    const keys = new Set(passing?.map(({ key }) => key));
-    // In the order of the candidates, so that documents which sort alike do not change pages from one call to the next.
-    const allowed = candidates.filter(({ key }) => keys.has(key));
-    if (allowed.length >= needed || candidates.length < count) {
-      const page = allowed.slice(skip, needed);
-      // The verdict is sent again, since a document may have changed. If one has dropped out, the page has a gap.
-      const rows = page.length === 0 ? [] : await find(allowedOf(page), { ...command.options, skip: 0 });
-      if (rows.length === page.length) return rows;
-    }
-    if (count === most) break;
-    count = Math.min(Math.ceil(count * 1.5 * Math.max(needed / (allowed.length || 0.5), 1)), most);
+  constructor(command: Command, find: FindRows, verdictAmong: VerdictAmong) {
+    [this.#command, this.#find, this.#verdictAmong] = [command, find, verdictAmong];
   }
-  return undefined;
+
+  /** The first documents that match a verdict, in the command's order. `undefined` if one's id cannot be judged. */
+  async #first(count: number, verdict: Verdict): Promise<Ref[] | undefined> {
+    const { model, filter, options } = narrowed(this.#command, verdict);
+    const rows = await this.#find(filter, {
+      ...options,
+      projection: { _id: 1 },
+      skip: 0,
+      limit: count,
+      batchSize: count,
+    });
+    const records = rows.map((row) => refOfRow(model, row));
+    return records.every((record) => record !== undefined) ? records : undefined;
+  }
+
+  async #judge(records: readonly Ref[]): Promise<void> {
+    const verdict = await this.#verdictAmong(records);
+    const passing = verdict && (await this.#first(records.length, matchAll([matchRecords(records), verdict])));
+    for (const { key } of records) this.#judged.set(key, false);
+    if (passing) for (const { key } of passing) this.#judged.set(key, verdict);
+  }
+
+  /**
+   * The first so many of the candidates that are allowed, or all if there are fewer. They keep their order, so that
+   * documents which sort alike do not change pages from one call to the next.
+   * @param persists Whether to go on with fewer at once if their parents are past a limit.
+   */
+  async #allowedOf(candidates: readonly Ref[], needed: number, persists: boolean): Promise<Ref[]> {
+    const allowed: Ref[] = [];
+    for (const [index, candidate] of candidates.entries()) {
+      // Each failure halves the number, and the failure of a single one is final.
+      while (!this.#judged.has(candidate.key)) {
+        const next = candidates.slice(index, index + this.#atOnce).filter(({ key }) => !this.#judged.has(key));
+        await this.#judge(next).catch((error: unknown) => {
+          if (!persists || next.length === 1 || !hasCode(error, 'LIMIT_EXCEEDED')) throw error;
+          this.#atOnce = Math.floor(next.length / 2);
+        });
+      }
+      if (this.#judged.get(candidate.key) && allowed.push(candidate) === needed) break;
+    }
+    return allowed;
+  }
+
+  /** Reads the page, with its verdicts once more. It gives `undefined` if a document has changed and dropped out. */
+  async #rowsOf(page: readonly Ref[]): Promise<Dictionary[] | undefined> {
+    if (page.length === 0) return [];
+    const byVerdict = groupBy(page, ({ key }) => this.#judged.get(key) ?? false);
+    const verdicts = Array.from(byVerdict, ([verdict, records]) => matchAll([matchRecords(records), verdict]));
+    const { filter, options } = narrowed(this.#command, matchAny(verdicts));
+    const rows = await this.#find(filter, { ...options, skip: 0 });
+    if (rows.length === page.length) return rows;
+    for (const { key } of page) this.#judged.delete(key);
+    return undefined;
+  }
+
+  /** Finds the page among at most so many candidates. It gives `undefined` if too few of them are allowed. */
+  async pageAmong(most: number, { persists }: { persists: boolean }): Promise<Dictionary[] | undefined> {
+    const { skip = 0, limit = 0 } = this.#command.options;
+    const needed = skip + limit;
+    if (!isPage(this.#command) || needed > most) return undefined;
+    // Each round reads at least half as many again, so there are few.
+    for (let count = Math.min(needed * 2, most); ;) {
+      const candidates = await this.#first(count, true);
+      if (!candidates) return undefined;
+      // Otherwise the refusal of a search by a hidden field would tell whether anything matches.
+      if (candidates.length === 0) await this.#verdictAmong([]);
+      const allowed = await this.#allowedOf(candidates, needed, persists);
+      const isEnough = allowed.length === needed || candidates.length < count;
+      const rows = isEnough ? await this.#rowsOf(allowed.slice(skip)) : undefined;
+      if (rows || count === most) return rows;
+      count = Math.min(Math.ceil((count * 1.5 * needed) / (allowed.length || 0.5)), most);
+    }
+  }
 }
 
 /**
@@ -82,20 +128,21 @@ export async function findPage(
   verdictAmong: VerdictAmong,
   triesCandidatesFirst: boolean,
 ): Promise<Dictionary[]> {
-  const among = (most: number): Promise<Dictionary[] | undefined> =>
-    pageAmongCandidates(command, find, verdictAmong, most).catch((error: unknown) => {
-      // A candidate that she may not view can lie too deep to be judged.
-      if (hasCode(error, 'LIMIT_EXCEEDED')) return undefined;
-      throw error;
-    });
+  const candidates = new Candidates(command, find, verdictAmong);
   const { ids } = config().limits;
-  const quickly = triesCandidatesFirst && (await among(Math.min(sizes.mostAhead, ids)));
-  if (quickly) return quickly;
+  try {
+    const rows =
+      triesCandidatesFirst && (await candidates.pageAmong(Math.min(sizes.mostAhead, ids), { persists: false }));
+    if (rows) return rows;
+  } catch (error) {
+    // A candidate that she may not view can lie too deep to be judged, which would not stop her list.
+    if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
+  }
   let verdict: Verdict;
   try {
     verdict = await verdictAmong();
   } catch (error) {
-    const rows = hasCode(error, 'LIMIT_EXCEEDED') && (await among(ids));
+    const rows = hasCode(error, 'LIMIT_EXCEEDED') && (await candidates.pageAmong(ids, { persists: true }));
     if (rows) return rows;
     throw error;
   }

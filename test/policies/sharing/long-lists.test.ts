@@ -131,6 +131,33 @@ describe('a page for a user who may view most of 1,500 folders', () => {
         await rejectsWith(run(Note.find().limit(10)), 'LIMIT_EXCEEDED');
       });
 
+      it('judges fewer candidates at once if their folders together are past that limit', async () => {
+        configureForTest({ limits: { ids: 200 } });
+        expect(ranksOf(await run(Note.find().sort('rank').skip(140).limit(10)))).to.eql(expected(140, 10));
+      });
+
+      it("is not stopped by a stranger's chain that is too deep, or else names that as the cause", async () => {
+        const chain = Array.from({ length: 40 }, () => new Types.ObjectId());
+        await drive.Folder.collection.insertMany(chain.map((_id, at) => ({ _id, parent: chain[at + 1] })));
+        await Note.collection.insertOne({ rank: 15.5, folder: chain[0] });
+        defer(() =>
+          Promise.all([
+            Note.collection.deleteOne({ rank: 15.5 }),
+            drive.Folder.collection.deleteMany({ _id: { $in: chain } }),
+          ]),
+        );
+        const second = () => run(Note.find().sort('rank').skip(10).limit(10));
+        expect([await first(), await first(), ranksOf(await second())]).to.eql([
+          expected(0, 10),
+          expected(0, 10),
+          expected(10, 10),
+        ]);
+
+        configureForTest({ limits: { ids: 200 } });
+        expect(await first()).to.eql(expected(0, 10));
+        await rejectsWith(second(), 'LIMIT_EXCEEDED', /chainDepth/);
+      });
+
       it('is LIMIT_EXCEEDED, and not short, if too few of the candidates within that limit are hers', async () => {
         configureForTest({ limits: { ids: 200 } });
         const filter = { $or: [{ rank: { $mod: [5, 0] } }, { rank: { $in: [1, 1499] } }] };
