@@ -6,6 +6,7 @@ import { batches } from '../core/batches';
 import { config } from '../core/config';
 import { errorsAt, hasCode, refusal } from '../core/errors';
 import type { AnyModel } from '../core/mongoose/any-types';
+import type { LongList } from '../core/narrowing/candidates';
 import { type Command, contextOfCommand } from '../core/narrowing/commands';
 import { fittedTo } from '../core/narrowing/fitting';
 import { rowsMatching } from '../core/narrowing/matches';
@@ -65,7 +66,7 @@ function looksUpAllOfHers(question: Question, rule: Rule): boolean {
   });
 }
 
-/** The filter of such a command matches nothing yet, so it cannot be asked for candidates. */
+/** The filter of such a command is not whole yet, so it cannot be asked for candidates. */
 export function hasDeferredHelper({ helpers = [] }: Origin): boolean {
   return helpers.some(({ isDeferred }) => isDeferred);
 }
@@ -156,10 +157,10 @@ export class Reach {
     return this.ownAccess.length > 0 || (this.#origin.loading?.isJudgedByCaller?.(this.#actor) ?? false);
   }
 
-  /** Whether {@link readable} was so long last time that a page is better looked for among candidates. */
-  expectsLongList(): boolean {
-    if (this.#isChosenByAnAction) return false;
-    return this.coverage.some(({ model }) => this.judge.expectsLongList('view', model, this.#namedOf(model)));
+  /** Those lists behind {@link readable} that were so long last time that a page is better found among candidates. */
+  longLists(): LongList[] {
+    if (this.#isChosenByAnAction) return [];
+    return this.coverage.flatMap(({ model }) => this.judge.longListOf('view', model, this.#namedOf(model)) ?? []);
   }
 
   /** The records that a read may give: those that she may view, unless something else has chosen them by an action. */

@@ -3,7 +3,7 @@
 import type { mongo } from 'mongoose';
 import { inScope, type Scope } from '../core/actor';
 import type { AnyModel } from '../core/mongoose/any-types';
-import { findPage, type FindRows, isPage, type VerdictAmong } from '../core/narrowing/candidates';
+import { findPage, type FindRows, isPage, joinLongLists, type VerdictAmong } from '../core/narrowing/candidates';
 import type { Command, CommandOptions } from '../core/narrowing/commands';
 import { narrowed } from '../core/narrowing/fitting';
 import { matchAll, type Verdict } from '../core/narrowing/verdicts';
@@ -61,8 +61,9 @@ async function judgedPage(run: Run, find: Sender['find'], given: Command): Promi
   const findRows: FindRows = async (...args) => (await find(...args)).toArray();
   const verdictAmong: VerdictAmong = (candidates) =>
     verdictOfRead(candidates ? reachesOf({ ...run, candidates }, given) : reaches);
-  const isLong = reaches.some((reach) => reach.expectsLongList());
-  const rows = await findPage({ ...given, options: masking.options }, findRows, verdictAmong, isLong);
+  const lists = reaches.flatMap((reach) => reach.longLists());
+  const longList = lists.length > 0 ? joinLongLists(lists) : undefined;
+  const rows = await findPage({ ...given, options: masking.options }, findRows, verdictAmong, longList);
   await masking.apply(rows);
   return rows;
 }

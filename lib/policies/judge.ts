@@ -2,6 +2,7 @@ import { type Actor, actorsWhoAre, isWithinLimits } from '../core/actor';
 import type { Context } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { isModel } from '../core/mongoose/models';
+import type { LongList } from '../core/narrowing/candidates';
 import type { Verdict } from '../core/narrowing/verdicts';
 import type { Ref } from '../core/subjects/refs';
 import { grantsLoaderFor } from '../roles/resolution/actors-grants';
@@ -11,7 +12,7 @@ import type { Facts } from './callbacks';
 import { firstNotAmong, meetsRule, recordsMeeting } from './decide';
 import { evaluateRule } from './evaluate';
 import { withHeadStart } from './head-start';
-import { wasLong } from './list-hints';
+import { longListOf } from './list-hints';
 import { checkNegations } from './negated-ids';
 import { evaluateOnRecords } from './parents/via';
 import { judgingModelOf, ruleFor } from './policy';
@@ -165,8 +166,8 @@ export class Judge {
     );
   }
 
-  /** Whether an action's verdict was so long last time that a page is better looked for among candidates. */
-  expectsLongList(action: unknown, model: AnyModel, named?: Named): boolean {
-    return wasLong(this.#inquiryAbout(model, ruleFor(model, action), named));
+  /** Set if an action's verdict was so long last time that a page is better looked for among candidates. */
+  longListOf(action: unknown, model: AnyModel, named?: Named): LongList | undefined {
+    return longListOf(this.#inquiryAbout(model, ruleFor(model, action), named));
   }
 }

@@ -5,6 +5,7 @@
 import { driverCollectionOf } from '../core/db/driver';
 import type { AnyModel } from '../core/mongoose/any-types';
 import { findModel, storedTypeOf } from '../core/mongoose/models';
+import type { LongList } from '../core/narrowing/candidates';
 import type { Demand } from '../core/reading-ahead/demands';
 import { Hints } from '../core/reading-ahead/hints';
 import type { ContextWithAhead } from '../core/reading-ahead/read-ahead';
@@ -24,6 +25,10 @@ interface Lookups {
 
 const LOOKUPS = new Hints<Lookups[]>('lookups');
 const LONG = new Hints<true>('long list');
+const FRUITLESS_UNTIL = new Hints<number>('fruitless');
+
+/** Not for good, since it may have been one unusual search that found few of her documents. */
+const FRUITLESS_FOR_MS = 5 * 60_000;
 
 /** A user who sees one folder in four is taken to see so many documents that reading candidates pays. */
 const LARGE_SHARE = 0.25;
@@ -42,9 +47,16 @@ export function isWholeList({ model, rule, records, namedAt }: Inquiry): boolean
   return !records && !leavesOf(rule).some((leaf) => isNamed(kindOf(leaf).link(leaf, model)?.writablePaths[0]));
 }
 
-/** Whether the list was too long last time to be worth building, or past a limit. */
-export function wasLong(inquiry: Inquiry): boolean {
-  return LONG.get(inquiry.context.connection, hintKeyOf(inquiry)) === true && isWholeList(inquiry);
+/** Set if the list was too long last time to be worth building, or past a limit, and candidates have not failed her. */
+export function longListOf(inquiry: Inquiry): LongList | undefined {
+  const [{ connection }, key] = [inquiry.context, hintKeyOf(inquiry)];
+  if (!LONG.get(connection, key) || !isWholeList(inquiry)) return undefined;
+  if (Date.now() < (FRUITLESS_UNTIL.get(connection, key) ?? 0)) return undefined;
+  return {
+    noteFruitless() {
+      FRUITLESS_UNTIL.set(connection, key, Date.now() + FRUITLESS_FOR_MS);
+    },
+  };
 }
 
 export function noteLong(inquiry: Inquiry, isLong: boolean): void {

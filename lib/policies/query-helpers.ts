@@ -1,3 +1,4 @@
+import { currentScope, isActor } from '../core/actor';
 import { TiesError } from '../core/errors';
 import { type AnyQuery, UPDATE_OPERATIONS, type UpdateOperation } from '../core/mongoose/any-types';
 import { type SendUpdate, wrapUpdates } from '../core/mongoose/internals/interception';
@@ -74,9 +75,13 @@ export function narrowByPolicy(
       update?.fields.readAgain(commandOf(running));
       if (update && !checked.reassign) checkReassigning(running, update.tyingPaths);
     },
-    expectsLong(context, model, running) {
-      readMirrorFromPrimary(running.query);
-      return new Judge({ context, user }).expectsLongList(action, model, running);
+    deferring: {
+      // An actor has to see the condition of anyone else, since it may read a field that is hidden from her.
+      isPossible: () => currentScope()?.actors.every((actor) => isActor(actor, user)) ?? true,
+      longList(context, model, running) {
+        readMirrorFromPrimary(running.query);
+        return new Judge({ context, user }).longListOf(action, model, running);
+      },
     },
     purpose: () => ({ access: { user, action: action as string, facts: checked.context, reassign: checked.reassign } }),
   });

@@ -84,3 +84,8 @@ export function isWrittenUnconfirmed(error: unknown): boolean {
   if (error instanceof mongo.MongoBulkWriteError) return error.result.getWriteConcernError() !== undefined;
   return error instanceof mongo.MongoWriteConcernError && !error.result.writeErrors;
 }
+
+/** As when the server is to sort by two lists of one document. */
+export function isBadValue(error: unknown): boolean {
+  return codeOf(error) === BAD_VALUE;
+}

@@ -3,11 +3,14 @@
 // those, and keep the first 20 that pass. That also works where the verdict would be past `limits.ids`.
 
 import { config } from '../config';
+import { inTransaction } from '../db/context';
+import { isBadValue } from '../db/server-errors';
 import { hasCode } from '../errors';
 import { sizes } from '../sizes';
 import { type Ref, refOfRow } from '../subjects/refs';
 import { type Dictionary, type Filter, groupBy, isObject } from '../values';
-import type { Command, CommandOptions } from './commands';
+import { type Command, type CommandOptions, contextOfCommand } from './commands';
+import { containsKey } from './filters';
 import { narrowed } from './fitting';
 import { matchRecords } from './named-records';
 import { matchAll, matchAny, type Verdict } from './verdicts';
@@ -17,6 +20,23 @@ export type FindRows = (filter: Filter, options: CommandOptions) => Promise<Dict
 
 /** Gives the verdict for all documents, or one that is right for some of them. */
 export type VerdictAmong = (records?: readonly Ref[]) => Promise<Verdict>;
+
+/** A list whose verdict was so long last time that candidates are worth trying first. */
+export interface LongList {
+  /** Call it if that has not paid. */
+  noteFruitless: () => void;
+}
+
+export function joinLongLists(lists: readonly (LongList | undefined)[]): LongList {
+  return {
+    noteFruitless() {
+      for (const list of lists) list?.noteFruitless();
+    },
+  };
+}
+
+/** If fewer of the candidates pass, the list of ids would have been quicker. */
+const FRUITFUL_SHARE = 1 / 8;
 
 /** Options under which a `find` gives something else than a list of documents. */
 const NOT_A_PAGE = ['explain', 'raw', 'returnKey', 'tailable', 'singleBatch'] as const;
@@ -29,6 +49,11 @@ export function isPage({ operation, options }: Command): boolean {
   const isSorted = isObject(sort) && (sort instanceof Map ? sort.size : Object.keys(sort).length) > 0;
   const isLimited = isCount(limit) && limit > 0 && isCount(skip);
   return operation === 'find' && isSorted && isLimited && !NOT_A_PAGE.some((name) => (options as Dictionary)[name]);
+}
+
+/** Candidates are read with no verdict. An expression could fail on a hidden one, and quote its values in the error. */
+function runsCode(filter: Filter): boolean {
+  return containsKey(filter, (key) => key === '$expr' || key === '$where');
 }
 
 /** The search for one page. A candidate is judged once, however often it is read. */
@@ -98,17 +123,32 @@ class Candidates {
     return undefined;
   }
 
+  /** Tries a few candidates, where there is a list of ids to fall back on. */
+  async quickPage(list: LongList): Promise<Dictionary[] | undefined> {
+    try {
+      const rows = await this.pageAmong(Math.min(sizes.mostAhead, config().limits.ids), { persists: false });
+      const passed = [...this.#judged.values()].filter(Boolean).length;
+      if (passed < this.#judged.size * FRUITFUL_SHARE) list.noteFruitless();
+      return rows;
+    } catch (error) {
+      // A stranger's document may lie too deep to be judged, or be one that the server cannot sort.
+      if (!hasCode(error, 'LIMIT_EXCEEDED') && !isBadValue(error)) throw error;
+      list.noteFruitless();
+      return undefined;
+    }
+  }
+
   /** Finds the page among at most so many candidates. It gives `undefined` if too few of them are allowed. */
   async pageAmong(most: number, { persists }: { persists: boolean }): Promise<Dictionary[] | undefined> {
     const { skip = 0, limit = 0 } = this.#command.options;
     const needed = skip + limit;
-    if (!isPage(this.#command) || needed > most) return undefined;
+    if (!isPage(this.#command) || needed > most || runsCode(this.#command.filter)) return undefined;
+    // This refuses a search by a hidden field. It must come before the server runs that search on anyone's documents.
+    await this.#verdictAmong([]);
     // Each round reads at least half as many again, so there are few.
     for (let count = Math.min(needed * 2, most); ;) {
       const candidates = await this.#first(count, true);
       if (!candidates) return undefined;
-      // Otherwise the refusal of a search by a hidden field would tell whether anything matches.
-      if (candidates.length === 0) await this.#verdictAmong([]);
       const allowed = await this.#allowedOf(candidates, needed, persists);
       const isEnough = allowed.length === needed || candidates.length < count;
       const rows = isEnough ? await this.#rowsOf(allowed.slice(skip)) : undefined;
@@ -118,31 +158,23 @@ class Candidates {
   }
 }
 
-/**
- * Gives the rows of a page, narrowed by a verdict. The answer is the same whichever way it is found.
- * @param triesCandidatesFirst Set if the verdict for all documents is likely to be long.
- */
+/** Gives the rows of a page, narrowed by a verdict. The answer is the same whichever way it is found. */
 export async function findPage(
   command: Command,
   find: FindRows,
   verdictAmong: VerdictAmong,
-  triesCandidatesFirst: boolean,
+  longList: LongList | undefined,
 ): Promise<Dictionary[]> {
   const candidates = new Candidates(command, find, verdictAmong);
-  const { ids } = config().limits;
-  try {
-    const rows =
-      triesCandidatesFirst && (await candidates.pageAmong(Math.min(sizes.mostAhead, ids), { persists: false }));
-    if (rows) return rows;
-  } catch (error) {
-    // A candidate that she may not view can lie too deep to be judged, which would not stop her list.
-    if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
-  }
+  // In a transaction, an error of that first try would abort everything.
+  const quickly = longList && !inTransaction(contextOfCommand(command)) && (await candidates.quickPage(longList));
+  if (quickly) return quickly;
   let verdict: Verdict;
   try {
     verdict = await verdictAmong();
   } catch (error) {
-    const rows = hasCode(error, 'LIMIT_EXCEEDED') && (await candidates.pageAmong(ids, { persists: true }));
+    const rows =
+      hasCode(error, 'LIMIT_EXCEEDED') && (await candidates.pageAmong(config().limits.ids, { persists: true }));
     if (rows) return rows;
     throw error;
   }

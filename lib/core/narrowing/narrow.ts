@@ -19,9 +19,9 @@ import { shared } from '../shared-state';
 import { sizes } from '../sizes';
 import type { Identity, Ref } from '../subjects/refs';
 import { type Dictionary, type Filter, toList } from '../values';
-import { isPage } from './candidates';
+import { isPage, joinLongLists, type LongList, type VerdictAmong } from './candidates';
 import { commandOf } from './commands';
-import { resolveWhenSent } from './deferred';
+import { DEFERRED, resolveWhenSent } from './deferred';
 import { fittedTo } from './fitting';
 import { shortest, subjectsNamedBy } from './named-records';
 import { isPlaceholder, placeholder } from './placeholders';
@@ -45,8 +45,11 @@ export interface Running {
 interface Mark {
   lookup: Lookup;
   contextFor: (query: AnyQuery) => Context;
-  /** Whether its verdict is likely to be long. A helper that has this may be deferred, as `deferred.ts` explains. */
-  expectsLong?: (...args: Parameters<Lookup>) => boolean;
+  /** For a helper whose verdict may be put off, as `deferred.ts` explains. */
+  deferring?: {
+    isPossible: () => boolean;
+    longList: (...args: Parameters<Lookup>) => LongList | undefined;
+  };
   /** May throw to refuse the query. It is called before and after the application's hooks. */
   vet?: (query: AnyQuery, verdict: Verdict) => void;
   /** A function, since Mongoose would copy an object as it clones the query. */
@@ -160,31 +163,36 @@ function resolve({ lookup, contextFor }: Mark, running: Running): Promise<Verdic
   return lookup(contextFor(running.query), running.query.model, running);
 }
 
-/** The application's hooks may read a verdict, so where it has any, only one that is past a limit is deferred. */
-function isBetterDeferred({ expectsLong, contextFor }: Mark, running: Running): boolean {
-  const { query } = running;
-  return (expectsLong?.(contextFor(query), query.model, running) ?? false) && !hasFindHooks(query.model);
+function longListOf({ deferring, contextFor }: Mark, running: Running): LongList | undefined {
+  return deferring?.longList(contextFor(running.query), running.query.model, running);
 }
 
 /**
  * Adds the verdict of each mark that has none. A lookup that passes a limit gets one more try after the others, if
  * the documents are named by then, however many they are.
  */
-async function lookUp(query: AnyQuery, marks: Record<string, Mark>, state: LookedUp, canDefer: boolean): Promise<void> {
-  if (!canDefer) state.deferred.clear();
+async function lookUp(
+  query: AnyQuery,
+  marks: Record<string, Mark>,
+  state: LookedUp,
+  isForPage: boolean,
+): Promise<void> {
+  if (!isForPage) state.deferred.clear();
   const retries: (() => Promise<unknown>)[] = [];
   for (const [key, mark] of Object.entries(marks)) {
     if (state.verdicts.has(key) || state.deferred.has(key)) continue;
     const running = runningOf(query, state, sizes.mostNamed);
+    const canDefer = isForPage && mark.deferring?.isPossible();
     try {
-      if (canDefer && isBetterDeferred(mark, running)) state.deferred.set(key, mark);
+      // The application's hooks may read a verdict. So where it has any, only one that is past a limit is deferred.
+      if (canDefer && longListOf(mark, running) && !hasFindHooks(query.model)) state.deferred.set(key, mark);
       else state.verdicts.set(key, await resolve(mark, running));
     } catch (error) {
       if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
       retries.push(async () => {
         const again = runningOf(query, state, Infinity);
         if (again.records?.length !== running.records?.length) state.verdicts.set(key, await resolve(mark, again));
-        else if (canDefer && mark.expectsLong) state.deferred.set(key, mark);
+        else if (canDefer) state.deferred.set(key, mark);
         else throw error;
       });
     }
@@ -195,12 +203,15 @@ async function lookUp(query: AnyQuery, marks: Record<string, Mark>, state: Looke
 function resolveDeferredWhenSent(query: AnyQuery, state: LookedUp): void {
   const running = runningOf(query, state, sizes.mostNamed);
   const clauses = state.helpers.flatMap(({ clause, isDeferred }) => (isDeferred ? clause : []));
-  resolveWhenSent(query, clauses, async (candidates) => {
-    const records = candidates ?? running.records;
+  const marks = [...state.deferred.values()];
+  const verdictAmong: VerdictAmong = async (candidates) => {
+    if (candidates?.length === 0) return false;
     const verdicts: Verdict[] = [];
-    for (const mark of state.deferred.values()) verdicts.push(await resolve(mark, { ...running, records }));
+    for (const mark of marks)
+      verdicts.push(await resolve(mark, { ...running, records: candidates ?? running.records }));
     return matchAll(verdicts);
-  });
+  };
+  resolveWhenSent(query, clauses, verdictAmong, joinLongLists(marks.map((mark) => longListOf(mark, running))));
 }
 
 async function fillPlaceholders(query: AnyQuery, hook: 'first' | 'last' | 'last of a cursor'): Promise<void> {
@@ -222,8 +233,12 @@ async function fillPlaceholders(query: AnyQuery, hook: 'first' | 'last' | 'last 
   state.helpers = Object.entries(marks).map(([key, { vet, purpose }]) => {
     const verdict = state.verdicts.get(key) ?? false;
     vet?.(query, verdict);
-    const clause = placeholder(fittedTo(commandOf(query), verdict));
-    return { ...purpose?.(), clause, isDeferred: state.deferred.has(key) };
+    const isDeferred = state.deferred.has(key);
+    return {
+      ...purpose?.(),
+      clause: placeholder(isDeferred ? DEFERRED : fittedTo(commandOf(query), verdict)),
+      isDeferred,
+    };
   });
   const filled = state.helpers.map(({ clause }) => clause);
   // Replace the last placeholders, one for each mark. Any earlier one was copied from another query without its mark,

@@ -12,6 +12,8 @@ const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const INTEGER = /^-?\d{1,19}$/;
 const DECIMAL = /^-?\d{1,15}\.\d{1,17}$/;
 
+const LONGEST_READ_AHEAD = 1000;
+
 function bsonType(value: unknown): unknown {
   return isObject(value) ? value._bsontype : undefined;
 }
@@ -117,9 +119,12 @@ export function comparableId(id: Id): string {
   return id._bsontype === 'Long' ? `#${id.toString()}` : id.toString();
 }
 
-/** The reverse of {@link comparableId}. It gives `undefined` for a number that is very large or very small. */
+/**
+ * The reverse of {@link comparableId}, for reading ahead. It gives `undefined` for a number that is very large or very
+ * small, and for a text so long that it could make a query too large for all the checks that share it.
+ */
 export function idOfComparable(text: string): Id | undefined {
-  if (text.startsWith('"')) return text.slice(1);
+  if (text.startsWith('"')) return text.length > LONGEST_READ_AHEAD ? undefined : text.slice(1);
   return text.startsWith('#') ? asNumber(text.slice(1)) : (asObjectId(text) ?? asUuid(text));
 }
 

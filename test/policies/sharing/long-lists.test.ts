@@ -1,3 +1,4 @@
+import { mock } from 'node:test';
 import { expect } from 'chai';
 import { Schema, Types } from 'mongoose';
 import { actAs, hasPolicy, policy, rule } from 'mongoose-ties';
@@ -9,6 +10,7 @@ import { nextName } from '../fixtures';
 import { type Drive, inFolder, openDrive } from './drive';
 
 const COUNT = 1500;
+const INDEXES = [{ key: { rank: 1 } }, { key: { kind: 1 } }];
 
 describe('a page for a user who may view most of 1,500 folders', () => {
   let drive: Drive, Note: any, ada: any;
@@ -57,7 +59,7 @@ describe('a page for a user who may view most of 1,500 folders', () => {
       rows.map((row) => ({ _id: row.folder, parent: isHers(row) ? drive.root._id : null })),
     );
     await Note.collection.insertMany(rows);
-    await Note.collection.createIndexes([{ key: { rank: 1 } }, { key: { kind: 1 } }]);
+    await Note.collection.createIndexes(INDEXES);
   });
 
   beforeEach(() => allHints.clear());
@@ -129,6 +131,34 @@ describe('a page for a user who may view most of 1,500 folders', () => {
         expect([await first(), await first()]).to.eql([expected(0, 10), expected(0, 10)]);
         await rejectsWith(run(Note.countDocuments()), 'LIMIT_EXCEEDED');
         await rejectsWith(run(Note.find().limit(10)), 'LIMIT_EXCEEDED');
+      });
+
+      it('leaves candidates alone for a while once they have not paid', async () => {
+        await first();
+        await run(
+          Note.find({ rank: { $mod: [5, 0] } })
+            .sort('rank')
+            .limit(10),
+        );
+        expect(await mostIdsSent(first)).to.be.above(1200);
+        mock.timers.enable({ apis: ['Date'], now: Date.now() + 6 * 60_000 });
+        defer(() => mock.timers.reset());
+        expect(await mostIdsSent(first)).to.be.below(100);
+      });
+
+      it("is not failed by a stranger's document that the server cannot sort or compute with", async () => {
+        await first();
+        await Note.collection.insertOne({ rank: [1, 2], kind: ['a', 'b'], folder: rows[0]!.folder });
+        await Note.collection.dropIndexes();
+        defer(async () => {
+          await Note.collection.deleteOne({ kind: 'a' });
+          await Note.collection.createIndexes(INDEXES);
+        });
+        await Note.collection.createIndex({ folder: 1 });
+        defer(() => Note.collection.dropIndex('folder_1'));
+        const failsOnFifths = { $expr: { $gt: [{ $divide: [1, { $mod: ['$rank', 5] }] }, 0] } };
+        expect(ranksOf(await run(Note.find(failsOnFifths).sort('rank').limit(10)))).to.eql(expected(0, 10));
+        expect(ranksOf(await run(Note.find().sort('kind rank').limit(10)))).to.eql(expected(0, 10));
       });
 
       it('judges fewer candidates at once if their folders together are past that limit', async () => {
@@ -221,7 +251,30 @@ describe('a page for a user who may view most of 1,500 folders', () => {
     const page = (filter = {}) => actAs(ada, () => Note.find(filter).sort('rank').limit(10).lean());
     await page();
     expect((await page())[0]).to.have.keys('_id', 'rank', 'kind', 'folder');
-    for (const pay of [5, -1]) await rejectsWith(page({ pay }), 'FORBIDDEN');
+    const commands = await commandsDuring(drive.connection, async () => {
+      for (const pay of [5, -1]) await rejectsWith(page({ pay }), 'FORBIDDEN');
+    });
+    expect(commands.map(({ collection }) => collection)).not.to.include('notes');
+  });
+
+  it("shows an actor another user's condition, which reads a field that is hidden from her", async () => {
+    const schema = new Schema({ rank: Number, folder: inFolder }, { collection: 'notes' });
+    const rules = policy({
+      rules: { view: rule.via('folder', 'view') },
+      fields: { folder: { view: rule.role('lead') } },
+    });
+    const Placed: any = drive.connection.model(nextName(), schema.plugin(hasPolicy, rules));
+    const hers = () => Placed.find().accessibleBy(ada).sort('rank').limit(10);
+    await hers();
+    await rejectsWith(actAs(drive.bob, hers), 'FORBIDDEN');
+  });
+
+  it('has no filter to copy, and says so', async () => {
+    const query = () => Note.find().accessibleBy(ada).sort('rank').limit(10);
+    await query();
+    const ran = query();
+    await ran;
+    expect(await Note.countDocuments(ran.getFilter()).catch(String)).to.match(/use_accessFilter/);
   });
 
   it('leaves out a document that is moved away while it is judged, and fills the page', async () => {

@@ -300,6 +300,20 @@ describe('reading ahead', () => {
     for (const thing of things) expect(await can(drive.ada, 'view', thing), thing.id).to.equal(true);
   });
 
+  it('is not failed by a huge id on a copy in hand, and nor are the checks beside it', async () => {
+    const viewInBox = policy({ rules: { view: rule.anyOf(here, rule.via('box', 'view')) } });
+    const schema = new Schema({ _id: String, box: { type: String, ref: 'Box' } }).plugin(hasPolicy, viewInBox);
+    const Box: any = drive.connection.model('Box', schema);
+    const [outer, edited, plain] = await Box.create([
+      { _id: 'outer' },
+      { _id: 'a', box: 'outer' },
+      { _id: 'b', box: 'outer' },
+    ]);
+    await drive.bob.addRole('viewer', { in: outer });
+    edited.box = 'x'.repeat(18_000_000);
+    expect(await Promise.all([edited, plain].map((box) => drive.bob.can('view', box)))).to.eql([true, true]);
+  });
+
   it('fails with the error of a read that it needs, and not of one that it does not', async () => {
     const { connection, ada, bob, doc } = drive;
     await bob.addRole('administrator');
