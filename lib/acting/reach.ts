@@ -11,7 +11,7 @@ import { type Command, contextOfCommand } from '../core/narrowing/commands';
 import { fittedTo } from '../core/narrowing/fitting';
 import { rowsMatching } from '../core/narrowing/matches';
 import { subjectsNamedBy } from '../core/narrowing/named-records';
-import type { AppliedHelper, Purpose } from '../core/narrowing/narrow';
+import type { AppliedHelper, Purpose } from '../core/narrowing/lookups';
 import { matchAll, type Verdict } from '../core/narrowing/verdicts';
 import { sizes } from '../core/sizes';
 import type { LoadOptions } from '../core/subjects/load-documents';

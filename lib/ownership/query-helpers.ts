@@ -1,6 +1,7 @@
 import { actorsWhoAre } from '../core/actor';
 import type { AnyQuery } from '../core/mongoose/any-types';
-import { type Lookup, narrow } from '../core/narrowing/narrow';
+import type { Lookup } from '../core/narrowing/lookups';
+import { narrow } from '../core/narrowing/narrow';
 import { readUsers } from '../core/subjects/read-subjects';
 import { checkOptions } from '../core/validation/check-options';
 import { readMirrorFromPrimary } from './mirror/filter';

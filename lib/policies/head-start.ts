@@ -21,14 +21,9 @@ type EarlyRead = (context: ContextWithAhead) => Promise<unknown>;
 
 /** The way up from the records, or from the parents that a list's filter names. */
 function readsUpwards(inquiry: Inquiry, goal: Goal): EarlyRead[] {
-  return [
-    (context) => readWithAncestors(context, inquiry.records ?? [], [goal]),
-    ...viasOf(goal).map(
-      ({ leaf, side }): EarlyRead =>
-        (context) =>
-          readAbove({ ...inquiry, context }, leaf, side),
-    ),
-  ];
+  const reads: EarlyRead[] = [(context) => readWithAncestors(context, inquiry.records ?? [], [goal])];
+  for (const { leaf, side } of viasOf(goal)) reads.push((context) => readAbove({ ...inquiry, context }, leaf, side));
+  return reads;
 }
 
 /** What the other leaves can read early for a list. */

@@ -5,7 +5,8 @@ import { type SendUpdate, wrapUpdates } from '../core/mongoose/internals/interce
 import { assertOwnName } from '../core/mongoose/models';
 import { commandOf } from '../core/narrowing/commands';
 import { withClause } from '../core/narrowing/filters';
-import { type Lookup, narrow, type Running } from '../core/narrowing/narrow';
+import type { Lookup, Running } from '../core/narrowing/lookups';
+import { narrow } from '../core/narrowing/narrow';
 import { isUpdate, isWrite } from '../core/narrowing/written-paths';
 import { refuseOrWarn } from '../core/strict';
 import { readSubject, readUser } from '../core/subjects/read-subjects';

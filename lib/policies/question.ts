@@ -1,6 +1,6 @@
 import type { Context } from '../core/db/context';
 import type { AnyModel } from '../core/mongoose/any-types';
-import type { Running } from '../core/narrowing/narrow';
+import type { Running } from '../core/narrowing/lookups';
 import type { Identity, Ref } from '../core/subjects/refs';
 import type { EffectiveGrants } from '../roles/resolution/effective-grants';
 import type { Facts } from './callbacks';
