@@ -15,6 +15,8 @@ export const sizes = {
   fewGrants: 100,
   /** The most rows that one query reads ahead, on the strength of hints. */
   mostAhead: 1000,
+  /** How long the server may search for a page's first candidates. Any longer, and it is scanning others' documents. */
+  candidatesMs: 50,
   /** How many texts one regular expression matches exactly. A longer list becomes a tree of them. */
   textsPerPattern: 100,
 };

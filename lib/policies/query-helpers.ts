@@ -81,7 +81,11 @@ export function narrowByPolicy(
       isPossible: () => currentScope()?.actors.every((actor) => isActor(actor, user)) ?? true,
       longList(context, model, running) {
         readMirrorFromPrimary(running.query);
-        return new Judge({ context, user }).longListOf(action, model, running);
+        const judge = new Judge({ context, user });
+        // To judge a search by a hidden field, an actor may have to read what this verdict matches.
+        return judge.isActor && protectedFromView(model).size > 0
+          ? undefined
+          : judge.longListOf(action, model, running);
       },
     },
     purpose: () => ({ access: { user, action: action as string, facts: checked.context, reassign: checked.reassign } }),

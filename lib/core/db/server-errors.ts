@@ -4,6 +4,7 @@ import { mongo } from 'mongoose';
 import { isObject } from '../values';
 
 const BAD_VALUE = 2;
+const MAX_TIME_EXPIRED = 50;
 const DUPLICATE_KEY = 11000;
 const WRITE_CONCERN_FAILED = 64;
 
@@ -88,4 +89,8 @@ export function isWrittenUnconfirmed(error: unknown): boolean {
 /** As when the server is to sort by two lists of one document. */
 export function isBadValue(error: unknown): boolean {
   return codeOf(error) === BAD_VALUE;
+}
+
+export function isOutOfTime(error: unknown): boolean {
+  return codeOf(error) === MAX_TIME_EXPIRED;
 }

@@ -4,7 +4,7 @@
 
 import { config } from '../config';
 import { inTransaction } from '../db/context';
-import { isBadValue } from '../db/server-errors';
+import { isBadValue, isOutOfTime } from '../db/server-errors';
 import { hasCode } from '../errors';
 import { sizes } from '../sizes';
 import { type Ref, refOfRow } from '../subjects/refs';
@@ -70,10 +70,11 @@ class Candidates {
   }
 
   /** The first documents that match a verdict, in the command's order. `undefined` if one's id cannot be judged. */
-  async #first(count: number, verdict: Verdict): Promise<Ref[] | undefined> {
+  async #first(count: number, verdict: Verdict, more: CommandOptions = {}): Promise<Ref[] | undefined> {
     const { model, filter, options } = narrowed(this.#command, verdict);
     const rows = await this.#find(filter, {
       ...options,
+      ...more,
       projection: { _id: 1 },
       skip: 0,
       limit: count,
@@ -131,8 +132,8 @@ class Candidates {
       if (passed < this.#judged.size * FRUITFUL_SHARE) list.noteFruitless();
       return rows;
     } catch (error) {
-      // A stranger's document may lie too deep to be judged, or be one that the server cannot sort.
-      if (!hasCode(error, 'LIMIT_EXCEEDED') && !isBadValue(error)) throw error;
+      // Strangers' documents may lie too deep to be judged, be such as the server cannot sort, or take long to pass by.
+      if (!hasCode(error, 'LIMIT_EXCEEDED') && !isBadValue(error) && !isOutOfTime(error)) throw error;
       list.noteFruitless();
       return undefined;
     }
@@ -147,7 +148,7 @@ class Candidates {
     await this.#verdictAmong([]);
     // Each round reads at least half as many again, so there are few.
     for (let count = Math.min(needed * 2, most); ;) {
-      const candidates = await this.#first(count, true);
+      const candidates = await this.#first(count, true, persists ? {} : { maxTimeMS: sizes.candidatesMs });
       if (!candidates) return undefined;
       const allowed = await this.#allowedOf(candidates, needed, persists);
       const isEnough = allowed.length === needed || candidates.length < count;

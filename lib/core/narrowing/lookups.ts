@@ -83,6 +83,14 @@ function longListOf({ deferring, contextFor }: Mark, running: Running): LongList
 }
 
 /**
+ * Whether a hook of the application's may read a verdict, or another helper look up only the documents that it names.
+ * It is then deferred only if it is past a limit.
+ */
+function isNeededEarly(query: AnyQuery, marks: Record<string, Mark>): boolean {
+  return Object.keys(marks).length > 1 || hasFindHooks(query.model);
+}
+
+/**
  * Adds the verdict of each mark that has none. A lookup that passes a limit gets one more try after the others, if
  * the documents are named by then, however many they are.
  */
@@ -99,8 +107,7 @@ export async function lookUp(
     const running = runningOf(query, state, sizes.mostNamed);
     const canDefer = isForPage && mark.deferring?.isPossible();
     try {
-      // The application's hooks may read a verdict. So where it has any, only one that is past a limit is deferred.
-      if (canDefer && longListOf(mark, running) && !hasFindHooks(query.model)) state.deferred.set(key, mark);
+      if (canDefer && longListOf(mark, running) && !isNeededEarly(query, marks)) state.deferred.set(key, mark);
       else state.verdicts.set(key, await resolve(mark, running));
     } catch (error) {
       if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;

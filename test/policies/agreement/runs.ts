@@ -20,6 +20,7 @@ const SIZES: Record<string, Partial<typeof sizes>> = {
     mostNamed: 2,
     fewGrants: 2,
     mostAhead: 4,
+    candidatesMs: 50,
     textsPerPattern: 1,
   } satisfies typeof sizes,
 };

@@ -1,13 +1,13 @@
 import { mock } from 'node:test';
 import { expect } from 'chai';
 import { Schema, Types } from 'mongoose';
-import { actAs, hasPolicy, policy, rule } from 'mongoose-ties';
+import { actAs, hasPolicy, policy, ref, rule } from 'mongoose-ties';
 import { allHints } from '../../../lib/core/reading-ahead/hints';
 import { sizes } from '../../../lib/core/sizes';
 import { mongooseSet, streamed } from '../../core/fixtures';
-import { commandsDuring, configureForTest, defer, rejectsWith, replicaSet } from '../../support';
+import { commandsDuring, configureForTest, defer, failCommand, rejectsWith, replicaSet } from '../../support';
 import { nextName } from '../fixtures';
-import { type Drive, inFolder, openDrive } from './drive';
+import { type Drive, here, inFolder, openDrive } from './drive';
 
 const COUNT = 1500;
 const INDEXES = [{ key: { rank: 1 } }, { key: { kind: 1 } }];
@@ -27,10 +27,9 @@ describe('a page for a user who may view most of 1,500 folders', () => {
         .slice(skip, skip + limit),
     );
 
-  function notesWith(prepare: (schema: Schema) => void = () => undefined): any {
+  function notesWith(prepare: (schema: Schema) => void = () => undefined, fields = {}): any {
     const schema = new Schema({ rank: Number, kind: String, pay: Number, folder: inFolder }, { collection: 'notes' });
     prepare(schema);
-    const fields = { pay: { view: rule.role('lead') } };
     return drive.connection.model(
       nextName(),
       schema.plugin(hasPolicy, policy({ rules: { view: rule.via('folder', 'view') }, fields })),
@@ -62,7 +61,13 @@ describe('a page for a user who may view most of 1,500 folders', () => {
     await Note.collection.createIndexes(INDEXES);
   });
 
-  beforeEach(() => allHints.clear());
+  beforeEach(() => {
+    allHints.clear();
+    const usual = { ...sizes };
+    defer(() => Object.assign(sizes, usual));
+    // So that a busy machine is not taken for a scan.
+    sizes.candidatesMs = 60_000;
+  });
 
   const WAYS: Record<string, (query: any) => Promise<any[]>> = {
     'accessibleBy()': async (query) => query.accessibleBy(ada),
@@ -115,8 +120,6 @@ describe('a page for a user who may view most of 1,500 folders', () => {
       });
 
       it('falls back on the list of ids if hardly any candidate is hers', async () => {
-        const { mostAhead } = sizes;
-        defer(() => Object.assign(sizes, { mostAhead }));
         sizes.mostAhead = 200;
         await first();
         const filter = { $or: [{ rank: { $mod: [5, 0] } }, { rank: 1499 }] };
@@ -248,7 +251,8 @@ describe('a page for a user who may view most of 1,500 folders', () => {
   });
 
   it('hides fields from an actor, and refuses a search by one whether or not anything matches', async () => {
-    const page = (filter = {}) => actAs(ada, () => Note.find(filter).sort('rank').limit(10).lean());
+    const Paid = notesWith(undefined, { pay: { view: rule.role('lead') } });
+    const page = (filter = {}) => actAs(ada, () => Paid.find(filter).sort('rank').limit(10).lean());
     await page();
     expect((await page())[0]).to.have.keys('_id', 'rank', 'kind', 'folder');
     const commands = await commandsDuring(drive.connection, async () => {
@@ -267,6 +271,65 @@ describe('a page for a user who may view most of 1,500 folders', () => {
     const hers = () => Placed.find().accessibleBy(ada).sort('rank').limit(10);
     await hers();
     await rejectsWith(actAs(drive.bob, hers), 'FORBIDDEN');
+  });
+
+  it('builds the list of ids after all if the search for candidates takes the server too long', async () => {
+    const page = () => Note.find().accessibleBy(ada).sort('rank').limit(10);
+    await page();
+    sizes.candidatesMs = 50;
+    const slow = {
+      failCommands: ['find'],
+      namespace: `${drive.connection.name}.notes`,
+      blockConnection: true,
+      blockTimeMS: 300,
+    };
+    const ids = await mostIdsSent(() =>
+      failCommand(drive.connection, slow, async () => expect(ranksOf(await page())).to.eql(expected(0, 10))),
+    );
+    expect([ids, await mostIdsSent(page)].every((count) => count > 1200)).to.equal(true);
+  });
+
+  describe('where something else needs to know which documents her verdict leaves', () => {
+    let Signed: any;
+    const anyFolder = rule.via('folder', 'audit');
+
+    before(async () => {
+      // She may audit all 1,500 folders, and sign two notes.
+      const Shelf = new Schema({ parent: { type: Schema.Types.ObjectId, ref: 'Shelf' } }, { collection: 'folders' });
+      const view = rule.where({ parent: drive.root._id });
+      drive.connection.model(
+        'Shelf',
+        Shelf.plugin(hasPolicy, policy({ rules: { view, audit: rule.role('authenticated') } })),
+      );
+      const schema = new Schema(
+        { rank: Number, pay: Number, folder: { ...inFolder, ref: 'Shelf' } },
+        { collection: 'notes' },
+      );
+      const rules = {
+        view: rule.via('folder', 'view'),
+        audit: anyFolder,
+        sign: rule.allOf(here, rule.via('folder', 'view')),
+      };
+      Signed = drive.connection.model(
+        'Signed',
+        schema.plugin(hasPolicy, policy({ rules, fields: { pay: { view: anyFolder } } })),
+      );
+      for (const rank of [1498, 1499]) await ada.addRole('viewer', { in: ref(Signed, rows[rank]!._id) });
+    });
+
+    async function expectEachTime(page: () => any, ranks: number[]) {
+      configureForTest({ limits: { ids: 1300 } });
+      for (let time = 1; time <= 3; time++) expect(ranksOf(await page()), `time ${time}`).to.eql(ranks);
+    }
+
+    it('answers each time beside a second helper', () =>
+      expectEachTime(
+        () => Signed.find().accessibleBy(ada, 'sign').accessibleBy(ada, 'audit').sort('rank').limit(4),
+        [1498, 1499],
+      ));
+
+    it("answers each time for an actor's search by a field with a rule", () =>
+      expectEachTime(() => actAs(ada, () => Signed.find().accessibleBy(ada).sort('pay').limit(4)), [1, 2, 3, 4]));
   });
 
   it('has no filter to copy, and says so', async () => {
