@@ -1,5 +1,5 @@
 import type { Result } from './measure';
-import { formatRatio, isMet } from './report';
+import { formatRatio } from './report';
 
 const WIDTH = 940;
 const LEFT = 450;
@@ -13,10 +13,9 @@ const STYLE = `
   .note { font-size: 11px; fill: #59636e }
   .grid { stroke: #d1d9e0 }
   .par { stroke: #59636e }
-  .met { fill: #6ea8dc }
-  .missed { fill: #e8a04c }
-  .spread { stroke: #1f2328; stroke-width: 1.5 }
-  .target { stroke: #b42318; stroke-width: 2.5 }`;
+  .quicker { fill: #6ea8dc }
+  .slower { fill: #e8a04c }
+  .spread { stroke: #1f2328; stroke-width: 1.5 }`;
 
 function element(name: string, attributes: Record<string, string | number>, text = ''): string {
   const shown = (value: string | number): string | number =>
@@ -26,7 +25,7 @@ function element(name: string, attributes: Record<string, string | number>, text
 }
 
 function drawRow(result: Result, y: number, xOf: (ratio: number) => number): string[] {
-  const { title, target = 0, timings } = result;
+  const { title, timings } = result;
   const [low, median, high] = timings[1].ratio;
   return [
     element('text', { x: 16, y: y + 16 }, title),
@@ -36,10 +35,9 @@ function drawRow(result: Result, y: number, xOf: (ratio: number) => number): str
       y: y + 10,
       width: xOf(median) - LEFT,
       height: 18,
-      class: isMet(result) ? 'met' : 'missed',
+      class: median <= 1 ? 'quicker' : 'slower',
     }),
     element('line', { x1: xOf(low), x2: xOf(high), y1: y + 19, y2: y + 19, class: 'spread' }),
-    element('line', { x1: xOf(target), x2: xOf(target), y1: y + 6, y2: y + 32, class: 'target' }),
     element('text', { x: WIDTH - 16, y: y + 24, 'text-anchor': 'end' }, formatRatio(median)),
   ];
 }
@@ -47,14 +45,13 @@ function drawRow(result: Result, y: number, xOf: (ratio: number) => number): str
 /** One bar for each comparison that has a target. */
 export function drawChart(results: readonly Result[]): string {
   const rows = results.filter(({ target }) => target !== undefined);
-  const reach = Math.max(1, ...rows.flatMap(({ target = 0, timings }) => [target, timings[1].ratio[2]]));
+  const reach = Math.max(1, ...rows.map(({ timings }) => timings[1].ratio[2]));
   const step = reach > 2 ? 0.5 : 0.25;
   const ticks = Array.from({ length: Math.ceil(reach / step) + 1 }, (_, index) => index * step);
   const xOf = (ratio: number): number => LEFT + (ratio / (ticks.at(-1) ?? 1)) * PLOT_WIDTH;
   const bottom = TOP + rows.length * ROW_HEIGHT;
   const height = bottom + 32;
-  const legend =
-    'Shorter is faster. The black line spans the middle half of the rounds, and the red mark is the target.';
+  const legend = 'Shorter is faster. The black line spans the middle half of the rounds.';
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${String(WIDTH)} ${String(height)}" role="img">`,
     `<style>${STYLE}\n</style>`,

@@ -25,7 +25,7 @@ function formatTiming({ name, milliseconds, commands, waits, ratio }: Timing, in
 
 export function formatResult(result: Result): string {
   const { title, target, mostWaits, rounds, timings } = result;
-  const waits = mostWaits === undefined ? '' : ` and at most ${String(mostWaits)} waits`;
+  const waits = mostWaits === undefined ? '' : `, waits at most ${String(mostWaits)}`;
   const outcome = target === undefined ? '' : `, target ${String(target)}${waits}: ${isMet(result) ? 'met' : 'MISSED'}`;
   return [`${title} (${String(rounds)} rounds${outcome})`, ...timings.map(formatTiming)].join('\n');
 }

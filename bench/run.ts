@@ -11,12 +11,13 @@ import { isMet } from './report';
 const USAGE = `Usage: npm run bench -- [names] [options]
 
   Cases, all of which run when none is named: ${Object.keys(CASES).join(', ')}
-  Growth, which takes many minutes: ${Object.keys(GROWTH).join(', ')}; or growth for all three
+  Growth, which takes many minutes: ${Object.keys(GROWTH).join(', ')}; or growth for all of these
+  all runs every case of both kinds
 
   --seconds <n>   How long each comparison is timed (10)
   --rows <n>      The larger size in holdings, rows and memory; sharing takes a tenth (1000000)
   --members <n>   0 for a standalone server (the default), 1 or 3 for a replica set
-  --chart <file>  Draws the ratios as an SVG
+  --chart <file>  Draws the ratios as an SVG, without those of growth
   --profile <dir> Writes a CPU profile of each case there`;
 
 const ROOT = path.join(__dirname, '..');
@@ -57,7 +58,8 @@ function readArguments(): { cases: CaseToRun[]; chart?: string; profile?: string
   if (!(seconds > 0)) throw new Error('--seconds must be above 0.');
   if (!(rows > 0 && rows % 20_000 === 0)) throw new Error('--rows must be a multiple of 20000.');
   if (members === undefined) throw new Error('--members must be 0, 1 or 3.');
-  const named = positionals.flatMap((name) => (name === 'growth' ? Object.keys(GROWTH) : name));
+  const groups = new Map(Object.entries({ growth: Object.keys(GROWTH), all: Object.keys(ALL_CASES) }));
+  const named = positionals.flatMap((name) => groups.get(name) ?? name);
   const unknown = named.find((name) => !Object.hasOwn(ALL_CASES, name));
   if (unknown !== undefined) throw new Error(`There is no case "${unknown}".`);
   const names = named.length > 0 ? named : Object.keys(CASES);
@@ -68,10 +70,15 @@ async function main({ cases, chart, profile }: ReturnType<typeof readArguments>)
   compile();
   const nodeOptions = profile === undefined ? [] : ['--cpu-prof', `--cpu-prof-dir=${profile}`];
   const results: Result[] = [];
-  for (const wanted of cases) results.push(...(await runCase(wanted, nodeOptions)));
+  const drawn: Result[] = [];
+  for (const wanted of cases) {
+    const own = await runCase(wanted, nodeOptions);
+    results.push(...own);
+    if (wanted.name in CASES) drawn.push(...own);
+  }
   const missed = results.filter((result) => !isMet(result));
   if (results.length > 0) console.log(`\nTargets missed: ${missed.map(({ title }) => title).join('; ') || 'none'}`);
-  if (chart !== undefined) writeFileSync(chart, drawChart(results));
+  if (chart !== undefined) writeFileSync(chart, drawChart(drawn));
 }
 
 try {
