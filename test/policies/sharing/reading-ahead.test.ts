@@ -7,15 +7,27 @@ import { commandsDuring, configureForTest, defer, failCommand, replicaSet } from
 import { namesOf, nextName, ObjectId } from '../fixtures';
 import { crowd, type Drive, here, inFolder, openDrive } from './drive';
 
+const SOCKETS = 5;
+
+/** With too few sockets, a command would wait for another's. */
+async function fillPool(connection: Connection): Promise<void> {
+  const client = connection.getClient();
+  const sockets = new Set<unknown>();
+  const onSent = ({ connectionId }: any) => sockets.add(connectionId);
+  const slow = { failCommands: ['ping'], mode: 'alwaysOn' as const, blockConnection: true, blockTimeMS: 50 };
+  client.on('commandStarted', onSent);
+  await failCommand(connection, slow, async () => {
+    for (let round = 0; round < 100 && sockets.size < SOCKETS; round++)
+      await Promise.all(Array.from({ length: SOCKETS }, () => client.db().command({ ping: 1 })));
+  });
+  client.off('commandStarted', onSent);
+  expect(sockets.size, 'sockets').to.be.at.least(SOCKETS);
+}
+
 /** The commands of a call, with those that were under way together in one list. */
 async function wavesDuring(connection: Connection, call: () => unknown): Promise<string[][]> {
   const client = connection.getClient();
-  // With too few sockets, a command would wait for one.
-  await failCommand(
-    connection,
-    { failCommands: ['ping'], mode: 'alwaysOn', blockConnection: true, blockTimeMS: 50 },
-    () => Promise.all(Array.from({ length: 6 }, () => client.db().command({ ping: 1 }))),
-  );
+  await fillPool(connection);
   const waves: string[][] = [];
   let isAnswered = true;
   const onSent = ({ commandName, command }: any) => {
