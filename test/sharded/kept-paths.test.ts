@@ -17,10 +17,15 @@ for (const series of ['7.0', '8.0'] as const) {
     beforeEach(async () => {
       const name = `app_${++databases}`;
       await command(cluster, { enableSharding: name, primaryShard: 'one' });
-      connection = await mongoose.createConnection(cluster.uri(name), { appName: name }).asPromise();
-      defer(() => connection.destroy());
-      ada = await connection.model('User', userSchema()).create({});
+      await connect(name);
     });
+
+    async function connect(name: string, options = {}): Promise<void> {
+      const opened = await mongoose.createConnection(cluster.uri(name), { appName: name, ...options }).asPromise();
+      defer(() => opened.destroy());
+      connection = opened;
+      ada = await connection.model('User', userSchema()).create({});
+    }
 
     function noteSchema(options = {}): Schema {
       return new Schema({ tenant: String, slug: String, text: String }, options)
@@ -58,10 +63,13 @@ for (const series of ['7.0', '8.0'] as const) {
     it('keeps its lists exact although the server refuses to write the mirror', async () => {
       const errors: unknown[] = [];
       configureForTest({ onError: (error) => errors.push(error) });
+      // The server also refuses a batch of such writes, but that can crash the mongos of 8.0.23. Single ones are
+      // refused only if they are not retryable.
+      await connect(connection.name, { retryWrites: false });
       const Note = await shardedBy('Note', 'owner_id', 0);
-      const notes = await Note.create([{}, {}, {}]);
-      await warningsDuring(() => Owner.giveMany(ada, notes));
-      expect(errors.join()).to.match(/shard key/i);
+      await Note.create([{}, {}, {}]);
+      for (const note of await Note.find()) await warningsDuring(() => Owner.give(ada, note));
+      expect(errors.filter((error) => /shard key/i.test(String(error)))).to.have.length(3);
       expect(await Note.countDocuments().whereOwnedBy(ada)).to.equal(3);
     });
 
