@@ -1,5 +1,5 @@
 import type { mongo } from 'mongoose';
-import { snapshotOptions } from '../db/driver';
+import { FROM_PRIMARY, snapshotOptions } from '../db/driver';
 import type { AnyQuery } from '../mongoose/any-types';
 import { readThrough } from '../mongoose/internals/interception';
 import type { Dictionary, Filter } from '../values';
@@ -27,7 +27,7 @@ export function readFromPipeline(query: AnyQuery, collection: mongo.Collection, 
       session,
       collation,
       maxTimeMS,
-      readPreference: 'primary',
+      ...FROM_PRIMARY,
       ...snapshotOptions({ session }),
     });
 

@@ -1,6 +1,5 @@
 import type { Context } from '../db/context';
-import { driverCollectionOf, readOptions } from '../db/driver';
-import { reading } from '../db/retries';
+import { findPaths } from '../db/find-paths';
 import type { AnyModel } from '../mongoose/any-types';
 import { storedTypeOf } from '../mongoose/models';
 import { type IdList, idsInRow, idTestOf } from '../narrowing/id-lists';
@@ -45,20 +44,15 @@ async function findAsked(
   asked: readonly Asked[],
   paths: readonly string[],
 ): Promise<Dictionary[] | undefined> {
-  const find = async (filter: Filter, limit: number): Promise<Dictionary[]> => {
-    const collection = await driverCollectionOf(model);
-    const options = { ...readOptions(context), projection: Object.fromEntries(paths.map((path) => [path, 1])), limit };
-    return reading(context, () => collection.find(filter, options).toArray());
-  };
   const [first, second] = asked;
   if (first?.path !== '_id' || second) {
     const $or = asked.map(({ path, ids }) => ({ [path]: { $in: [...ids.values()] } }));
-    const rows = await find({ $or }, sizes.mostAhead + 1);
+    const rows = await findPaths(context, model, { $or }, paths, sizes.mostAhead + 1);
     return rows.length > sizes.mostAhead ? undefined : rows;
   }
   const byId: KeyedRead<Id, Dictionary> = {
     name: JSON.stringify([model.collection.name, paths]),
-    find: ($in, limit) => find({ _id: { $in } }, limit),
+    find: ($in, limit) => findPaths(context, model, { _id: { $in } }, paths, limit),
     keyOf: (row) => idsInRow(row, '_id')?.[0],
   };
   return (await readTogether(context, byId, first.ids, first.ids.size))?.map(({ row }) => row);

@@ -4,7 +4,7 @@ import type { PopulateOptions } from 'mongoose';
 import { type Actor, currentScope } from '../actor';
 import { batches } from '../batches';
 import { type Context, SESSION_OPTIONS, type SessionOptions } from '../db/context';
-import { readOptions, snapshotOptions } from '../db/driver';
+import { FROM_PRIMARY, readOptions, snapshotOptions } from '../db/driver';
 import { reading } from '../db/retries';
 import { runEach } from '../db/steps';
 import { TiesError } from '../errors';
@@ -101,7 +101,7 @@ const NO_LIMIT = 2 ** 31 - 1;
 export function findDocuments(context: Context, model: AnyModel, filter: Filter, options: LoadOptions): AnyQuery {
   const { session = null, batchSize } = readOptions(context);
   const query = queryOn(model, { $and: options.where ? [options.where, trustedCopy(filter)] : [trustedCopy(filter)] });
-  query.setOptions({ session, readPreference: 'primary', batchSize, ...snapshotOptions(context) });
+  query.setOptions({ session, ...FROM_PRIMARY, batchSize, ...snapshotOptions(context) });
   narrowToViewer(query, options);
   if (currentScope()) loadOptions.set(query, options);
   if (options.select) keepIdSelected(query.select(options.select as string) as AnyQuery);

@@ -2,7 +2,8 @@
 import { batches } from '../batches';
 import { config } from '../config';
 import type { Context } from '../db/context';
-import { driverCollectionOf, readOptions, snapshotOptions } from '../db/driver';
+import { driverCollectionOf, FROM_PRIMARY, snapshotOptions } from '../db/driver';
+import { findPaths } from '../db/find-paths';
 import { reading } from '../db/retries';
 import { type AnyModel, isDocument } from '../mongoose/any-types';
 import { contentOf } from '../mongoose/internals/documents';
@@ -28,7 +29,6 @@ export async function storedAmong<Item extends Identity>(
   subjects: readonly Item[],
   filter: Filter = {},
 ): Promise<Item[]> {
-  const collection = await driverCollectionOf(model);
   const keys = new Set<string>();
   const [pending, stored] = splitOffUnsaved(context, subjects);
   if (context.unsaved) {
@@ -39,9 +39,8 @@ export async function storedAmong<Item extends Identity>(
   for (const { id } of known ?? []) keys.add(comparableId(id));
   for (const batch of batches(known ? [] : stored, sizes.idsPerQuery)) {
     const query: Filter = { $and: [{ _id: { $in: batch.map(({ id }) => id) } }, filter] };
-    const options = { ...readOptions(context), projection: { _id: 1 } };
-    for (const row of await reading(context, () => collection.find(query, options).toArray())) {
-      keys.add(comparableId(refOfRow(model, row)?.id ?? row._id));
+    for (const row of await findPaths(context, model, query, [])) {
+      keys.add(comparableId(refOfRow(model, row)?.id ?? (row._id as Id)));
     }
   }
   return subjects.filter(({ id }) => keys.has(comparableId(id)));
@@ -69,7 +68,7 @@ export async function storedFields(
   return reading(context, () =>
     collection.findOne(filter, {
       session: context.session,
-      readPreference: 'primary',
+      ...FROM_PRIMARY,
       projection,
       ...snapshotOptions(context),
     }),
@@ -103,14 +102,9 @@ export async function storedRows(
   for (const { record, row } of known ?? []) rows.set(record.key, row);
   if (known) return rows;
 
-  const collection = await driverCollectionOf(model);
-  const options = {
-    ...readOptions(context),
-    projection: Object.fromEntries(['_id', ...paths].map((path) => [path, 1])),
-  };
   for (const batch of batches(stored, sizes.idsPerQuery)) {
     const filter: Filter = { _id: { $in: batch.map(({ id }) => id) } };
-    for (const row of await reading(context, () => collection.find(filter, options).toArray())) {
+    for (const row of await findPaths(context, model, filter, paths)) {
       const subject = refOfRow(model, row);
       if (subject) rows.set(subject.key, row);
     }
@@ -118,16 +112,11 @@ export async function storedRows(
   return rows;
 }
 
-async function findMatching(context: Context, model: AnyModel, filter: Filter): Promise<(Ref | undefined)[]> {
-  const collection = await driverCollectionOf(model);
-  const options = { ...readOptions(context), projection: { _id: 1 }, limit: config().limits.ids + 1 };
-  const rows = await reading(context, () => collection.find(filter, options).toArray());
-  return rows.map((row) => refOfRow(model, row));
-}
-
 /** The stored documents that match a cast filter. Throws if there are more than `limits.ids`. */
 export async function storedMatching(context: Context, model: AnyModel, filter: Filter): Promise<Ref[]> {
-  const found = (await context.ahead?.matching(model, filter)) ?? (await findMatching(context, model, filter));
+  const found =
+    (await context.ahead?.matching(model, filter)) ??
+    (await findPaths(context, model, filter, [], config().limits.ids + 1)).map((row) => refOfRow(model, row));
   context.ahead?.demands.noteFound(model, found.length);
   assertWithin('ids', found.length, `The list of ${model.modelName} ids that this filter needs`);
   return found.filter((record) => record !== undefined);

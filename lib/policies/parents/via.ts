@@ -1,7 +1,7 @@
 import type { AnyModel } from '../../core/mongoose/any-types';
 import { refersOnlyTo, refersTo } from '../../core/narrowing/references';
 import { matchAll, matchAny, toFilter, type Verdict } from '../../core/narrowing/verdicts';
-import { withReadAhead } from '../../core/reading-ahead/read-ahead';
+import { type ContextWithAhead, withReadAhead } from '../../core/reading-ahead/read-ahead';
 import { withoutDraft } from '../../core/subjects/drafts';
 import { type Identity, subjectKey } from '../../core/subjects/refs';
 import { storedMatching } from '../../core/subjects/stored-documents';
@@ -37,7 +37,7 @@ interface Above {
  * neither, it gives `undefined`. This does not depend on the user, so it may have been started before.
  */
 export function readAbove(
-  asked: Omit<Inquiry, 'user' | 'rule'>,
+  asked: Omit<Inquiry, 'user' | 'rule'> & { context: ContextWithAhead },
   leaf: LeafOf<'via'>,
   side: Side,
 ): Promise<Above | undefined> {
@@ -52,7 +52,7 @@ export function readAbove(
     return { parents, ancestry };
   };
   const key = JSON.stringify([model.modelName, leaf.path, leaf.action, side, records?.map(subjectKey)]);
-  return context.ahead?.once(key, read) ?? read();
+  return context.ahead.once(key, read);
 }
 
 /** For a check: which of some parents meet their rule. It judges them and their ancestors, and no other record. */

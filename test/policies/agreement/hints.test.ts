@@ -11,10 +11,8 @@ import { namesOf } from '../fixtures';
 import { canReach, Oracle } from './oracle';
 import { allEnded, inEveryWorld, times } from './runs';
 import type { StoredWorld } from './store';
-import { ACTIONS, type Leaf, oneOf, type Tree } from './trees';
-import { askers, RECORDS, TEAMS, typeOf, TYPES, USERS, type World, worlds } from './worlds';
-
-const ALL_RECORDS = [...RECORDS.Folder, ...RECORDS.Doc];
+import { ACTIONS, callsFunction, oneOf, type Tree } from './trees';
+import { ALL_RECORDS, askers, type Drawn, RECORDS, TEAMS, typeOf, TYPES, USERS, type World, worlds } from './worlds';
 
 const SHARED: Tree = { kind: 'permission', id: 'read', at: '_id' };
 const inParent = (at: 'parent' | 'also'): Tree => ({ kind: 'via', at, action: 'view' });
@@ -49,11 +47,6 @@ const changes = fc.record({
   moves: times(3, fc.record({ name: oneOf(...ALL_RECORDS), parent: oneOf(...RECORDS.Folder) })),
   joins: fc.record({ holder: oneOf(...USERS, ...TEAMS), place: oneOf(...TEAMS) }),
 });
-
-type Drawn<Arbitrary> = Arbitrary extends fc.Arbitrary<infer Value> ? Value : never;
-
-const callsFunction = (leaf: Leaf): boolean =>
-  (leaf.kind === 'where' && leaf.filter === 'herLevel') || (leaf.kind === 'owner' && leaf.asTeam);
 
 /** Holds a check, a list, a page and `thatCan` against the oracle. The documents in hand are those of the first world. */
 async function ask(stored: StoredWorld, world: World, { asker, action, name }: Drawn<typeof questions>, hints: string) {

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { namesOf } from '../fixtures';
 import { canReach, Oracle } from './oracle';
 import { allEnded, inEveryWorld, times } from './runs';
-import { ACTIONS, type Leaf, oneOf } from './trees';
+import { ACTIONS, callsFunction, oneOf } from './trees';
 import { RECORDS, typeOf, USERS } from './worlds';
 
 const questions = fc.record({
@@ -11,9 +11,6 @@ const questions = fc.record({
   name: oneOf(...RECORDS.Folder, ...RECORDS.Doc),
   among: fc.subarray(USERS, { minLength: 1, maxLength: 2 }),
 });
-
-const callsFunction = (leaf: Leaf): boolean =>
-  (leaf.kind === 'where' && leaf.filter === 'herLevel') || (leaf.kind === 'owner' && leaf.asTeam);
 
 inEveryWorld('thatCan gives the users whom the oracle allows', {
   seed: 2,

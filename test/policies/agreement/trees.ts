@@ -107,3 +107,7 @@ export const policies: fc.Arbitrary<Policy> = fc.record({
     { requiredKeys: [] },
   ),
 });
+
+/** Whether a leaf calls a function with one user at a time, which `thatCan` cannot do. */
+export const callsFunction = (leaf: Leaf): boolean =>
+  (leaf.kind === 'where' && leaf.filter === 'herLevel') || (leaf.kind === 'owner' && leaf.asTeam);

@@ -10,7 +10,7 @@ export const RECORDS = { Folder: named('Folder', 4), Doc: named('Doc', 4) };
 export const TYPES = ['Folder', 'Doc'] as const;
 
 const HOLDERS = [...USERS, ...TEAMS];
-const ALL_RECORDS = [...RECORDS.Folder, ...RECORDS.Doc];
+export const ALL_RECORDS = [...RECORDS.Folder, ...RECORDS.Doc];
 
 /** Records may lie in this folder, but it is not stored. */
 const GONE = 'Folder 9';
@@ -55,7 +55,7 @@ export const VALUES = {
   'address.zip': optional(1, 2),
 };
 
-type Drawn<Arbitrary> = Arbitrary extends fc.Arbitrary<infer Value> ? Value : never;
+export type Drawn<Arbitrary> = Arbitrary extends fc.Arbitrary<infer Value> ? Value : never;
 
 export type Values = { [Path in keyof typeof VALUES]: Drawn<(typeof VALUES)[Path]> };
 
